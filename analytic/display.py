@@ -1,0 +1,145 @@
+"""A policy and its cost, in plain words and as a curve."""
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+
+from analytic.forms.rates import priced
+from analytic.model.checks import NEVER, OPTIMAL
+from analytic.model.policies import Age, Block, FailureCount
+from analytic.model.scenario import Scenario
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+DASHES = ("-", "--", "-.", ":")
+
+
+class Displayed:
+    """A result that a notebook shows as text."""
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to some significant digits, with no exponent at everyday sizes."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def time_text(scenario: Scenario, time: float) -> str:
+    text = figure(time)
+    text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    return f"{text} {scenario.time_unit}".strip()
+
+
+def rate_unit(scenario: Scenario) -> str:
+    unit = scenario.time_unit
+    singular = unit[:-1] if len(unit) > 3 and unit.endswith("s") else unit
+    return f"{scenario.currency} per {singular or 'unit of time'}".strip()
+
+
+def rate_text(scenario: Scenario, rate: float) -> str:
+    return f"{figure(rate, 5)} {rate_unit(scenario)}"
+
+
+def describe(scenario: Scenario) -> str:
+    """What to do, such as "PM every 0.571 years; replace after 3 periods"."""
+    policy, decided = scenario.policy, scenario.decisions
+    main, count = decided[policy.decision], decided.get("replace_after", 1)
+    if OPTIMAL in decided.values():
+        return f"A {policy.kind} policy that is still to be optimised"
+    if main == NEVER:
+        if policy.repairs:
+            return "No PM and no replacement; repair each failure"
+        return "No planned replacement; run to failure"
+    if isinstance(policy, FailureCount):
+        repairs = "; repair the earlier ones" if main > 1 else ""
+        return f"Replace at failure number {main:,}{repairs}"
+    times = main if isinstance(main, tuple) else (main,)
+    if not any(times):
+        return "Replace as soon as the warranty ends"
+    when = time_text(scenario, times[-1])
+    if isinstance(policy, Age):
+        text = f"Replace {'after' if scenario.covered else 'at age'} {when}, or at failure"
+    elif isinstance(policy, Block):
+        text = f"Replace every {when}, and at each failure"
+    elif count == 1:
+        text = f"No PM; replace {'after' if scenario.covered else 'every'} {when}"
+    elif len(times) > 1:
+        gaps = [figure(time) for time in times[:-1]]
+        listed = ", ".join(gaps if len(gaps) <= 8 else [*gaps[:5], "…", gaps[-1]])
+        text = f"PM after gaps of {listed}; replace {when} after PM number {len(gaps)}"
+    else:
+        ending = "never replace" if count == NEVER else f"replace after {count:,} periods"
+        text = f"PM every {when}; {ending}"
+    if count != 1 and "theta" in decided and callable(scenario.costs.pm):
+        text += f"; PM level θ = {decided['theta']:.3g}"
+    return f"{text} (from the warranty's end)" if scenario.covered else text
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from Matplotlib's maths mode."""
+    return text.replace("$", r"\$")
+
+
+def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
+    """Label `ax`, or new axes. Matplotlib is imported only if the caller has none."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def time_label(scenario: Scenario, what: str) -> str:
+    return f"{what} ({scenario.time_unit or 'units of time'})"
+
+
+def rate_label(scenario: Scenario) -> str:
+    return f"Cost rate ({rate_unit(scenario)})"
+
+
+def position(scenario: Scenario) -> float | None:
+    """Where a policy lies along the horizontal axis of `cost_curves`; None for "never"."""
+    main = scenario.decisions[scenario.policy.decision]
+    return None if main == NEVER else float(np.mean(main))
+
+
+def cost_curves(scenario: Scenario, rate: float, ax: Any = None) -> Any:
+    """Draw the cost against the main decision, for the nearby counts, and mark this policy."""
+    theory, key = scenario.in_theory(), scenario.policy.decision
+    main, count = theory.decisions[key], theory.decisions.get("replace_after")
+    place = position(theory)
+    names = {"period": "Period", "periods": "Mean period"}
+    label = time_label(theory, names[key]) if key in names else "Replaced at failure number"
+    ax = axes(ax, label, rate_label(theory))
+    x = (place or theory.lifetime.typical) * np.geomspace(0.3, 3 if place else 8, 81)
+    if key == "failures":
+        x = np.unique(np.linspace(1, 3 * (place or 10) + 2, 60).round())
+    counts = [count]
+    if key == "period" and theory.pm and count is not None:
+        counts += [2, 5, 20] if count == NEVER else [n for n in (count - 1, count + 1) if n]
+    lowest = math.inf
+    for number, colour, dash in zip(counts, COLOURS, DASHES, strict=False):
+        fixed = {"replace_after": number} if key == "period" and number else {}
+        shape = np.divide(main, place) if key == "periods" and place else None
+        values = x.tolist() if key != "periods" else np.outer(x, 1 if shape is None else shape)
+        y = np.array([priced(theory, **{key: value}, **fixed) for value in values])
+        if np.isfinite(y).any():
+            name = "never replaced" if number == NEVER else f"replace after {number}"
+            ax.plot(x, y, dash, color=colour, label=name if number else "closed form")
+            lowest = min(lowest, y.min())
+    if place is None:
+        ax.axhline(rate, color="black", linestyle=":", label="this policy (never)")
+    else:
+        ax.plot([place], [rate], "o", color="black", label="this policy")
+    if rate > 0 and lowest < math.inf:
+        ax.set_ylim(0.92 * min(lowest, rate), 1.5 * max(lowest, rate))
+    ax.legend(frameon=False)
+    return ax

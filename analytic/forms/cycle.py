@@ -1,0 +1,154 @@
+"""Cost rates by the renewal-reward theorem: a cycle's expected cost over its expected length.
+
+With a discount rate δ, costs are discounted to the cycle's start and its length becomes
+E ∫ exp(−δt) dt. The same ratio is then δ times the present value of all cycles.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.forms.course import course
+from analytic.forms.effects import steady
+from analytic.forms.quadrature import FADED, annuity, discounted, integral, panels
+from analytic.forms.schedule import per_period
+from analytic.forms.warranty import cover
+from analytic.model.checks import MAX_PERIODS, InputError, Values
+from analytic.model.policies import Age, Block, Policy
+from analytic.model.scenario import Scenario
+from analytic.model.terms import INFINITE_MEAN
+
+
+class Counts(NamedTuple):
+    """What happens in a cycle, expected and discounted. `warranty` is a cost."""
+
+    repairs: Values = 0.0
+    failures: Values = 0.0
+    pms: Values = 0.0
+    replacements: Values = 0.0
+    warranty: Values = 0.0
+    length: Values = 1.0
+
+
+class Pricer:
+    """Prices many periods and counts at once, for one unit, warranty and PM level."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.life = scenario.lifetime
+        self.delta = scenario.objective.discount_rate
+        self.start = cover(scenario, self.delta)
+        self.mass = float(self.start.weights.sum())
+        self.pm_cost = scenario.pm_cost
+
+    def split(self, counts: Counts) -> dict[str, Values]:
+        """The cost by component. What is free costs nothing, even if it happens without end."""
+        costs = self.scenario.costs
+        parts = {
+            "repair": (costs.repair, counts.repairs),
+            "failure": (costs.failure, counts.failures),
+            "pm": (self.pm_cost, counts.pms),
+            "replacement": (costs.replacement, counts.replacements),
+            "warranty": (1.0, counts.warranty),
+        }
+        return {name: price * count if price else 0.0 for name, (price, count) in parts.items()}
+
+    def cost(self, counts: Counts) -> Values:
+        invalid = np.isnan(counts.failures)
+        return np.where(invalid, np.nan, sum(self.split(counts).values()))
+
+    def rate(self, counts: Counts) -> Values:
+        """The cost rate, infinite for a policy that the model rules out."""
+        return np.fmin(self.cost(counts) / counts.length, np.inf)
+
+    def _mean(self, values: list[Values]) -> Values:
+        pairs = zip(self.start.weights, values, strict=True)
+        return sum(weight * value if weight else np.zeros_like(value) for weight, value in pairs)
+
+    def scheduled(self, x: Values) -> Counts:
+        """The cycles that end after 1, 2, … of the periods along the last axis of x."""
+        delta, ends = self.delta, x.cumsum(-1)
+        failures = self._mean([per_period(self.scenario, a, x, delta) for a in self.start.ages])
+        worth = np.ones_like(x)
+        if delta:
+            opens, worth = np.exp(-delta * (ends - x)), np.exp(-delta * ends)
+            failures = np.where(opens > math.exp(-FADED), opens * failures, 0.0)
+        failures = failures.cumsum(-1)
+        pms = self.mass * (worth.cumsum(-1) - worth)
+        length = self.start.length + self.mass * annuity(ends, delta)
+        return Counts(failures, failures, pms, self.mass * worth, self.start.cost, length)
+
+    def periodic(self, x: Values, count: int) -> Counts:
+        """The cycles of 1 to `count` periods, along a new last axis, for each period x."""
+        return self.scheduled(np.multiply.outer(x, np.ones(count)))
+
+    def steady(self, x: Values) -> Values:
+        """The limit of the failures in one period x."""
+        effect = self.scenario.pm
+        return self._mean([steady(effect, self.life, a, x) for a in self.start.ages]) / self.mass
+
+    def maintained_for_ever(self, x: Values, most: int = MAX_PERIODS) -> Counts:
+        """PM every x, and no replacement. At most `most` periods are discounted one by one."""
+        x, delta = np.asarray(x, dtype=float), self.delta
+        if not self.mass:
+            return Counts(warranty=self.start.cost + 0 * x, length=self.start.length)
+        limit = self.steady(x)
+        if not delta:
+            return Counts(limit, limit, 1.0, length=x)
+        count = int(np.clip(np.ceil(FADED / (delta * x.min())), 2, most))
+        sums = self.periodic(x, count).failures
+        worth, step = np.exp(-delta * x * count), -np.expm1(-delta * x)
+        # Later periods fail at the steady rate or, if there is none, as the last one did.
+        last = (sums[..., -1] - sums[..., -2]) * (1 - step)
+        rest = np.where(np.isfinite(limit), self.mass * worth * limit * step / (delta * x), last)
+        failures = sums[..., -1] + np.where(worth > math.exp(-FADED), rest / step, 0.0)
+        pms = self.mass * (1 - step) / step
+        return Counts(failures, failures, pms, 0.0, self.start.cost, self._endless_length())
+
+    def _endless_length(self) -> float:
+        return self.start.length + self.mass / self.delta
+
+    def left_alone(self, policy: Policy) -> Counts:
+        """No planned work at all: each failure is met as `policy` says."""
+        if self.delta or isinstance(policy, Age):
+            return self.until(policy, math.inf)
+        if not self.mass:
+            return Counts(warranty=self.start.cost, length=self.start.length)
+        if isinstance(policy, Block):
+            knots = panels(self.life)
+            mean = integral(lambda t: np.exp(-self.life.cumulative(t)), knots, math.inf)
+            return Counts(failures=1.0, replacements=1.0, length=mean)
+        return Counts(self.life.final_hazard, self.life.final_hazard)
+
+    def until(self, policy: Policy, end: Values) -> Counts:
+        """A policy with no PM, whose planned replacement comes at `end`."""
+        end, delta = np.asarray(end, dtype=float), self.delta
+        path = course(policy, self.life, self.start)
+        if self.scenario.objective.per_cycle:
+            return self._per_cycle(path.knots, end)
+        failures = discounted(path.failures, path.knots, end, delta)
+        repairs = discounted(path.repairs, path.knots, end, delta) if policy.repairs else 0.0
+        if delta and policy.repairs and np.isinf(end).all():
+            early, late = path.failures(FADED / delta * np.array([0.5, 1.0]))
+            if not late <= early * math.exp(FADED / 2):  # failures outgrow the discount
+                return Counts(math.inf, math.inf)
+        planned = np.where(np.isinf(end), 0.0, np.exp(-delta * end) * path.running(end))
+        lasts = np.minimum(end, FADED / delta) if delta else end
+        length = integral(lambda t: np.exp(-delta * t) * path.running(t), path.knots, lasts)
+        replacements = failures - repairs + planned
+        return Counts(
+            repairs, failures, 0.0, replacements, self.start.cost, self.start.length + length
+        )
+
+    def _per_cycle(self, knots: Values, end: Values) -> Counts:
+        """Zou's (4): ∫₀^τ dF/t for a failure, and S(τ)/τ for a planned replacement."""
+        life = self.life
+        if life.head_power <= 1 + 1e-5:
+            raise InputError(INFINITE_MEAN)
+
+        def density_over_time(t: Values) -> Values:
+            return np.nan_to_num(life.hazard(t) * np.exp(-life.cumulative(t)) / t, posinf=0.0)
+
+        early = integral(density_over_time, knots, end)
+        return Counts(failures=early, replacements=early + np.exp(-life.cumulative(end)) / end)

@@ -1,0 +1,126 @@
+"""The closed form of each PM effect.
+
+A unit starts at age a, and has periods x₀, x₁, … along the last axis. In period k its intensity
+is offset_k + factor_k · h(age_k + s), at time s into the period. `starts` gives those three as
+sums over the earlier periods. `steady` gives the failures in a period of length x as k → ∞.
+"""
+
+from functools import singledispatch
+
+import numpy as np
+
+from analytic.model.checks import InputError, Values, amount
+from analytic.model.effects import Canfield, Effect, Hybrid, ImprovementFactor, Kijima1, Kijima2
+from analytic.model.lifetimes import Lifetime
+
+Starts = tuple[Values, Values, Values]
+
+
+class NoClosedForm(InputError):
+    """The scenario has a meaning and can be simulated, but the theory has no formula for it."""
+
+
+def _earlier(values: Values, ratio: float = 1.0) -> Values:
+    """Σ ratio^(k − i) · values_i over i < k, for every k."""
+    sums = np.zeros_like(values)
+    sums[..., 1:] = ratio * values[..., :-1]
+    if ratio == 1:
+        return sums.cumsum(-1)
+    shift = 1
+    while shift < sums.shape[-1] and ratio**shift > 1e-20:
+        sums[..., shift:] += ratio**shift * sums[..., :-shift]
+        shift *= 2
+    return sums
+
+
+def _index(x: Values) -> Values:
+    return np.arange(x.shape[-1])
+
+
+@singledispatch
+def starts(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Starts:
+    """Age, offset and factor at the start of each period."""
+    if x.shape[-1] > 1:
+        raise NoClosedForm("pm: your own rule has no closed form. Simulate it, or give a claim.")
+    return np.full_like(x, a), 0.0, 1.0
+
+
+@singledispatch
+def steady(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Values:
+    """The limit of the expected failures in one period; NaN if the intensity turns negative."""
+    raise NoClosedForm("pm: your own rule has no closed form. Simulate it, or give a claim.")
+
+
+@starts.register
+def _(effect: Kijima1, life: Lifetime, a: float, x: Values) -> Starts:
+    return np.where(_index(x) > 0, amount(effect.theta) * (a + _earlier(x)), a), 0.0, 1.0
+
+
+@steady.register
+def _(effect: Kijima1, life: Lifetime, a: float, x: Values) -> Values:
+    return life.final_hazard * x if effect.theta else life.cumulative(x)
+
+
+@starts.register
+def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Starts:
+    theta = amount(effect.theta)
+    return a * theta ** _index(x) + _earlier(x, theta), 0.0, 1.0
+
+
+@steady.register
+def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Values:
+    theta = amount(effect.theta)
+    return life.increase(x * theta / (1 - theta), x) if theta < 1 else life.final_hazard * x
+
+
+@starts.register
+def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Starts:
+    return starts(Kijima2(effect.theta), life, a, x)[0], 0.0, effect.factor ** _index(x)
+
+
+@steady.register
+def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Values:
+    return steady(Kijima2(effect.theta), life, a, x) if effect.factor == 1 else np.inf * x
+
+
+@starts.register
+def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values) -> Starts:
+    age = np.where(_index(x) > 0, 0.0, a)
+    return age, _earlier(life.hazard(age + x), effect.p), 1.0
+
+
+@steady.register
+def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values) -> Values:
+    return life.cumulative(x) + x * life.hazard(x) * effect.p / np.float64(1 - effect.p)
+
+
+def _wear(effect: Canfield, x: Values) -> Values:
+    """x − α: the age that a period leaves behind."""
+    if effect.fraction is not None:
+        return x * (1 - effect.fraction)
+    return np.where(x < effect.restoration, np.nan, x - effect.restoration)
+
+
+@starts.register
+def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Starts:
+    wear = _wear(effect, x)
+    age = a + _earlier(wear)
+    jumps = np.where(wear == x, 0.0, life.hazard(age + x) - life.hazard(age + wear))
+    return age, _earlier(jumps), 1.0
+
+
+@steady.register
+def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Values:
+    # The intensity gains h(age + x) − h(age) in each period. The first gains are summed, and the
+    # rest is their integral.
+    wear, terms = _wear(effect, x), 256
+    age = a + wear[..., None] * np.arange(terms)
+    summed = life.hazard(age + x[..., None]).sum(-1) - life.hazard(age[..., 1:]).sum(-1)
+    rest = (x * life.final_hazard - life.increase(a + (terms - 0.5) * wear, x)) / wear
+    rise = life.hazard(a + x) - life.hazard(a)
+    repeated = np.where(rise == 0, life.increase(a, x), np.inf * rise)
+    ageing = np.inf * x if life.final_hazard == np.inf else x * (summed + rest)
+    limit = np.select(
+        [wear == x, wear == 0, wear > 0], [life.final_hazard * x, repeated, ageing], -1
+    )
+    return np.where(limit < 0, np.nan, limit)

@@ -1,0 +1,58 @@
+"""The cost rate of a decided policy, whole and by component."""
+
+import math
+
+import numpy as np
+
+from analytic.forms.cycle import Counts, Pricer
+from analytic.forms.horizon import Horizon, periods_of
+from analytic.model.checks import NEVER, InputError, Values
+from analytic.model.effects import NEGATIVE_INTENSITY
+from analytic.model.policies import Scheduled
+from analytic.model.scenario import Scenario
+
+
+def _counts(pricer: Pricer) -> Counts:
+    scenario = pricer.scenario
+    if scenario.objective.horizon:
+        return Horizon(scenario).counts(np.array([scenario.objective.horizon]))
+    policy, x = scenario.policy, periods_of(scenario)
+    if getattr(policy, policy.decision) == NEVER:
+        return pricer.left_alone(policy)
+    if not isinstance(policy, Scheduled):
+        return pricer.until(policy, x[0])
+    return pricer.maintained_for_ever(x[0]) if scenario.endless else pricer.scheduled(x)
+
+
+@np.errstate(all="ignore")
+def components(scenario: Scenario) -> dict[str, float]:
+    """The cost rate, split into repair, failure, pm, replacement and warranty."""
+    pricer = Pricer(scenario)
+    counts = Counts(*(np.ravel(values)[-1] for values in _counts(pricer)))
+    if math.isnan(counts.failures):
+        raise InputError(NEGATIVE_INTENSITY)
+    return {name: float(cost / counts.length) for name, cost in pricer.split(counts).items()}
+
+
+def cost_rate(scenario: Scenario) -> float:
+    """The expected cost per unit of time under a decided policy. Departures are not seen.
+
+    It is infinite for a unit that wears without limit and is never replaced. With discounting or
+    a horizon, it is the constant rate that has the same present value over the same time.
+    """
+    return sum(components(scenario).values())
+
+
+def priced(scenario: Scenario, **decisions: object) -> float:
+    """The cost rate with these decisions; infinite if the model rules them out."""
+    try:
+        return cost_rate(scenario.decide(**decisions))
+    except InputError:
+        return math.inf
+
+
+@np.errstate(all="ignore")
+def cost_by_year(scenario: Scenario) -> Values:
+    """The expected cost between each two of `scenario.years`, discounted to time 0."""
+    totals = Pricer(scenario).cost(Horizon(scenario).counts(scenario.years[1:]))
+    return np.diff(totals, prepend=0.0)

@@ -1,0 +1,86 @@
+"""The renewal equation, X(t) = forcing(t) + ∫₀ᵗ X(t − s) dG(s), and the renewal function R.
+
+X is taken as linear between the points of a grid, and integrated exactly against G. That keeps
+the mean of G exact on any grid, and makes the equation a division of two power series.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from analytic.forms.quadrature import Curve, integral, panels
+from analytic.model.checks import Values
+from analytic.model.lifetimes import Lifetime
+
+
+def _product(left: Values, right: Values, size: int) -> Values:
+    padded = 1 << (2 * size - 1).bit_length()
+    spectrum = np.fft.rfft(left[:size], padded) * np.fft.rfft(right[:size], padded)
+    return np.fft.irfft(spectrum, padded)[:size]
+
+
+def solve(forcing: Values, survival: Values) -> Values:
+    """X at the grid's points 0, 1, …, n, from `forcing` there and the mean of 1 − G on each cell."""
+    series = np.diff(survival, prepend=0.0)
+    inverse = np.array([1 / series[0]])
+    while inverse.size < series.size:  # Newton's iteration doubles the number of terms
+        size = min(2 * inverse.size, series.size)
+        residual = -_product(series, inverse, size)
+        residual[0] += 2
+        inverse = _product(inverse, residual, size)
+    return np.append(0.0, _product(forcing[1:], inverse, series.size))
+
+
+def failed(lifetime: Lifetime, ages: Values, weights: Values, time: Values) -> Values:
+    """The chance of a failure by `time`, for a mix of units that start at `ages`."""
+    pairs = zip(ages, weights, strict=True)
+    return sum(weight * -np.expm1(-lifetime.increase(age, time)) for age, weight in pairs)
+
+
+@lru_cache(maxsize=256)
+def _later_renewals(lifetime: Lifetime, ages: Values, weights: Values, top: float) -> Curve:
+    """R − F on [0, top], with the leading errors of the grid removed by extrapolation."""
+    width = lifetime.inverse(np.float64(2.0)) - lifetime.inverse(np.float64(0.25))
+    detail = float(np.fmin(width, lifetime.typical))
+    cells = 1 << min(17, max(13, math.ceil(math.log2(256 * top / detail))))
+    orders: list[float] = []
+    if top / cells < detail / 32:
+        for order in sorted([2, 4, *(1 + j * lifetime.head_power for j in (1, 2, 3))]):
+            if len(orders) < 3 and order <= 4 and (not orders or order > orders[-1] + 0.02):
+                orders.append(order)
+    else:
+        cells = 1 << 15  # so many lives long that only the slope matters
+    grid = np.linspace(0, top, cells + 1)
+    forcing = failed(lifetime, ages, weights, grid)
+    lived = integral(lambda t: np.exp(-lifetime.cumulative(t)), panels(lifetime), grid)
+    coarsest = 1 << len(orders)
+    tables = [
+        solve(forcing[::step], np.diff(lived[::step]) / grid[step])[:: coarsest // step]
+        for step in (1 << j for j in range(len(orders) + 1))
+    ]
+    for order in orders:
+        tables = list(tables[:-1] - np.diff(tables, axis=0) / (2**order - 1))
+    spline = scipy.interpolate.CubicSpline(grid[::coarsest] / top, tables[0] - forcing[::coarsest])
+    return lambda t: np.maximum(spline(t / top), 0.0)
+
+
+@np.errstate(all="ignore")
+def renewal_function(
+    lifetime: Lifetime, time: Values, ages: Values = (0.0,), weights: Values = (1.0,)
+) -> Values:
+    """R(time): the expected number of failures when each one is met with a new unit.
+
+    The first unit is new, or has one of `ages` with the probabilities `weights`.
+    """
+    time = np.asarray(time, dtype=float)
+    count = np.array(failed(lifetime, ages, weights, time))
+    # Each time is read from a table that is at most four times as long.
+    rungs = np.maximum(np.ceil(np.log2(time / lifetime.typical) / 2), -12)
+    for rung in np.unique(rungs[np.isfinite(rungs)]):
+        top = lifetime.typical * 4.0**rung
+        if lifetime.cumulative(top) > 1e-10:
+            here = rungs == rung
+            count[here] += _later_renewals(lifetime, tuple(ages), tuple(weights), top)(time[here])
+    return np.where(time == np.inf, np.inf, count)[()]

@@ -1,0 +1,53 @@
+"""Expected failures under minimal repair, for a cycle that PMs cut into periods."""
+
+import numpy as np
+
+from analytic.forms.effects import starts
+from analytic.forms.quadrature import FADED, Curve, gauss
+from analytic.model.checks import Values
+from analytic.model.scenario import Scenario
+
+NODES, WEIGHTS = gauss(24)
+
+
+def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> Values:
+    """The failures in each of the periods x, from age a, discounted to the period's start.
+
+    NaN marks a period in which the intensity is negative, or which is shorter than Canfield's α.
+    """
+    life = scenario.lifetime
+    age, offset, factor = starts(scenario.pm, life, a, x)
+
+    def by(time: Values) -> Values:
+        return offset * time + factor * life.increase(age, time)
+
+    span = np.minimum(x, FADED / delta) if delta else x
+    failures = by(span)
+    if delta:
+        # By parts, with time = span · y² to smooth a power of age at 0.
+        y, weights = (values.reshape(-1, *[1] * x.ndim) for values in (NODES, WEIGHTS))
+        time = span * y * y
+        rest = (2 * span * y * weights * np.exp(-delta * time) * by(time)).sum(0)
+        failures = np.exp(-delta * span) * failures + delta * rest
+    failures = np.where(np.isnan(failures) & ~np.isnan(age), np.inf, failures)  # overflow
+    if np.any(offset < 0):
+        lowest = np.min([life.hazard(age + x * part) for part in np.linspace(0, 1, 5)], axis=0)
+        failures[~(lowest >= -offset * (1 - 1e-9)) | (offset == -np.inf)] = np.nan
+    return failures
+
+
+def failures_by(scenario: Scenario, a: float, x: Values) -> Curve:
+    """The expected failures from the start of the periods x until any time within them."""
+    life = scenario.lifetime
+    age, offset, factor = np.broadcast_arrays(*starts(scenario.pm, life, a, x), x)[:3]
+    opens = np.append(0, x[:-1].cumsum())
+    before = np.append(0, per_period(scenario, a, x)[:-1].cumsum())
+    invalid = np.isnan(per_period(scenario, a, x))
+
+    def by(time: Values) -> Values:
+        k = np.maximum(opens.searchsorted(time) - 1, 0)
+        into = time - opens[k]
+        count = before[k] + offset[k] * into + factor[k] * life.increase(age[k], into)
+        return np.where(invalid[k], np.nan, np.where(np.isnan(count), np.inf, count))
+
+    return by

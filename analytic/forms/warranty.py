@@ -1,0 +1,86 @@
+"""What a warranty of length w costs the owner, and the units that it hands over to the policy."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.forms.quadrature import annuity, compress, graded, integral, panels
+from analytic.forms.renewal import renewal_function
+from analytic.model.checks import Values
+from analytic.model.lifetimes import Lifetime
+from analytic.model.scenario import Scenario
+from analytic.model.terms import Warranty
+
+CELLS = 8192
+
+
+class Cover(NamedTuple):
+    """The warranty's part of a cycle. Every figure is expected, and discounted to time 0."""
+
+    cost: float
+    length: float
+    #: The ages of the unit at expiry, and the weight of each. Under a renewing warranty the
+    #: weights fall short of 1 by the chance that a failure ends the cycle first.
+    ages: Values
+    weights: Values
+
+
+def _share(terms: Warranty, time: Values) -> Values:
+    """The owner's part of the price of a replacement at `time` into the warranty."""
+    start = terms.free if terms.ramps else 0.0
+    return np.where(time > terms.free, (time - start) / np.float64(terms.length - start), 0.0)
+
+
+@lru_cache(maxsize=32)
+def _claims(lifetime: Lifetime, terms: Warranty) -> tuple[Values, Values, Values]:
+    """Times, with the expected failures at each and the expected share of a price paid there."""
+    if terms.age_at_expiry is not None:
+        # The paper dates the last replacement alone, and charges the share of that one.
+        time = np.array([terms.length - terms.age_at_expiry])
+        return time, np.array([terms.replacements]), _share(terms, time)
+    knots = np.union1d(graded(0, terms.free, CELLS), graded(terms.free, terms.length, CELLS))
+    if terms.renews:
+        counts = np.diff(-np.expm1(-lifetime.cumulative(knots)))
+    else:
+        counts = np.maximum(np.diff(renewal_function(lifetime, knots)), 0)
+    time = (knots[:-1] + knots[1:]) / 2
+    return time, counts, counts * _share(terms, time)
+
+
+@lru_cache(maxsize=32)
+def _at_expiry(lifetime: Lifetime, terms: Warranty) -> tuple[Values, Values]:
+    w = terms.length
+    if terms.age_at_expiry is not None:
+        return np.array([terms.age_at_expiry]), np.ones(1)
+    original = float(np.exp(-lifetime.cumulative(np.float64(w))))
+    if terms.renews or original == 1:
+        return np.array([w]), np.array([original])
+    # Before purchase, the age has the law S(w − t) dR(t). In √age the upkeep is smooth even at 0.
+    time, counts, _ = _claims(lifetime, terms)
+    age = np.maximum(w - time, 0)
+    roots, masses = compress(np.sqrt(age / w), counts * np.exp(-lifetime.cumulative(age)), 16)
+    ages, weights = w * roots**2, masses * (1 - original) / masses.sum()
+    return (np.append(ages, w), np.append(weights, original)) if original else (ages, weights)
+
+
+def charges(scenario: Scenario) -> tuple[Values, Values]:
+    """Times within the warranty, and what the owner can expect to pay at each."""
+    if not (scenario.warranty and scenario.covered):
+        return np.zeros(0), np.zeros(0)
+    time, counts, shares = _claims(scenario.lifetime, scenario.warranty)
+    return time, counts * scenario.warranty.failure_cost + shares * scenario.costs.replacement
+
+
+def cover(scenario: Scenario, delta: float) -> Cover:
+    life, terms, w = scenario.lifetime, scenario.warranty, scenario.covered
+    if not (terms and w):
+        return Cover(0.0, 0.0, np.zeros(1), np.ones(1))
+    time, paid = charges(scenario)
+    ages, weights = _at_expiry(life, terms)
+    length = annuity(w, delta)
+    if terms.renews:
+        length = integral(lambda t: np.exp(-delta * t - life.cumulative(t)), panels(life), w)
+    cost = (np.exp(-delta * time) * paid).sum()
+    return Cover(float(cost), float(length), ages, weights * math.exp(-delta * w))

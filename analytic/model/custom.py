@@ -1,0 +1,180 @@
+"""Lifetimes that a user supplies in Python: a hazard function or a frozen SciPy distribution.
+
+Both are tabulated once, as a hazard that is linear on each of many small cells. H is then
+quadratic on a cell and has an exact inverse, so no draw needs root-finding.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic.model.checks import InputError, Values
+from analytic.model.lifetimes import FAMILIES, Lifetime
+
+SCIPY_NAMES = {
+    "weibull_min": "weibull",
+    "gamma": "gamma",
+    "lognorm": "lognormal",
+    "fisk": "loglogistic",
+    "gompertz": "gompertz",
+    "expon": "exponential",
+}
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class Cells(NamedTuple):
+    """On cell i, H(starts[i] + s) = levels[i] + rates[i] · s + bends[i] · s²."""
+
+    starts: Values
+    levels: Values
+    rates: Values
+    bends: Values
+
+
+class Tabulated(Lifetime):
+    """A lifetime known by its hazard alone. Where that can't be computed, H is infinite."""
+
+    family = "custom"
+
+    def _over(self, start: Values, end: Values) -> Values:
+        """The integral of the hazard over short cells."""
+        half = (end - start) / 2
+        return half * (WEIGHTS[:, None] * self.hazard(start + half * (1 + NODES[:, None]))).sum(0)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _cells(self) -> Cells:
+        knots = np.geomspace(1e-24, 1e24, 60_000)
+        whole = self._over(knots[:-1], knots[1:])
+        if (whole < 0).any():
+            raise InputError(f"lifetime: the hazard is negative at {knots[whole.argmin()]:g}.")
+        end = np.argmin(np.append(np.cumsum(whole) < 1e100, False))
+        if end == 0 or not whole[:end].any():
+            raise InputError("lifetime: the hazard must be finite, and above 0 at some age.")
+        knots, whole = knots[: end + 2], whole[: end + 1]
+        for _ in range(30):  # halve the cells that hold a jump, a kink or the end of the support
+            middle = (knots[:-1] + knots[1:]) / 2
+            halves = self._over(knots[:-1], middle) + self._over(middle, knots[1:])
+            edges = self.hazard(knots)
+            trapezoid = np.diff(knots) * (edges[:-1] + edges[1:]) / 2
+            error = np.abs(trapezoid - halves)
+            rough = ~(error <= 1e-8 * np.maximum(np.nancumsum(halves), 1e-3))
+            if not rough.any() or rough.sum() > 20_000:
+                break
+            knots = np.sort(np.append(knots, middle[rough]))
+            whole = self._over(knots[:-1], knots[1:])
+            end = np.argmin(np.append(np.isfinite(whole), False))
+            knots, whole = knots[: end + 2], whole[: end + 1]
+        whole = whole[np.isfinite(whole)]
+        knots = knots[: whole.size + 1]
+        width = np.diff(knots)
+        mean = whole / width
+        tilt = np.clip(np.nan_to_num(np.diff(self.hazard(knots))) / 2, -mean, mean)
+        # The hazard is a power of age before the first knot, which gives H there.
+        first = whole[0] / (whole[1] / whole[0] - 1) if 0 < whole[0] < whole[1] else 0.0
+        levels = first + np.append(0, np.cumsum(whole))
+        beyond = mean[-1] if knots[-1] > 9e23 else math.inf
+        return Cells(
+            np.append(0, knots),
+            np.append(0, levels),
+            np.concatenate([[first / knots[0]], mean - tilt, [beyond]]),
+            np.concatenate([[0], tilt / width, [0]]),
+        )
+
+    def cumulative(self, age: Values) -> Values:
+        starts, levels, rates, bends = self._cells
+        age = np.minimum(age, 1e150)
+        cell = np.maximum(starts.searchsorted(age) - 1, 0)
+        span = age - starts[cell]
+        return levels[cell] + span * (rates[cell] + span * bends[cell])
+
+    def inverse(self, level: Values) -> Values:
+        starts, levels, rates, bends = self._cells
+        cell = levels.searchsorted(level, "right") - 1
+        rest, rate = level - levels[cell], rates[cell]
+        with np.errstate(all="ignore"):
+            root = np.sqrt(np.fmax(rate * rate + 4 * bends[cell] * rest, 0))
+            return starts[cell] + np.fmax(2 * rest / (rate + root), 0)
+
+    @cached_property
+    def final_hazard(self) -> float:
+        """Judged from the last ages at which the hazard can be computed with any accuracy."""
+        with np.errstate(all="ignore"):
+            last = min(self._cells.starts[-1], self._last_age()) / 2
+            early, middle, late = self.hazard(last / np.array([4.0, 2.0, 1.0]))
+        step, before = late - middle, middle - early
+        if abs(step) <= 1e-7 * late:
+            return float(late)
+        if abs(step) >= 0.99 * abs(before):
+            return math.inf if step > 0 else 0.0
+        limit = late - step * step / (step - before)  # Aitken's extrapolation
+        return float(limit) if limit > 0.2 * late else 0.0
+
+    def _last_age(self) -> float:
+        return math.inf
+
+
+@dataclass(frozen=True)
+class HazardFunction(Tabulated):
+    """A lifetime given by its hazard, as a function of one age or of an array of ages."""
+
+    function: Callable[[Any], Any]
+
+    def hazard(self, age: Values) -> Values:
+        age = np.asarray(age, dtype=float)
+        try:
+            return (self.function(age) + np.zeros_like(age))[()]
+        except (TypeError, ValueError, OverflowError):
+            return np.vectorize(self._one, otypes=[float])(age)[()]
+
+    def _one(self, age: float) -> float:
+        try:
+            return float(self.function(float(age)))
+        except (OverflowError, ZeroDivisionError):
+            return math.inf
+
+
+@dataclass(frozen=True)
+class Distribution(Tabulated):
+    """A lifetime given by a frozen continuous `scipy.stats` distribution."""
+
+    frozen: Any
+
+    def hazard(self, age: Values) -> Values:
+        with np.errstate(all="ignore"):
+            level = -self.frozen.logsf(age)
+            # Beyond this level the difference of logarithms has no digits left.
+            return np.where(level < 1e9, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
+
+    def _last_age(self) -> float:
+        return float(self.inverse(1e6))
+
+    @cached_property
+    def final_hazard(self) -> float:
+        return math.inf if self.frozen.support()[1] < math.inf else super().final_hazard
+
+
+def as_lifetime(key: str, value: Any) -> Lifetime:
+    """A lifetime from a Lifetime, a frozen SciPy distribution or a hazard function."""
+    if isinstance(value, Lifetime):
+        return value
+    if hasattr(value, "dist") and hasattr(value.dist, "logpdf"):
+        start = value.support()[0]
+        if not start >= 0:
+            raise InputError(f"{key} must be a valid distribution with no negative values.")
+        if start > 0 or value.dist.name not in SCIPY_NAMES:
+            return Distribution(value)
+        shapes = [value.dist.shapes] if value.dist.shapes else []
+        given = {"scale": 1.0, **dict(zip([*shapes, "loc", "scale"], value.args, strict=False))}
+        given |= value.kwds
+        return FAMILIES[SCIPY_NAMES[value.dist.name]](*(given[name] for name in [*shapes, "scale"]))
+    if callable(value) and not isinstance(value, type) and not hasattr(value, "rvs"):
+        return HazardFunction(value)
+    raise InputError(
+        f"{key} must be a lifetime such as Weibull(3, 1), a frozen continuous scipy.stats "
+        f"distribution or a hazard function, not {value!r}."
+    )

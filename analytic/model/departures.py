@@ -1,0 +1,81 @@
+"""How the world differs from the theory. The simulator obeys these; no closed form reads them."""
+
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Literal
+
+from analytic.model.checks import InputError, choice, settle
+from analytic.model.custom import as_lifetime
+from analytic.model.lifetimes import Lifetime
+
+DURATIONS = ("repair_time", "pm_time", "replacement_time")
+MAX_UNITS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departures:
+    """Each field breaks one assumption. The defaults are the neutral values."""
+
+    repair_theta: float = 1.0
+    repair_effect: Literal["kijima1", "kijima2"] = "kijima2"
+    repair_renews: float = 0.0
+    repair_time: float | Lifetime = 0.0
+    pm_time: float | Lifetime = 0.0
+    replacement_time: float | Lifetime = 0.0
+    clock: Literal["operating", "calendar"] = "operating"
+    pm_skipped: float = 0.0
+    pm_ineffective: float = 0.0
+    pm_jitter: float = 0.0
+    pm_spread: float = 0.0
+    frailty: float = 0.0
+    repair_cost_growth: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("repair_theta", "repair_renews", "pm_skipped", "pm_ineffective", "pm_jitter"):
+            settle(self, f"departures.{name}", 0, 1)
+        settle(self, "departures.pm_spread", 0, 0.5)
+        settle(self, "departures.frailty", 0, 10)
+        settle(self, "departures.repair_cost_growth")
+        choice("departures.repair_effect", self.repair_effect, ("kijima1", "kijima2"))
+        choice("departures.clock", self.clock, ("operating", "calendar"))
+        for name in DURATIONS:
+            value = getattr(self, name)
+            if isinstance(value, Real | str | list):
+                settle(self, f"departures.{name}")
+                continue
+            law = as_lifetime(f"departures.{name}", value)
+            if law.tail_power <= 2:
+                raise InputError(f"departures.{name} must have a finite mean and variance.")
+            object.__setattr__(self, name, law)
+
+    @property
+    def active(self) -> list[str]:
+        """The names of the departures that are not at their neutral value."""
+        return [field.name for field in fields(self) if getattr(self, field.name) != field.default]
+
+    @property
+    def minimal_repair(self) -> bool:
+        return self.repair_theta == 1 and self.repair_renews == 0
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Units that share crews and a stock of spares. Either is unlimited if it is left out.
+
+    Each spare that is taken is reordered at once, and arrives after `lead_time`.
+    """
+
+    units: int
+    crews: int | None = None
+    spares: int | None = None
+    lead_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle(self, "fleet.units", 1, MAX_UNITS, whole=True)
+        settle(self, "fleet.lead_time")
+        if self.crews is not None:
+            settle(self, "fleet.crews", 1, MAX_UNITS, whole=True)
+        if self.spares is not None:
+            settle(self, "fleet.spares", 0, 1e9, whole=True)
+        elif self.lead_time:
+            raise InputError("fleet.lead_time has no meaning without fleet.spares.")

@@ -1,0 +1,231 @@
+"""Lifetimes. Each is its hazard h, its cumulative hazard H and the inverse of H.
+
+`shape` and `scale` mean what they do in `scipy.stats`. The formulas are written on
+`scipy.special`, because the frozen distributions are slow and fail in the far tail.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from analytic.model import gamma
+from analytic.model.checks import SMALLEST, Values, settle
+
+#: A difference below this share of its terms loses digits, so the hazard is used instead.
+CANCELS = 1e-4
+
+
+class Lifetime(ABC):
+    """The time to the first failure of a new unit."""
+
+    family: ClassVar[str]
+
+    @abstractmethod
+    def hazard(self, age: Values) -> Values:
+        """h(age)."""
+
+    @abstractmethod
+    def cumulative(self, age: Values) -> Values:
+        """H(age), the integral of the hazard from 0."""
+
+    @abstractmethod
+    def inverse(self, level: Values) -> Values:
+        """The age at which H reaches `level`; infinite if it never does."""
+
+    @property
+    @abstractmethod
+    def final_hazard(self) -> float:
+        """The limit of the hazard at high age."""
+
+    @cached_property
+    def typical(self) -> float:
+        """The age by which one failure is expected: the yardstick for every grid of times."""
+        return float(self.inverse(min(1.0, float(self.cumulative(math.inf)) / 2)))
+
+    @cached_property
+    def head_power(self) -> float:
+        """The k for which H goes as age^k near 0."""
+        return self._power(self.typical * 1e-12, self.cumulative(self.typical * 1e-12))
+
+    @cached_property
+    def tail_power(self) -> float:
+        """The k for which survival goes as age^-k at high age. Moments below k are finite."""
+        return self._power(self.typical * 1e15, 1.0)
+
+    def _power(self, age: float, level: float) -> float:
+        with np.errstate(all="ignore"):
+            power = age * self.hazard(np.float64(age)) / np.float64(level)
+        return round(float(power), 8) if level > 1e-300 and power >= 0 else math.inf
+
+    def increase(self, age: Values, span: Values) -> Values:
+        """H(age + span) − H(age), without cancellation."""
+        with np.errstate(all="ignore"):
+            plain = self.cumulative(np.add(age, span)) - self.cumulative(np.add(age, 0.0))
+            close = np.less(span, CANCELS * age)
+            if close.any():
+                return np.where(close, span * self.hazard(age + span / 2), plain)
+        return plain
+
+    def gap(self, age: Values, draw: Values) -> Values:
+        """The time from `age` until H has grown by `draw`, without cancellation."""
+        level = self.cumulative(age)
+        plain = self.inverse(level + draw) - age
+        close = draw < CANCELS * level
+        if close is False or not np.any(close):
+            return plain
+        with np.errstate(all="ignore"):
+            first = draw / self.hazard(age)
+            close = close & (first < CANCELS * age)
+            return np.where(close, draw / self.hazard(age + first / 2), plain)[()]
+
+
+@dataclass(frozen=True)
+class ShapeScale(Lifetime):
+    """A family with a shape and a scale."""
+
+    shape: float
+    scale: float
+
+    shapes: ClassVar[tuple[float, float]] = (0.05, 1000.0)
+
+    def __post_init__(self) -> None:
+        settle(self, "lifetime.shape", *self.shapes)
+        settle(self, "lifetime.scale", SMALLEST)
+
+
+class Weibull(ShapeScale):
+    """H = (age / scale)^shape."""
+
+    family = "weibull"
+
+    def hazard(self, age: Values) -> Values:
+        return self.shape / self.scale * np.power(age / self.scale, self.shape - 1)
+
+    def cumulative(self, age: Values) -> Values:
+        return (age / self.scale) ** self.shape
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * level ** (1 / self.shape)
+
+    @property
+    def final_hazard(self) -> float:
+        return float(self.hazard(math.inf))
+
+
+class Gamma(ShapeScale):
+    """The density goes as age^(shape − 1) · exp(−age / scale)."""
+
+    family = "gamma"
+
+    def hazard(self, age: Values) -> Values:
+        return gamma.hazard(self.shape, age / self.scale) / self.scale
+
+    def cumulative(self, age: Values) -> Values:
+        return gamma.cumulative(self.shape, age / self.scale)
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * gamma.inverse(self.shape, level)
+
+    @property
+    def final_hazard(self) -> float:
+        return 1 / self.scale
+
+
+class Lognormal(ShapeScale):
+    """log(age / scale) is normal, with standard deviation `shape`."""
+
+    family = "lognormal"
+    shapes = (0.001, 10.0)
+
+    def _score(self, age: Values) -> Values:
+        return special.xlogy(1 / self.shape, age / self.scale)
+
+    def hazard(self, age: Values) -> Values:
+        mills = special.erfcx(self._score(age) / math.sqrt(2))
+        return math.sqrt(2 / math.pi) / self.shape / mills / np.maximum(age, 1e-300)
+
+    def cumulative(self, age: Values) -> Values:
+        return -special.log_ndtr(-self._score(age))
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * np.exp(-self.shape * special.ndtri_exp(-level))
+
+    @property
+    def final_hazard(self) -> float:
+        return 0.0
+
+
+class Loglogistic(ShapeScale):
+    """H = log(1 + (age / scale)^shape)."""
+
+    family = "loglogistic"
+
+    def hazard(self, age: Values) -> Values:
+        ratio = age / self.scale
+        power = special.xlogy(self.shape - 1, ratio) - self.cumulative(age)
+        return self.shape / self.scale * np.exp(power)
+
+    def cumulative(self, age: Values) -> Values:
+        return -special.log_expit(-special.xlogy(self.shape, age / self.scale))
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * np.exp(level / self.shape) * (-np.expm1(-level)) ** (1 / self.shape)
+
+    @property
+    def final_hazard(self) -> float:
+        return 0.0
+
+
+class Gompertz(ShapeScale):
+    """H = shape · (exp(age / scale) − 1)."""
+
+    family = "gompertz"
+    shapes = (1e-30, 1e6)
+
+    def hazard(self, age: Values) -> Values:
+        return self.shape / self.scale * np.exp(age / self.scale)
+
+    def cumulative(self, age: Values) -> Values:
+        return self.shape * np.expm1(age / self.scale)
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * np.log1p(level / self.shape)
+
+    @property
+    def final_hazard(self) -> float:
+        return math.inf
+
+
+@dataclass(frozen=True)
+class Exponential(Lifetime):
+    """A constant hazard of 1 / scale."""
+
+    scale: float
+
+    family = "exponential"
+
+    def __post_init__(self) -> None:
+        settle(self, "lifetime.scale", SMALLEST)
+
+    def hazard(self, age: Values) -> Values:
+        return np.ones_like(age, dtype=float)[()] / self.scale
+
+    def cumulative(self, age: Values) -> Values:
+        return age / self.scale
+
+    def inverse(self, level: Values) -> Values:
+        return self.scale * level
+
+    @property
+    def final_hazard(self) -> float:
+        return 1 / self.scale
+
+
+FAMILIES: dict[str, type[Lifetime]] = {
+    kind.family: kind for kind in (Weibull, Gamma, Lognormal, Loglogistic, Gompertz, Exponential)
+}

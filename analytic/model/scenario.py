@@ -1,0 +1,167 @@
+"""A scenario: one unit, its policy, its costs and the world that it works in."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from analytic.model.checks import NEVER, OPTIMAL, SMALLEST, InputError, Values, number
+from analytic.model.custom import as_lifetime
+from analytic.model.departures import Departures, Fleet
+from analytic.model.effects import AgeReduction, Canfield, CustomEffect, Effect
+from analytic.model.lifetimes import Lifetime
+from analytic.model.policies import Age, Policy, Scheduled
+from analytic.model.terms import Costs, Objective, Warranty
+
+YEAR = {"hour": 8760.0, "day": 365.0, "week": 365 / 7, "month": 12.0, "year": 1.0}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The tables of a scenario file. `name`, `time_unit` and `currency` are labels.
+
+    `lifetime` may also be a frozen `scipy.stats` distribution or a hazard function, and `pm` a
+    function from the State before a PM to the State after it.
+    """
+
+    lifetime: Lifetime
+    policy: Policy
+    costs: Costs
+    pm: Effect | None = None
+    warranty: Warranty | None = None
+    objective: Objective = Objective()  # noqa: RUF009 (frozen)
+    departures: Departures = Departures()  # noqa: RUF009 (frozen)
+    fleet: Fleet | None = None
+    name: str = ""
+    time_unit: str = ""
+    currency: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lifetime", as_lifetime("lifetime", self.lifetime))
+        if callable(self.pm):
+            object.__setattr__(self, "pm", CustomEffect(self.pm))
+        self._check_types()
+        self._check_policy()
+        self._check_departures()
+        if self.objective.per_cycle and (
+            not isinstance(self.policy, Age) or self.warranty or self.fleet
+        ):
+            raise InputError(
+                'objective.criterion = "per-cycle" needs policy.kind = "age", with no warranty '
+                "and no fleet."
+            )
+
+    def _check_types(self) -> None:
+        kinds = {"policy": Policy, "costs": Costs, "objective": Objective, "departures": Departures}
+        labels = {"name": str, "time_unit": str, "currency": str}
+        optional = {"pm": Effect, "warranty": Warranty, "fleet": Fleet}
+        for key, kind in (kinds | labels | optional).items():
+            value = getattr(self, key)
+            if not isinstance(value, kind) and not (value is None and key in optional):
+                wanted = "text" if kind is str else f"of type {kind.__name__}"
+                raise InputError(f"{key} must be {wanted}, not {value!r}.")
+
+    def _check_policy(self) -> None:
+        policy, pm = self.policy, self.pm
+        if not isinstance(policy, Scheduled):
+            if pm:
+                raise InputError(f'pm has no meaning with policy.kind = "{policy.kind}".')
+        elif pm is None and policy.replace_after != 1:
+            raise InputError("pm is missing. It may be left out only if policy.replace_after = 1.")
+        if pm and callable(self.costs.pm) and not isinstance(pm, AgeReduction):
+            raise InputError(
+                f'costs.pm depends on theta, which pm.effect = "{pm.effect}" does not have. '
+                "Give a number."
+            )
+        decided = getattr(policy, policy.decision)
+        if isinstance(decided, str):
+            return
+        key, periods = f"policy.{policy.decision}", np.atleast_1d(decided)
+        if periods.sum() < SMALLEST and not self.covered:
+            raise InputError(f"{key} must be above 0, unless there is a warranty.")
+        if isinstance(pm, Canfield) and pm.restoration and self.does_pm:
+            before_pm = periods[:-1] if periods.size > 1 else periods
+            if before_pm.min() < pm.restoration:
+                raise InputError(f"pm.restoration = {pm.restoration:g} must be at most {key}.")
+
+    def _check_departures(self) -> None:
+        for name in self.departures.active:
+            if name.startswith("repair_") and not self.policy.repairs:
+                raise InputError(
+                    f'departures.{name} has no meaning with policy.kind = "{self.policy.kind}", '
+                    "which makes no repairs."
+                )
+            if name.startswith("pm_") and not self.does_pm:
+                raise InputError(f"departures.{name} has no meaning: the policy does no PM.")
+        spread = self.departures.pm_spread
+        if not (spread and self.pm) or "theta" in self.undecided:
+            return
+        if (level := self.pm.level) is None:
+            raise InputError("departures.pm_spread needs pm.theta, pm.p or pm.fraction.")
+        if spread >= (most := math.sqrt(level * (1 - level))):
+            raise InputError(
+                f"departures.pm_spread must be below {most:.4g}, the most that a level from 0 to 1 "
+                f"can vary about pm.{self.pm.level_key} = {level:g}."
+            )
+
+    @property
+    def covered(self) -> float:
+        """The length of the warranty."""
+        return self.warranty.length if self.warranty else 0.0
+
+    @property
+    def does_pm(self) -> bool:
+        return isinstance(self.policy, Scheduled) and self.policy.replace_after != 1
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the world is as the closed forms assume."""
+        return not (self.fleet or self.departures.active)
+
+    @property
+    def pm_cost(self) -> float:
+        cost = self.costs.pm
+        if not callable(cost):
+            return cost
+        level = self.pm.level if self.pm else None
+        return 0.0 if level is None else float(number(f"costs.pm({level:g})", cost(level)))
+
+    @property
+    def decisions(self) -> dict[str, Any]:
+        """What the policy decides, by the keys of the scenario file."""
+        names = [field.name for field in fields(self.policy)]  # type: ignore[arg-type]
+        chosen = {name: getattr(self.policy, name) for name in names if name != "max_periods"}
+        return chosen | ({"theta": self.pm.theta} if isinstance(self.pm, AgeReduction) else {})
+
+    @property
+    def undecided(self) -> list[str]:
+        return [name for name, value in self.decisions.items() if value == OPTIMAL]
+
+    @property
+    def endless(self) -> bool:
+        """Whether the unit is never replaced."""
+        return self.policy.repairs and NEVER in self.decisions.values()
+
+    @property
+    def years(self) -> Values:
+        """The times that cut the horizon into years, or into tenths if those are too many."""
+        horizon = self.objective.horizon or 0.0
+        year = YEAR.get(self.time_unit.lower().removesuffix("s"), 1.0)
+        step = year if horizon <= 200 * year else horizon / 10
+        return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
+
+    def decide(self, **decisions: Any) -> "Scenario":
+        """A copy with these decisions: any of period, periods, replace_after, failures, theta."""
+        changes: dict[str, Any] = {}
+        if "theta" in decisions:
+            changes["pm"] = replace(self.pm, theta=decisions.pop("theta"))  # type: ignore[type-var]
+        if decisions.get("replace_after") == 1 and not self.ideal:
+            moot = {name: 0.0 for name in self.departures.active if name.startswith("pm_")}
+            changes["departures"] = replace(self.departures, **moot)  # type: ignore[arg-type]
+        policy = replace(self.policy, **decisions)  # type: ignore[type-var]
+        return replace(self, policy=policy, **changes)
+
+    def in_theory(self) -> "Scenario":
+        """A copy with no departures and no fleet."""
+        return self if self.ideal else replace(self, departures=Departures(), fleet=None)

@@ -1,0 +1,122 @@
+"""The money side of a scenario: costs, the warranty, and what is to be minimised."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from analytic.model.checks import SMALLEST, InputError, choice, settle
+
+#: The parts that a cost is split into. The theory has no downtime, so there that part is 0.
+COMPONENTS = ("repair", "failure", "pm", "replacement", "warranty", "downtime")
+
+
+@dataclass(frozen=True)
+class PMCost:
+    """A PM cost that falls with θ: full · (1 − θ^a)^b (Hwang and Park)."""
+
+    full: float
+    a: float = 1.0
+    b: float = 1.0
+
+    def __post_init__(self) -> None:
+        settle(self, "costs.pm.full")
+        settle(self, "costs.pm.a", SMALLEST)
+        settle(self, "costs.pm.b", SMALLEST)
+
+    def __call__(self, theta: float) -> float:
+        return float(self.full * (1 - theta**self.a) ** self.b)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """`failure` is the harm of one failure, on top of the repair or replacement that fixes it."""
+
+    replacement: float
+    repair: float = 0.0
+    failure: float = 0.0
+    pm: float | Callable[[float], float] = 0.0
+    downtime: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("replacement", "repair", "failure", "downtime"):
+            settle(self, f"costs.{name}")
+        if not callable(self.pm):
+            settle(self, "costs.pm")
+
+
+@dataclass(frozen=True)
+class Warranty:
+    """A unit that fails within `length` is replaced: at no charge up to `free`, then pro rata."""
+
+    kind: Literal["renewing", "non-renewing"]
+    length: float
+    free: float = 0.0
+    failure_cost: float = 0.0
+    pro_rata: Literal["age", "ramp"] | None = None
+    age_at_expiry: float | None = None
+    replacements: int | None = None
+
+    def __post_init__(self) -> None:
+        choice("warranty.kind", self.kind, ("renewing", "non-renewing"))
+        settle(self, "warranty.length")
+        settle(self, "warranty.free", 0, self.length)
+        settle(self, "warranty.failure_cost")
+        if self.pro_rata is not None:
+            choice("warranty.pro_rata", self.pro_rata, ("age", "ramp"))
+        if self.age_at_expiry is None and self.replacements is None:
+            return
+        if self.renews or self.age_at_expiry is None or self.replacements is None:
+            raise InputError(
+                "warranty.age_at_expiry and warranty.replacements go together, and only with "
+                'warranty.kind = "non-renewing".'
+            )
+        settle(self, "warranty.age_at_expiry", 0, self.length)
+        settle(self, "warranty.replacements", 0, 1e6, whole=True)
+        if (self.replacements == 0) != (self.age_at_expiry == self.length):
+            raise InputError(
+                "warranty.age_at_expiry must equal warranty.length if warranty.replacements "
+                "is 0, and be below it otherwise."
+            )
+
+    @property
+    def renews(self) -> bool:
+        return self.kind == "renewing"
+
+    @property
+    def ramps(self) -> bool:
+        """Whether the owner's share rises from 0 at `free`, rather than being time / length."""
+        return self.pro_rata == "ramp" or (self.pro_rata is None and not self.renews)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`long-run` is E[cost] / E[length] of a cycle; `per-cycle` is Zou's E[cost / length]."""
+
+    criterion: Literal["long-run", "per-cycle"] = "long-run"
+    discount_rate: float = 0.0
+    horizon: float | None = None
+
+    def __post_init__(self) -> None:
+        choice("objective.criterion", self.criterion, ("long-run", "per-cycle"))
+        settle(self, "objective.discount_rate")
+        if self.horizon is not None:
+            settle(self, "objective.horizon", SMALLEST)
+        if self.per_cycle and (self.discount_rate or self.horizon):
+            raise InputError(
+                'objective.criterion = "per-cycle" has no meaning with objective.discount_rate '
+                "or objective.horizon."
+            )
+
+    @property
+    def per_cycle(self) -> bool:
+        return self.criterion == "per-cycle"
+
+
+INFINITE_MEAN = (
+    'objective.criterion = "per-cycle" has an infinite mean for this lifetime: early failures are '
+    "so likely that cost / length has no expectation. It needs a hazard that starts at 0, such "
+    'as a Weibull or gamma shape above 1. Use "long-run".'
+)
+
+#: Planned work that falls due this close to the horizon, as a share of it, is not done.
+HORIZON_EDGE = 1e-9

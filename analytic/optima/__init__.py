@@ -1,0 +1,1 @@
+"""Optimisers: which policy costs least."""

@@ -1,0 +1,113 @@
+"""The best period and count for a finite horizon.
+
+The cost drops wherever a whole number of periods just fills the horizon, because the work due at
+its very end is not done. So those periods are tried one by one, and the stretches between them
+are searched. The long-run optimum of each count says where to look.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from analytic.forms.cycle import Pricer
+from analytic.forms.rates import priced
+from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, amount
+from analytic.model.policies import Periodic
+from analytic.model.scenario import Scenario
+from analytic.model.terms import Objective
+from analytic.optima import periodic, replacement
+from analytic.optima.search import Candidate, best, descend, polish
+
+METHOD = "search over the periods that just fit the horizon"
+
+
+def _fitting(scenario: Scenario, count: float, guess: float) -> list[float]:
+    """Periods near `guess` that put a replacement or a PM exactly on the horizon."""
+    horizon, w = scenario.objective.horizon or 0.0, scenario.covered
+
+    def near(number: float, reach: int) -> range:
+        return range(max(int(number) - reach, 0), int(number) + reach + 2)
+
+    if count == math.inf:
+        return [(horizon - w) / j for j in near((horizon - w) / guess, 4) if j]
+    fits = []
+    for whole in near(horizon / (w + count * guess), 2):
+        left = horizon - (whole + 1) * w
+        parts = {int(count), *near(min(left / guess - whole * count, count), 1)}
+        fits += [left / (whole * count + part) for part in parts if 0 < part <= count]
+    return [fit for fit in fits if fit > 0]
+
+
+def _period(scenario: Scenario, count: float, guess: float) -> Candidate:
+    """The best period for a scenario whose count is decided."""
+    horizon = scenario.objective.horizon or 0.0
+    guess = min(guess, horizon / (count if count < math.inf else 2))
+    around = guess * np.geomspace(0.4, 2.5, 9)
+    x = np.union1d(_fitting(scenario, count, guess), around)
+    x = x[x > 0]
+    rates = np.array([priced(scenario, period=period) for period in x])
+    found = [
+        Candidate(float(r), {"period": float(p)}, METHOD) for r, p in zip(rates, x, strict=True)
+    ]
+    for i in np.argsort(rates)[:2]:
+        for low, high in (x[max(i - 1, 0) : i + 1], x[i : i + 2])[i == 0 : 2 - (i + 1 == x.size)]:
+            inside = 1e-6 * (high - low)
+            place = x[i] + (inside if x[i] == low else -inside) * 100
+            if priced(scenario, period=place) < rates[i]:
+                y, rate = polish(
+                    lambda y: priced(scenario, period=y * guess), low / guess, high / guess, 1e-6
+                )
+                found.append(Candidate(rate, {"period": y * guess}, METHOD))
+    if scenario.covered:
+        found.append(Candidate(priced(scenario, period=0.0), {"period": 0.0}, METHOD))
+    return best(found)
+
+
+def _guess(found: list[Candidate], otherwise: float) -> float:
+    finite = [c for c in found if not c.edge and c.decisions["period"] not in (NEVER, 0.0)]
+    return float(best(finite).decisions.get("period", otherwise))
+
+
+def candidates(scenario: Scenario) -> list[Candidate]:
+    policy, life = scenario.policy, scenario.lifetime
+    horizon = scenario.objective.horizon or 0.0
+    endless = replace(scenario, objective=Objective())
+    idle = Candidate(priced(scenario, period=NEVER), {"period": NEVER}, METHOD)
+    if not isinstance(policy, Periodic):
+        guess = _guess(replacement.period_candidates(endless), life.typical)
+        return [idle, _period(scenario, 1, guess)]
+    pricer = Pricer(endless)
+
+    @cache
+    def at(count: float) -> Candidate:
+        decided = scenario.decide(replace_after=int(count) if count < math.inf else NEVER)
+        if policy.period == OPTIMAL:
+            guess = _guess(periodic.periods_for(pricer, count), life.typical)
+            found = _period(decided, count, guess)
+        else:
+            found = Candidate(priced(decided), {}, METHOD)
+        return found.adding(replace_after=decided.decisions["replace_after"])
+
+    if policy.replace_after != OPTIMAL:
+        return [idle, at(amount(policy.replace_after))]
+    idle = idle.adding(replace_after=1)
+    if policy.period == NEVER or policy.period == 0:
+        return [idle if policy.period == NEVER else at(1)]
+    most = policy.max_periods or MAX_PERIODS
+    limits = [] if policy.max_periods else [at(math.inf)]
+    lasting = best(periodic.candidates(endless))
+    if lasting.edge and not policy.max_periods:
+        return [lasting._replace(rate=0.0)]
+    # Counts that cut the horizon into a few equal cycles, and those near the long-run best.
+    period = amount(lasting.decisions.get("period", policy.period)) or life.typical
+    usual = min(amount(lasting.decisions["replace_after"]), horizon / period + 1)
+    cycles = int(horizon / (scenario.covered + usual * period)) if period < math.inf else 1
+    wanted = [horizon / period / k for k in range(max(cycles - 2, 1), cycles + 4)]
+    wanted += [*range(1, 7), *(usual + np.arange(-3, 4))]
+    if policy.period != OPTIMAL:
+        wanted += range(1, min(math.ceil(horizon / period), 400) + 1)
+    tried = best(at(min(max(math.ceil(count), 1), most)) for count in wanted)
+    found = [*limits, tried, descend(at, tried.decisions.get("replace_after", 1), most, 1)]
+    return [idle, *found] if policy.period == OPTIMAL else found

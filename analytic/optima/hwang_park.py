@@ -1,0 +1,146 @@
+"""Hwang and Park's two searches for the level θ and the count m, at a fixed period.
+
+They are here to reproduce and check the paper. `optimize` is faster and more exact.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.forms.cycle import Counts, Pricer
+from analytic.model.checks import OPTIMAL, InputError, Values, amount, number
+from analytic.model.effects import Kijima1, Kijima2
+from analytic.model.policies import Periodic
+from analytic.model.scenario import Scenario
+
+
+class Interval(NamedTuple):
+    """One row of the paper's Table 2."""
+
+    iteration: int
+    theta_low: float
+    theta_high: float
+    lower_bound: float
+    cost_rate_at_theta_high: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """The best policy that a search met."""
+
+    scenario: Scenario
+    cost_rate: float
+    iterations: int
+    #: Branch and bound only: no policy is cheaper by more than `gap`, as `intervals` show.
+    gap: float | None = None
+    intervals: tuple[Interval, ...] = ()
+
+    def __repr__(self) -> str:
+        gap = "" if self.gap is None else f", at most {self.gap:.3g} above the best"
+        return f"<Search: {self.scenario.decisions}, cost rate {self.cost_rate:.7g}{gap}>"
+
+
+class _Problem:
+    def __init__(self, scenario: Scenario) -> None:
+        policy = scenario.policy
+        if not (
+            isinstance(policy, Periodic)
+            and isinstance(scenario.pm, Kijima1 | Kijima2)
+            and isinstance(policy.period, float)
+            and policy.max_periods
+            and policy.replace_after == scenario.pm.theta == OPTIMAL
+            and not scenario.objective.horizon
+        ):
+            raise InputError(
+                "Hwang and Park's searches need a periodic policy with a fixed period and "
+                'max_periods, a Kijima effect, replace_after and theta "optimal", and no horizon.'
+            )
+        self.scenario, self.most = scenario.in_theory(), policy.max_periods
+        self.period = np.float64(amount(policy.period))
+
+    def at(self, theta: float) -> tuple[Pricer, Counts]:
+        pricer = Pricer(self.scenario.decide(theta=theta))
+        return pricer, pricer.periodic(self.period, self.most)
+
+    def rates(self, theta: float) -> Values:
+        pricer, counts = self.at(theta)
+        return pricer.rate(counts)
+
+
+@np.errstate(all="ignore")
+def branch_and_bound(scenario: Scenario, *, gap: float = 0.5, splits: int = 10) -> Search:
+    """Their section 3.1. `gap` is their ε, in cost per unit of time.
+
+    On an interval of θ, no policy beats the PM cost of its upper end with the failures of its
+    lower end. That needs a hazard that never falls and a PM cost that never rises with θ.
+    """
+    gap, splits = number("gap", gap, 1e-12), number("splits", splits, 2, 1000, whole=True)
+    problem = _Problem(scenario)
+    ages = np.linspace(0, scenario.covered + problem.period * problem.most, 2001)[1:]
+    hazard = scenario.lifetime.hazard(ages)
+    prices = [scenario.in_theory().decide(theta=theta).pm_cost for theta in np.linspace(0, 1, 201)]
+    if (np.diff(hazard) < -1e-12 * hazard[1:]).any() or (np.diff(prices) > 0).any():
+        raise InputError(
+            "The bound needs a hazard that never falls and a PM cost that never rises."
+        )
+    rows: list[Interval] = []
+    open_, iteration, floor = [(0.0, 1.0)], 0, np.inf
+    best_rate, best_theta = problem.rates(0.0).min(), 0.0
+    while open_:
+        if len(rows) + len(open_) * splits > 200_000:
+            raise InputError(f"A gap of {gap:g} needs more than 200,000 intervals. Widen it.")
+        iteration, first = iteration + 1, len(rows)
+        for low, high in open_:
+            edges = np.linspace(low, high, splits + 1).tolist()
+            ends = [problem.at(theta) for theta in edges]
+            for i, (pricer, counts) in enumerate(ends[1:]):
+                bound, rate = pricer.rate(ends[i][1]).min(), pricer.rate(counts).min()
+                rows.append(Interval(iteration, edges[i], edges[i + 1], float(bound), float(rate)))
+                best_rate, best_theta = min((best_rate, best_theta), (rate, edges[i + 1]))
+        closed = [row.lower_bound for row in rows[first:] if best_rate - row.lower_bound < gap]
+        open_ = [row[1:3] for row in rows[first:] if best_rate - row.lower_bound >= gap]
+        floor = min([floor, *closed])
+    count = int(problem.rates(best_theta).argmin()) + 1
+    chosen = scenario.decide(theta=best_theta, replace_after=count)
+    return Search(
+        chosen, float(best_rate), iteration, max(float(best_rate - floor), 0), tuple(rows)
+    )
+
+
+@np.errstate(all="ignore")
+def genetic(
+    scenario: Scenario, *, seed: int, population: int = 1000, generations: int = 50
+) -> Search:
+    """Their section 3.2: each generation is 40% clones, 40% crosses and 20% mutants.
+
+    The paper does not say how parents are picked. Here the fittest are cloned and are the parents.
+    A cross takes θ from one parent and m from another; a mutant has one gene drawn afresh.
+    """
+    population = number("population", population, 10, 1e6, whole=True)
+    generations = number("generations", generations, 1, 1e5, whole=True)
+    problem, rng = _Problem(scenario), np.random.default_rng(number("seed", seed, whole=True))
+    clones = crosses = round(0.4 * population)
+    known: dict[float, Values] = {}
+
+    def fresh(size: int) -> tuple[Values, Values]:
+        return rng.random(size), rng.integers(1, problem.most + 1, size)
+
+    def fittest(thetas: Values, counts: Values) -> tuple[Values, Values, Values]:
+        nonlocal known
+        known = {t: known[t] if t in known else problem.rates(t) for t in set(thetas.tolist())}
+        rates = np.array([known[t][m - 1] for t, m in zip(thetas, counts, strict=True)])
+        order = np.argsort(rates, kind="stable")[:clones]
+        return thetas[order], counts[order], rates[order]
+
+    thetas, counts, rates = fittest(*fresh(population))
+    for _ in range(generations):
+        mutants = population - clones - crosses
+        parents, gene = rng.integers(clones, size=mutants), rng.random(mutants) < 0.5
+        new_thetas, new_counts = fresh(mutants)
+        thetas, counts, rates = fittest(
+            np.r_[thetas, rng.choice(thetas, crosses), np.where(gene, new_thetas, thetas[parents])],
+            np.r_[counts, rng.choice(counts, crosses), np.where(gene, counts[parents], new_counts)],
+        )
+    chosen = scenario.decide(theta=float(thetas[0]), replace_after=int(counts[0]))
+    return Search(chosen, float(rates[0]), generations)

@@ -1,0 +1,94 @@
+"""The result of `optimize`."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from analytic.display import Displayed, cost_curves, describe, rate_text
+from analytic.forms.quadrature import annuity
+from analytic.forms.rates import cost_by_year, priced
+from analytic.model.checks import NEVER
+from analytic.model.scenario import Scenario
+from analytic.model.terms import Objective
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum(Displayed):
+    """A decided policy and what the theory says that it costs."""
+
+    #: The scenario with every decision made.
+    scenario: Scenario
+    cost_rate: float
+    components: dict[str, float]
+    method: str
+    #: The names of the decisions that were optimised.
+    optimised: tuple[str, ...] = ()
+    #: Whether the count sits on `max_periods`.
+    capped: bool = False
+    notes: tuple[str, ...] = ()
+    #: Where a falling hazard makes "never" the best, the best finite local minimum.
+    finite: "Optimum | None" = None
+    #: Under the per-cycle criterion: this policy's long-run rate, and the long-run optimum.
+    long_run_cost_rate: float | None = None
+    long_run_optimum: "Optimum | None" = None
+
+    @cached_property
+    def near_optimal(self) -> tuple[float, float] | None:
+        """The stretch of periods that cost at most 1% more than the best one, all else equal."""
+        period = self.scenario.decisions.get("period")
+        if period is None or "period" not in self.optimised or not self.cost_rate:
+            return None
+        theory, typical = self.scenario.in_theory(), self.scenario.lifetime.typical
+
+        def excess(log: float) -> float:
+            return min(priced(theory, period=typical * math.exp(log)) / self.cost_rate, 2) - 1.01
+
+        def edge(start: float, direction: float) -> float:
+            inside, step = start, 0.02
+            while excess(outside := inside + direction * step) < 0:
+                if abs(outside) > 28:
+                    return math.inf if direction > 0 else 0.0
+                inside, step = outside, min(2 * step, 1.0)
+            root = scipy.optimize.brentq(excess, inside, outside, xtol=1e-7)
+            return typical * math.exp(root)
+
+        start = 27.0 if period == NEVER else math.log(max(period / typical, 1e-12))
+        if excess(start) >= 0:
+            return None
+        return edge(start, -1), math.inf if period == NEVER else edge(start, 1)
+
+    @property
+    def total_cost(self) -> float | None:
+        """The expected cost over the horizon, or the present value, discounted if so asked."""
+        objective = self.scenario.objective
+        if not (objective.horizon or objective.discount_rate):
+            return None
+        return self.cost_rate * float(annuity(objective.horizon or np.inf, objective.discount_rate))
+
+    @cached_property
+    def cost_by_year(self) -> tuple[float, ...]:
+        """With a horizon, the expected cost between each two of `scenario.years`."""
+        return (
+            tuple(cost_by_year(self.scenario).tolist()) if self.scenario.objective.horizon else ()
+        )
+
+    @cached_property
+    def long_run_error(self) -> float | None:
+        """With a horizon, the share by which the long-run rate would misstate the total."""
+        objective = self.scenario.objective
+        if not (objective.horizon and self.cost_rate):
+            return None
+        lasting = replace(self.scenario, objective=Objective(discount_rate=objective.discount_rate))
+        error = priced(lasting) / self.cost_rate - 1
+        return error if error < math.inf else None
+
+    def __repr__(self) -> str:
+        return f"<Optimum: {describe(self.scenario)}; {rate_text(self.scenario, self.cost_rate)}>"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the cost against the period, for the nearby counts. Returns the axes."""
+        return cost_curves(self.scenario, self.cost_rate, ax)

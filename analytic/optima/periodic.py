@@ -1,0 +1,164 @@
+"""The best period and count of a periodic policy, at a given PM level.
+
+Every count is scanned on a grid of periods. The best of each octave of counts is polished, and
+the two limits, no replacement and no planned work at all, stand as candidates beside them.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from analytic.forms.cycle import Pricer
+from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, Values, amount
+from analytic.model.effects import Canfield
+from analytic.model.policies import Periodic
+from analytic.model.scenario import Scenario
+from analytic.model.terms import Objective
+from analytic.optima import explicit
+from analytic.optima.search import STEP, Candidate, best, descend, dips, period_minima, scan
+
+#: With the period free too, the scan covers this many counts. The descent may go beyond.
+SCANNED = 8192
+#: A search for the period discounts this many periods one by one.
+DISCOUNTED = 2048
+
+
+def _rates(pricer: Pricer, x: Values, count: float) -> Values:
+    """The rate at each period x, for one count."""
+    x = np.asarray(x, dtype=float)
+    size = DISCOUNTED * 24 if pricer.delta else min(count, 256) if count == math.inf else count
+    if x.size > 1 and x.size * size > 2e6:  # bounds the memory
+        return np.concatenate([_rates(pricer, part, count) for part in np.array_split(x, 2)])
+    if count == math.inf:
+        return pricer.rate(pricer.maintained_for_ever(x, DISCOUNTED))
+    return pricer.rate(pricer.periodic(x, int(count)))[..., -1]
+
+
+def _shortest(scenario: Scenario, count: float) -> float:
+    pm = scenario.pm
+    return (pm.restoration or 0.0) if isinstance(pm, Canfield) and count > 1 else 0.0
+
+
+def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Candidate]:
+    """The candidates for the period at one count, which may be infinite."""
+    scenario = pricer.scenario
+
+    def at(x: float, method: str) -> Candidate:
+        return Candidate(float(_rates(pricer, x, count)), {"period": x}, method)
+
+    if x := explicit.lim_period(scenario, count):
+        found = [at(x, "Lim's explicit period")]
+    elif count < math.inf and explicit.zero_period(pricer, int(count)):
+        found = [at(0.0, "Jung, Kim and Park's zero-period condition")]
+    else:
+        shortest = _shortest(scenario, count)
+        periods = scan(scenario) if periods is None else periods
+        if shortest > periods[0]:
+            periods = np.append([shortest / 2, shortest], periods[periods > shortest])
+        found = period_minima(lambda x: _rates(pricer, x, count), periods)
+        if scenario.covered and not shortest and count < math.inf:
+            found.append(at(0.0, found[0].method))
+    return [c.adding(replace_after=int(count) if count < math.inf else NEVER) for c in found]
+
+
+def _table(pricer: Pricer, x: Values, most: int, ceiling: float) -> Values:
+    """Rates for the periods x by the counts 1, 2, …, as far as more periods could still pay.
+
+    More periods pull a rate towards what they cost on their own. A row is closed, and infinite
+    from there on, once neither its last period nor its limit costs less than the best rate so far.
+    """
+    limits = pricer.rate(Pricer(_undiscounted(pricer.scenario)).maintained_for_ever(x))
+    rows, count, rates = np.arange(x.size), min(most, 32), np.empty((x.size, 0))
+    while True:
+        rates = np.pad(rates, ((0, 0), (0, count - rates.shape[1])), constant_values=np.inf)
+        margins = np.zeros((x.size, 2))
+        for part in np.array_split(rows, min(rows.size, 1 + rows.size * count // 100_000)):
+            counts = pricer.periodic(x[part], count)
+            rates[part] = pricer.rate(counts)
+            if count > 3:
+                margin = np.diff(pricer.cost(counts)) / np.diff(counts.length)
+                margins[part] = margin[:, [count // 2, -1]]
+        middle, last = margins[rows].T
+        moving = np.abs(last - middle) > 1e-10 * last
+        if most < SCANNED:  # under a user's cap no limit stands in for the settled rows
+            moving[:] = True
+        cheaper = np.fmin(last, limits[rows]) < min(ceiling, rates.min())
+        rows = rows[moving & cheaper & (pricer.delta * x[rows] * count < 25)]
+        if count == most or not rows.size:
+            return rates
+        count = min(most, 4 * count)
+
+
+def _undiscounted(scenario: Scenario) -> Scenario:
+    return (
+        replace(scenario, objective=Objective()) if scenario.objective.discount_rate else scenario
+    )
+
+
+def _counts_for(pricer: Pricer, x: float, cap: int | None) -> list[Candidate]:
+    """The candidates for the count at one period."""
+    if x == 0 or x < _shortest(pricer.scenario, 2):
+        return [Candidate(float(_rates(pricer, x, 1)), {"replace_after": 1})]
+    if (count := explicit.lim_count(pricer.scenario, x)) is not None:
+        count = min(amount(count), cap) if cap else count  # type: ignore[assignment]
+        rate = float(_rates(pricer, x, amount(count)))
+        return [Candidate(rate, {"replace_after": count}, "Lim's L(x, N) test")]
+    limits = (
+        [] if cap else [Candidate(float(_rates(pricer, x, math.inf)), {"replace_after": NEVER})]
+    )
+    rates = _table(pricer, np.array([x]), cap or MAX_PERIODS, best(limits).rate)[0]
+    if cap and rates.size < cap:
+        rates = pricer.rate(pricer.periodic(np.float64(x), cap))
+    index = int(np.argmax(rates <= rates.min() * (1 + 1e-13)))
+    if not cap and index + 1 == rates.size and rates[index] > best(limits).rate * (1 - 1e-6):
+        index = int(np.where(dips(np.append(np.inf, rates))[1:], rates, np.inf).argmin())
+        if index == 0 and rates[1] <= rates[0]:
+            return limits
+    edge = not cap and index + 1 == MAX_PERIODS
+    return [*limits, Candidate(float(rates[index]), {"replace_after": index + 1}, edge=edge)]
+
+
+def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
+    """The candidates for period and count together."""
+    limits = periods_for(pricer, cap or math.inf)
+    ceiling = min(ceiling, best(limits).rate)
+    x = scan(pricer.scenario)
+    rates = _table(pricer, x, min(cap or SCANNED, SCANNED), ceiling)
+    inner = np.where(dips(rates), rates, np.inf)
+    rows, lows = inner.argmin(0), inner.min(0)
+
+    def at(count: int) -> Candidate:
+        row = rows[min(count, rows.size) - 1]
+        around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]
+        return best(periods_for(pricer, count, around if row else x))
+
+    octaves = [range(1 << j, min(2 << j, lows.size)) for j in range((lows.size - 1).bit_length())]
+    counts = [1 + octave[lows[octave].argmin()] for octave in octaves]
+    found = periods_for(pricer, 1)
+    others = best(at(n) for n in counts if lows[n - 1] < lows.min() * math.exp(STEP))
+    if others.rate < math.inf:
+        count = others.decisions["replace_after"]
+        if cap or others.rate < ceiling or count <= lows.size // 2:
+            others = descend(at, count, cap or MAX_PERIODS)
+            count = others.decisions["replace_after"]
+            if cap or others.rate < ceiling * (1 - 1e-6) or count <= lows.size // 2:
+                found.append(
+                    others._replace(edge=others.edge or (not cap and count == MAX_PERIODS))
+                )
+    return limits + found
+
+
+def candidates(scenario: Scenario) -> list[Candidate]:
+    policy, pricer = scenario.policy, Pricer(scenario)
+    assert isinstance(policy, Periodic)
+    free_count = policy.replace_after == OPTIMAL
+    if policy.period not in (OPTIMAL, NEVER):
+        return _counts_for(pricer, amount(policy.period), policy.max_periods)
+    idle = Candidate(float(pricer.rate(pricer.left_alone(policy))), {"period": NEVER})
+    idle = idle.adding(replace_after=1) if free_count else idle
+    if policy.period == NEVER:
+        return [idle]
+    if free_count:
+        return [idle, *_both(pricer, policy.max_periods, idle.rate)]
+    return [idle, *periods_for(pricer, amount(policy.replace_after))]

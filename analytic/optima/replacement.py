@@ -1,0 +1,54 @@
+"""The best age, block period or failure count."""
+
+import math
+
+import numpy as np
+
+from analytic.forms.cycle import Pricer
+from analytic.forms.rates import priced
+from analytic.model.checks import MAX_FAILURES, NEVER, Values
+from analytic.model.lifetimes import Lifetime
+from analytic.model.policies import Age, Block
+from analytic.model.scenario import Scenario
+from analytic.optima import explicit
+from analytic.optima.ages import age_optima
+from analytic.optima.search import Candidate, best, descend, period_minima, scan
+
+
+def _block_scan(life: Lifetime, periods: Values) -> Values:
+    """Block replacement dips before each wave of failures, so the first lives get a finer grid."""
+    return np.union1d(periods, life.typical * np.arange(0.525, 5, 0.05))
+
+
+def period_candidates(scenario: Scenario) -> list[Candidate]:
+    policy, costs, objective = scenario.policy, scenario.costs, scenario.objective
+    plain = not (scenario.covered or objective.discount_rate or objective.per_cycle)
+    if isinstance(policy, Age) and plain and costs.replacement:
+        age, rate = age_optima(scenario.lifetime, costs.replacement, costs.failure)
+        period = float(age) if age < math.inf else NEVER
+        return [Candidate(float(rate), {"period": period}, "root of the optimality condition")]
+    pricer = Pricer(scenario)
+
+    def at(x: Values) -> Values:
+        return pricer.rate(pricer.until(policy, x))
+
+    if x := explicit.zou_period(scenario):
+        return [Candidate(float(at(x)), {"period": x}, "Zou's explicit period")]
+    block = isinstance(policy, Block)
+    periods = _block_scan(scenario.lifetime, scan(scenario, 1.8)) if block else scan(scenario)
+    *found, longest = period_minima(at, periods)
+    found.append(Candidate(float(pricer.rate(pricer.left_alone(policy))), {"period": NEVER}))
+    if scenario.covered:
+        found.append(Candidate(float(at(0.0)), {"period": 0.0}))
+    return found if block else [*found, longest]
+
+
+def count_candidates(scenario: Scenario) -> list[Candidate]:
+    def at(count: int) -> Candidate:
+        rate = priced(scenario, failures=count)
+        return Candidate(rate, {"failures": count}, edge=count == MAX_FAILURES)
+
+    limit = Candidate(priced(scenario, failures=NEVER), {"failures": NEVER})
+    counts = np.unique(np.geomspace(1, MAX_FAILURES, 41).round()).astype(int).tolist()
+    start = min((at(count) for count in counts), key=lambda candidate: candidate.rate)
+    return [limit, best([at(1), descend(at, start.decisions["failures"], MAX_FAILURES)])]

@@ -1,0 +1,111 @@
+"""Searches in one variable, and the candidates for an optimum that they yield."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from analytic.forms.quadrature import Curve
+from analytic.model.checks import NEVER, Values
+from analytic.model.scenario import Scenario
+
+#: Rates that differ by less than this share are equal, and the simpler policy wins.
+TIE = 1e-9
+#: The logarithm of the ratio between neighbouring periods of a scan.
+STEP = math.log(10) / 10
+SEARCH = "bracketed search"
+
+
+class Candidate(NamedTuple):
+    rate: float
+    decisions: dict[str, Any]
+    method: str = SEARCH
+    #: The cost still falls where the search ends, so this is no optimum.
+    edge: bool = False
+
+    @property
+    def limit(self) -> bool:
+        return NEVER in self.decisions.values()
+
+    def adding(self, **decisions: Any) -> "Candidate":
+        return self._replace(decisions=self.decisions | decisions)
+
+
+def best(candidates: Iterable[Candidate]) -> Candidate:
+    """The cheapest. Of equals: the one with no PM, then a limit, then the fewest periods."""
+    found = list(candidates)
+    least = min((candidate.rate for candidate in found), default=math.inf)
+
+    def complexity(candidate: Candidate) -> tuple[bool, bool, bool, float]:
+        count = candidate.decisions.get("replace_after", 1)
+        return candidate.edge, count != 1, not candidate.limit, 0 if count == NEVER else count
+
+    equals = [candidate for candidate in found if candidate.rate <= least * (1 + TIE)]
+    return min(equals, key=complexity, default=Candidate(math.inf, {}))
+
+
+def scan(scenario: Scenario, decades: float = 12) -> Values:
+    """Periods from far below the unit's life to far above it."""
+    return scenario.lifetime.typical * np.exp(np.arange(-90, decades * 10 + 1) * STEP)
+
+
+def dips(rates: Values) -> Values:
+    """Marks the local minima along the first axis. Neither end is one, nor is rounding noise."""
+    marks = np.zeros(rates.shape, dtype=bool)
+    left, middle, right = rates[:-2], rates[1:-1], rates[2:]
+    marks[1:-1] = (middle <= left) & (middle <= right)
+    marks[1:-1] &= middle < np.maximum(left, right) * (1 - 1e-12)
+    return marks & (rates < np.inf)
+
+
+def polish(
+    rate: Callable[[float], float], low: float, high: float, tolerance: float = 1e-9
+) -> tuple[float, float]:
+    """The place and value of a minimum between two bounds, by Brent's method."""
+    # SciPy's tolerance has a part that is relative to the variable, so that is centred on 0.
+    middle = (low + high) / 2
+    found = scipy.optimize.minimize_scalar(
+        lambda shift: min(float(rate(middle + shift)), 1e300),
+        bounds=(low - middle, high - middle),
+        method="bounded",
+        options={"xatol": tolerance},
+    )
+    return middle + float(found.x), float(found.fun) if found.fun < 1e300 else math.inf
+
+
+def polish_period(rate: Curve, low: float, high: float) -> Candidate:
+    place, value = polish(lambda log: rate(np.exp(log)), math.log(low), math.log(high), 1e-7)
+    return Candidate(value, {"period": math.exp(place)})
+
+
+def period_minima(rate: Curve, periods: Values) -> list[Candidate]:
+    """Every local minimum that could be the least, and any end of the scan that is lower still."""
+    rates = rate(periods)
+    found = np.flatnonzero(dips(rates))
+    # A cycle's cost does not fall as the period grows, so a step of the scan hides at most this.
+    near = found[rates[found] <= rates[found].min(initial=np.inf) * math.exp(STEP)]
+    near = near[np.argsort(rates[near])[:4]]
+    minima = [polish_period(rate, periods[i - 1], periods[i + 1]) for i in near]
+    minima = [
+        min(polished, Candidate(float(rates[i]), {"period": float(periods[i])}), key=lambda c: c[0])
+        for polished, i in zip(minima, near, strict=True)
+    ]
+    ends = [Candidate(float(rates[i]), {"period": float(periods[i])}, edge=True) for i in (0, -1)]
+    return minima + ends
+
+
+def descend(at: Callable[[int], Candidate], start: int, most: int, step: int = 0) -> Candidate:
+    """The local minimum over the whole numbers 1 to `most` that lies downhill from `start`."""
+    at, step = cache(at), step or max(1, start // 8)
+    while True:
+        moves = [n for n in (max(start - step, 1), min(start + step, most)) if n != start]
+        better = [n for n in moves if at(n).rate < at(start).rate * (1 - 1e-13)]
+        if better:
+            start, step = min(better, key=lambda n: at(n).rate), step + step // 2
+        elif step > 1:
+            step //= 2
+        else:
+            return at(start)

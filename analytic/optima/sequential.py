@@ -1,0 +1,90 @@
+"""The best unequal periods. Each count starts from its best equal periods, so it can't do worse."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import scipy
+
+from analytic.forms.cycle import Pricer
+from analytic.forms.rates import priced
+from analytic.model.checks import NEVER, OPTIMAL, InputError, Values
+from analytic.model.effects import Canfield
+from analytic.model.policies import Periodic, Sequential
+from analytic.model.scenario import Scenario
+from analytic.optima import horizon, periodic
+from analytic.optima.search import Candidate, best, descend
+
+MAX_UNEQUAL = 200
+METHOD = "quasi-Newton search from the best equal periods"
+
+
+def _unequal(equal: Candidate) -> Candidate:
+    period, count = equal.decisions["period"], equal.decisions["replace_after"]
+    periods = NEVER if period == NEVER else (period,) * (1 if count == NEVER else count)
+    return equal._replace(decisions={"periods": periods, "replace_after": count})
+
+
+def _equal(scenario: Scenario, count: int | str, cap: int | None) -> list[Candidate]:
+    twin = replace(scenario, policy=Periodic(OPTIMAL, count, cap))  # type: ignore[arg-type]
+    found = (horizon if scenario.objective.horizon else periodic).candidates(twin)
+    return [_unequal(c if count == OPTIMAL else c.adding(replace_after=count)) for c in found]
+
+
+def _refine(scenario: Scenario, start: Candidate) -> Candidate:
+    if start.limit or start.edge or start.rate == math.inf or not any(start.decisions["periods"]):
+        return start
+    unit, count = start.decisions["periods"][0], start.decisions["replace_after"]
+    pricer, pm = Pricer(scenario), scenario.pm
+    shortest = (pm.restoration or 0.0) if isinstance(pm, Canfield) else 0.0
+
+    def spread(y: Values) -> Values:
+        x = np.maximum(y * unit, np.append(np.full(count - 1, shortest), 0.0))
+        if scenario.objective.horizon:  # the cost jumps with the cycle's length, so that stays
+            x = x * (count * unit / x.sum(-1, keepdims=True))
+        return x
+
+    def rates(y: Values) -> Values:
+        if scenario.objective.horizon:
+            return np.array([priced(scenario, periods=x, replace_after=count) for x in spread(y)])
+        return pricer.rate(pricer.scheduled(spread(y)))[:, -1]
+
+    def with_gradient(y: Values) -> tuple[float, Values]:
+        steps = 1e-6 * np.eye(count)
+        values = np.fmin(rates(np.vstack([y, y + steps, y - steps])) / start.rate, 1e6)
+        return values[0] * count, (values[1 : count + 1] - values[count + 1 :]) / 2e-6 * count
+
+    bounds = [(max(shortest / unit, 1e-6), None)] * (count - 1) + [(1e-6, None)]
+    options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300}
+    found = scipy.optimize.minimize(
+        with_gradient, np.ones(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    decisions = {"periods": tuple(spread(found.x).tolist()), "replace_after": count}
+    return best([start, Candidate(float(rates(found.x[None])[0]), decisions, METHOD)])
+
+
+def candidates(scenario: Scenario) -> list[Candidate]:
+    policy = scenario.policy
+    assert isinstance(policy, Sequential)
+    if policy.periods == NEVER:
+        return [Candidate(priced(scenario, replace_after=1), {"replace_after": 1})]
+    if isinstance(policy.replace_after, int) and policy.replace_after > MAX_UNEQUAL:
+        raise InputError(f"policy.replace_after must be at most {MAX_UNEQUAL} to optimise periods.")
+    found = _equal(scenario, policy.replace_after, policy.max_periods)
+    if policy.replace_after != OPTIMAL:
+        return [*found, _refine(scenario, best(found))]
+    most = min(policy.max_periods or MAX_UNEQUAL, MAX_UNEQUAL)
+
+    @cache
+    def at(count: int) -> Candidate:
+        return _refine(scenario, best(c for c in _equal(scenario, count, None) if not c.limit))
+
+    equal = best(found)
+    if equal.edge:
+        return found
+    counts = [2, 4, 8, 16, 32] if equal.limit else [2, equal.decisions["replace_after"]]
+    start = min((min(count, most) for count in counts), key=lambda count: at(count).rate)
+    if equal.limit and at(start).rate >= equal.rate:
+        return found
+    return [*found, descend(at, start, most)]

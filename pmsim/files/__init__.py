@@ -1,0 +1,1 @@
+"""Files in and out: with the command line, the only code that reads or writes."""
