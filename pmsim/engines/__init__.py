@@ -1,0 +1,1 @@
+"""The simulators. Of `analytic`, they see the model alone."""

@@ -1,0 +1,359 @@
+"""The batch engine: thousands of independent samples in step, one to a lane of each array.
+
+`lanes` is an array of indices, or the slice ALL while no lane has dropped out.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from analytic.model import InputError, Lifetime, State
+from analytic.model.checks import MAX_FAILURES, Values
+from pmsim.engines import rules
+from pmsim.engines import samples as row
+from pmsim.engines.draws import CommonDraws, Draws, exponential, uniform
+from pmsim.engines.plan import TOO_MANY, Plan
+from pmsim.engines.samples import Samples, worth
+
+ALL = slice(None)
+
+
+def _shared(values: Values) -> Values:
+    """One number in place of an array that holds nothing else, which saves work on each lane."""
+    same = np.ndim(values) and values[0] == values[-1] and (values == values[0]).all()
+    return values[0] if same else values
+
+
+def _at(values: Values, index: Values) -> Values:
+    return values[index] if np.ndim(values) else values
+
+
+def _any(lanes: Values) -> bool:
+    return lanes is ALL or lanes.size > 0
+
+
+class Batch:
+    def __init__(self, plan: Plan, draws: Draws, logged: bool) -> None:
+        self.plan, self.draws, self.scenario = plan, draws, plan.scenario
+        self.life, self.world = plan.scenario.lifetime, plan.scenario.departures
+        self.delta = plan.scenario.objective.discount_rate
+        self.index = np.arange(draws.size)
+        self.table = np.zeros((len(row.ROWS), draws.size))
+        self.state = State(*np.zeros((len(State._fields), draws.size)))
+        #: Operating time and downtime so far; operating time when the unit was new; when the
+        #: policy began, on the schedule's clock; and the failures since then.
+        self.worked, self.down, self.born, self.began, self.count = np.zeros((5, draws.size))
+        self.frailty: Values = np.ones(draws.size) if self.world.frailty else 1.0
+        self.weights: Values = None
+        self.years = self.scenario.years if self.scenario.objective.horizon else None
+        self.yearly = None if self.years is None else np.zeros(self.years.size - 1)
+        self.log: list[Values] | None = [] if logged else None
+        self.log_shift = 0.0
+        self.steps = 0
+        #: The lanes whose last drawn failure was thinned out, and which must draw again.
+        self.thinned = self.index[:0]
+
+    # Lanes, clocks and the ledger
+
+    def only(self, lanes: Values, mask: Values) -> Values:
+        if np.all(mask):
+            return lanes
+        return self.index[lanes].take(np.flatnonzero(mask))
+
+    def now(self, lanes: Values) -> Values:
+        return self.worked[lanes] + self.down[lanes]
+
+    def clock(self, lanes: Values) -> Values:
+        return self.now(lanes) if self.world.clock == "calendar" else self.worked[lanes]
+
+    def open(self, lanes: Values) -> Values:
+        """The lanes whose history has not ended."""
+        stop = self.plan.stop
+        return self.only(lanes, self.now(lanes) < stop) if stop < math.inf else lanes
+
+    def left(self, lanes: Values, until: Values) -> Values:
+        """How long each lane can run: until then on the schedule's clock, or to the very end."""
+        left = until - self.clock(lanes)
+        if self.plan.stop < math.inf:
+            left = np.minimum(left, self.plan.stop * (1 + 1e-13) - self.now(lanes))
+        return np.maximum(left, 0.0)
+
+    def states(self, lanes: Values) -> State:
+        return State(*(_shared(field[lanes]) for field in self.state))
+
+    def put(self, lanes: Values, state: State) -> None:
+        for field, values in zip(self.state, [np.copy(values) for values in state], strict=True):
+            field[lanes] = values
+
+    def charge(self, component: int, lanes: Values, cost: Values, ahead: Values = 0.0) -> None:
+        if np.ndim(cost) == 0 and not cost:
+            return
+        if self.delta or self.years is not None:
+            when = self.now(lanes) + ahead
+            cost = cost * np.exp(-self.delta * when) * (when < self.plan.stop)
+            if self.years is not None:
+                year = self.years[1:-1].searchsorted(when + 1e-9 * self.years[-1], "right")
+                self.yearly += np.bincount(year, cost, self.years.size - 1)
+        self.table[component][lanes] += cost
+
+    def record(self, event: int, lanes: Values, ahead: Values = 0.0) -> None:
+        if self.log is not None:
+            time = self.worked[lanes] + ahead + self.log_shift
+            self.log.append(np.array([self.index[lanes], time, np.full_like(time, event)]))
+
+    def chance(self, name: str, lanes: Values) -> Values:
+        return self.draws.take(name, lanes, uniform) < getattr(self.world, name)
+
+    # Work
+
+    def pause(self, name: str, lanes: Values) -> None:
+        """Stop the lanes for the duration that the departure `name` gives."""
+        if not (duration := getattr(self.world, name)):
+            return
+        if isinstance(duration, Lifetime):
+            duration = duration.inverse(self.draws.take(name, lanes, exponential))
+        duration = np.clip(self.plan.stop * (1 + 1e-13) - self.now(lanes), 0.0, duration)
+        self.charge(row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, duration, self.delta))
+        self.down[lanes] += duration
+
+    def renew(self, lanes: Values) -> None:
+        self.put(lanes, State())
+        self.born[lanes] = self.worked[lanes]
+        if variance := self.world.frailty:
+            self.frailty[lanes] = self.draws.take(
+                "frailty", lanes, lambda rng, size: rules.frailties(rng, variance, size)
+            )
+
+    def replace(self, lanes: Values, component: int, cost: Values) -> None:
+        self.charge(component, lanes, cost)
+        self.record(row.REPLACED, lanes)
+        self.pause("replacement_time", lanes)
+
+    def fail(self, lanes: Values, component: int, harm: float, ahead: Values = 0.0) -> None:
+        self.table[row.FAILURES][lanes] += 1
+        self.charge(component, lanes, harm, ahead)
+        self.record(row.FAILED, lanes, ahead)
+
+    def pay_repair(self, lanes: Values, ahead: Values = 0.0) -> None:
+        cost = self.scenario.costs.repair
+        if growth := self.world.repair_cost_growth:
+            cost *= 1 + growth * (self.worked[lanes] + ahead - self.born[lanes])
+        self.charge(row.REPAIR, lanes, cost, ahead)
+
+    def repair(self, lanes: Values) -> None:
+        self.pay_repair(lanes)
+        self.pause("repair_time", lanes)
+        if (theta := self.world.repair_theta) < 1:
+            self.put(lanes, rules.after_repair(self.world.repair_effect, theta, self.states(lanes)))
+        if self.world.repair_renews:
+            self.renew(self.only(lanes, self.chance("repair_renews", lanes)))
+
+    def maintain(self, lanes: Values, period: float) -> None:
+        effect = self.scenario.pm
+        assert effect
+        if self.world.pm_skipped:
+            lanes = self.only(lanes, ~self.chance("pm_skipped", lanes))
+        self.charge(row.PM, lanes, self.plan.pm_cost)
+        self.record(row.MAINTAINED, lanes)
+        self.pause("pm_time", lanes)
+        if self.world.pm_ineffective:
+            lanes = self.only(lanes, ~self.chance("pm_ineffective", lanes))
+        if not _any(lanes):
+            return
+        level: Any = effect.level
+        if spread := self.world.pm_spread:
+            level = self.draws.take(
+                "pm_spread", lanes, lambda rng, size: rules.spread_levels(rng, level, spread, size)
+            )
+        self.put(lanes, rules.after_pm(effect, self.life, self.states(lanes), level, period))
+
+    # Running
+
+    def next_failures(self, lanes: Values, due: Values) -> Values:
+        """Run each lane to its next failure, or until `due`. Returns the lanes that failed."""
+        self.steps += 1
+        if self.steps > 3 * MAX_FAILURES + 20 * self.plan.events:
+            raise InputError(TOO_MANY)
+        life, draws, frailty = self.life, self.draws, _at(self.frailty, lanes)
+        age, offset = _shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
+        weight = self.state.factor[lanes] * frailty
+        left = self.left(lanes, self.began[lanes] + _at(due, lanes))
+        draw = draws.needed("wear", lanes)
+        if self.plan.tilted:
+            pick = draws.take("tilt", lanes, uniform)
+            draw, self.weights = rules.tilted(life, self.plan.dues[0], pick, draw)
+        gap = wear = life.gap(age, draw / weight)
+        if flat := offset.max() > 0:
+            gap = np.minimum(wear, draws.needed("offset", lanes) / np.maximum(offset, 0.0))
+        hit, run = gap < left, np.minimum(gap, left)
+        if isinstance(draws, CommonDraws):
+            worn, used = hit & (gap == wear), np.zeros_like(run)
+            if self.scenario.policy.repairs or self.scenario.warranty:
+                rest = np.flatnonzero(~worn)
+                used[rest] = weight[rest] * life.increase(_at(age, rest), run[rest])
+            draws.use("wear", lanes, used, worn)
+            if flat:
+                draws.use("offset", lanes, np.maximum(offset, 0.0) * run, hit & ~worn)
+        self.state.age[lanes] += run
+        self.worked[lanes] += run
+        if offset.min() >= 0:
+            return self.only(lanes, hit)
+        real = rules.is_real(life, self.states(lanes), draws.take("thinning", lanes, uniform))
+        self.thinned = self.index[lanes][hit & ~real]
+        return self.index[lanes][hit & real]
+
+    def operate(self, lanes: Values, due: Values) -> Values:
+        """Run until `due`, meeting each failure. Returns the lanes whose cycle goes on."""
+        if self.plan.simple and not self.draws.common and self.poisson(lanes, due):
+            return lanes
+        costs, active = self.scenario.costs, lanes
+        while _any(active):
+            self.thinned = self.index[:0]
+            active = self.next_failures(active, due)
+            self.fail(active, row.FAILURE, costs.failure)
+            if self.plan.fatal < math.inf:
+                self.count[active] += 1
+                last = self.count[active] == self.plan.fatal
+                self.replace(self.only(active, last), row.REPLACEMENT, costs.replacement)
+                active = self.only(active, ~last)
+            if _any(active) and self.scenario.policy.repairs:
+                self.repair(active)
+            elif _any(active):
+                self.replace(active, row.REPLACEMENT, costs.replacement)
+                self.renew(active)
+            if self.thinned.size:
+                active = np.append(active, self.thinned)
+            if self.steps % 1024 == 0 and self.table[row.FAILURES].sum() > 2e8:
+                raise InputError(TOO_MANY)
+        return self.only(lanes, self.count[lanes] < self.plan.fatal)
+
+    def poisson(self, lanes: Values, due: Values) -> bool:
+        """`operate`, when failures change nothing. Returns False if it can't be done this way."""
+        age, offset, factor = (_shared(field[lanes]) for field in self.state[:3])
+        level, frailty = self.life.cumulative(age), _at(self.frailty, lanes)
+        if np.min(offset) < 0 or np.max(level) > 1e6:  # at such levels, small draws get lost
+            return False
+        span = _shared(self.left(lanes, self.began[lanes] + _at(due, lanes)))
+        self.arrivals(lanes, self.life.inverse, level, factor * frailty, age, span)
+        if np.max(offset) > 0:
+            self.arrivals(lanes, lambda level: level, 0.0, offset * frailty, 0.0, span)
+        self.state.age[lanes] += span
+        self.worked[lanes] += span
+        return True
+
+    def arrivals(
+        self,
+        lanes: Values,
+        inverse: Callable[[Values], Values],
+        level: Values,
+        weight: Values,
+        start: Values,
+        span: Values,
+    ) -> None:
+        """Draw the time of each failure in turn, as the inverse of a growing sum of draws."""
+        costs, rng, index = self.scenario.costs, self.draws.rng, self.index[lanes]
+        timed = bool(self.delta or self.world.repair_cost_growth) or self.years is not None
+        timed |= self.log is not None
+        level, end, scaled = np.full(index.size, level), start + span, np.any(weight != 1)
+        counts, hits = np.zeros(self.index.size), np.zeros(index.size, np.int32)
+        while index.size:
+            draw = rng.standard_exponential(index.size)
+            level += draw / weight if scaled else draw
+            time = inverse(level)
+            hit = time < end
+            if timed:
+                ahead = (time - start)[hit]
+                self.fail(index[hit], row.FAILURE, costs.failure, ahead)
+                self.pay_repair(index[hit], ahead)
+            hits += hit
+            # Finished lanes stay past the end, so they are dropped only once there are enough.
+            if np.count_nonzero(hit) < 0.75 * index.size:
+                counts[index] = hits
+                keep = hit.nonzero()[0]
+                index, level, hits = index.take(keep), level.take(keep), hits.take(keep)
+                start, end, weight = _at(start, keep), _at(end, keep), _at(weight, keep)
+        if not timed:
+            self.table[row.FAILURES] += counts
+            self.charge(row.FAILURE, ALL, costs.failure and costs.failure * counts)
+            self.charge(row.REPAIR, ALL, costs.repair and costs.repair * counts)
+
+    def warranty(self, lanes: Values) -> Values:
+        """Run through the warranty. Returns the lanes whose cycle goes on."""
+        terms, price = self.scenario.warranty, self.scenario.costs.replacement
+        assert terms
+        if terms.age_at_expiry is not None:
+            last, count = terms.length - terms.age_at_expiry, terms.replacements or 0
+            cost = count * terms.failure_cost + price * rules.owner_share(terms, last)
+            self.charge(row.WARRANTY, lanes, cost, last)
+            self.table[row.FAILURES][lanes] += count * (self.now(lanes) + last < self.plan.stop)
+            self.log_shift = -last
+            if last:
+                self.record(row.STARTED, lanes, terms.length)
+            self.born[lanes] += last
+            self.worked[lanes] += self.left(lanes, self.clock(lanes) + terms.length)
+            self.state.age[lanes] = terms.age_at_expiry
+            return lanes
+        active, going = lanes, np.ones(self.index.size, bool)
+        while _any(active):
+            active = self.next_failures(active, terms.length)
+            share = rules.owner_share(terms, self.clock(active) - self.began[active])
+            self.fail(active, row.WARRANTY, terms.failure_cost)
+            self.replace(active, row.WARRANTY, price * share)
+            if terms.renews:
+                going[active] = False
+                break
+            self.renew(active)
+        return self.only(lanes, going[lanes])
+
+    def cycle(self, lanes: Values) -> Values:
+        """One cycle from new. Returns the lanes that reached the end of its last period."""
+        plan = self.plan
+        self.renew(lanes)
+        self.count[lanes] = 0
+        self.began[lanes] = self.clock(lanes)
+        if self.scenario.covered:
+            lanes = self.open(self.warranty(lanes))
+            self.began[lanes] = self.clock(lanes)
+        for number, period in enumerate(plan.periods, 1):
+            if not _any(lanes):
+                break
+            due: Values = plan.dues[number - 1]
+            pm = plan.maintains and (number < len(plan.periods) or not plan.replaces)
+            if pm and self.world.pm_jitter:
+                shift = np.zeros(self.index.size)
+                shift[lanes] = 2 * self.draws.take("pm_jitter", lanes, uniform) - 1
+                due = due + shift * self.world.pm_jitter * period
+                due = np.minimum(due, plan.dues[-1]) if plan.replaces else due
+            lanes = self.open(self.operate(lanes, due))
+            if pm:
+                self.maintain(lanes, period)
+            if number == plan.warm_up:
+                self.table[:] = 0
+                self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
+        if plan.replaces:
+            self.replace(lanes, row.REPLACEMENT, self.scenario.costs.replacement)
+        return lanes
+
+    def run(self) -> Samples:
+        reached = self.cycle(ALL)
+        while self.plan.stop < math.inf and _any(lanes := self.open(ALL)):
+            self.cycle(lanes)
+        self.table[row.SPAN] += self.now(ALL)
+        self.table[row.DOWN] += self.down
+        if self.plan.warm_up and not _any(reached):  # every cycle ended within the warranty
+            self.table[:] = 0
+        log = None
+        if self.log is not None:
+            self.record(row.ENDED, ALL)
+            log = np.concatenate(self.log, axis=1)
+            log = log[:, np.lexsort(log[1::-1])]
+        return Samples(self.table, self.weights, self.yearly, log)
+
+
+@np.errstate(all="ignore")
+def run(
+    plan: Plan, size: int, seed: int, key: tuple[int, ...], *, common: bool, logged: bool
+) -> Samples:
+    return Batch(plan, (CommonDraws if common else Draws)(size, seed, key), logged).run()

@@ -1,0 +1,54 @@
+"""The crews and the stock of spares that a fleet shares."""
+
+from bisect import insort
+from collections.abc import Generator
+from operator import attrgetter
+from typing import Any
+
+import simpy
+
+from analytic.model import Fleet
+from pmsim.engines import samples as row
+
+#: A failed unit goes before planned work. Work that has begun is never broken off.
+URGENT, PLANNED = 0, 1
+
+
+class _Queue(list[Any]):
+    """SimPy's own priority queue sorts itself on every arrival, which is slow for a large fleet."""
+
+    def append(self, request: Any) -> None:
+        insort(self, request, key=attrgetter("key"))
+
+
+class _Crews(simpy.PriorityResource):
+    PutQueue = _Queue  # type: ignore[assignment]
+
+
+class Depot:
+    def __init__(self, env: simpy.Environment, fleet: Fleet) -> None:
+        self.env, self.lead_time = env, fleet.lead_time
+        scarce = fleet.crews is not None and fleet.crews < fleet.units
+        self.crews = _Crews(env, fleet.crews or 1) if scarce else None
+        self.stock = None if fleet.spares is None else simpy.Container(env, init=fleet.spares)
+
+    def serve(
+        self, duration: float, priority: int, spare: bool, sums: list[float]
+    ) -> Generator[simpy.Event, Any, None]:
+        """One job, from the stop to the restart. Work that takes no time needs no crew."""
+        env, asked, stock = self.env, self.env.now, self.stock
+        sums[row.DEMANDS] += spare
+        if spare and stock is not None:
+            sums[row.STOCKOUTS] += stock.level < 1 and self.lead_time > 0
+            env.timeout(self.lead_time).callbacks.append(lambda _: stock.put(1))
+            yield stock.get(1)
+        crew = self.crews.request(priority) if self.crews and duration else None
+        if crew:
+            yield crew
+        sums[row.JOBS] += bool(duration) or (spare and stock is not None)
+        sums[row.WAITED] += env.now - asked
+        if duration:
+            yield env.timeout(duration)
+            sums[row.WORK] += duration
+        if crew and self.crews:
+            self.crews.release(crew)

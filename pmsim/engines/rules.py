@@ -1,0 +1,139 @@
+"""What a PM, a repair and a warranty do, written once. Each rule takes floats or arrays."""
+
+from functools import singledispatch
+
+import numpy as np
+
+from analytic.model import (
+    Canfield,
+    CustomEffect,
+    Effect,
+    Hybrid,
+    ImprovementFactor,
+    InputError,
+    Kijima1,
+    Kijima2,
+    Lifetime,
+    State,
+    Warranty,
+)
+from analytic.model.checks import Values
+from analytic.model.effects import NEGATIVE_INTENSITY
+
+#: A frailty of exactly 0 would divide by zero; this is as good as never failing.
+LEAST_FRAILTY = 1e-12
+
+
+def intensity(life: Lifetime, state: State) -> Values:
+    return state.offset + state.factor * life.hazard(state.age)
+
+
+@singledispatch
+def rule(effect: Effect, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    """The state just after a PM of this `level`, at the end of a period of this length."""
+    raise InputError(f"pm: {type(effect).__name__} has no rule. Use CustomEffect(rule).")
+
+
+@rule.register
+def _(effect: Kijima1, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return State(state.pm_age + level * (state.age - state.pm_age), state.offset, state.factor)
+
+
+@rule.register
+def _(effect: Kijima2, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return State(level * state.age, state.offset, state.factor)
+
+
+@rule.register
+def _(effect: Hybrid, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return State(level * state.age, state.offset, effect.factor * state.factor)
+
+
+@rule.register
+def _(
+    effect: ImprovementFactor, life: Lifetime, state: State, level: Values, period: Values
+) -> State:
+    return State(0.0, level * intensity(life, state), state.factor)
+
+
+@rule.register
+def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    alpha = effect.restoration if level is None else level * period
+    age = np.maximum(state.age - alpha, 0.0)
+    jump = np.where(age < state.age, life.hazard(state.age) - life.hazard(age), 0.0)
+    return State(age, state.offset + state.factor * jump[()], state.factor)
+
+
+@rule.register
+def _(effect: CustomEffect, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    try:
+        after = effect.rule(state)
+    except (TypeError, ValueError):
+        if not any(np.ndim(value) for value in state):
+            raise
+        # The rule was written for one unit, with `if` or `math`.
+        rows = np.transpose(np.broadcast_arrays(*state)).tolist()
+        after = State(*np.transpose([rule(effect, life, State(*row), None, None) for row in rows]))
+    if not isinstance(after, State):
+        raise InputError(f"pm: your rule must return a State, not {after!r}.")
+    sound = (after.age >= 0) & (after.factor > 0) & np.isfinite(after.age + after.offset)
+    if not np.all(sound):
+        raise InputError("pm: your rule must give a finite age of 0 or more and a factor above 0.")
+    return after
+
+
+def after_pm(effect: Effect, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    age, offset, factor, _, _ = rule(effect, life, state, level, period)
+    return State(age, offset, factor, age, age)
+
+
+def after_repair(kind: str, theta: float, state: State) -> State:
+    """Kijima's imperfect repair. It acts on the age alone, and θ = 1 is minimal."""
+    kept = state.repair_age if kind == "kijima1" else 0.0
+    age = kept + theta * (state.age - kept)
+    pm_age = min(state.pm_age, age) if isinstance(age, float) else np.minimum(state.pm_age, age)
+    return State(age, state.offset, state.factor, pm_age, age)
+
+
+def is_real(life: Lifetime, state: State, uniform: Values) -> Values:
+    """Whether a failure drawn from the hazard alone survives thinning by a negative offset."""
+    wear = state.factor * life.hazard(state.age)
+    if not np.all((state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf)):
+        raise InputError(NEGATIVE_INTENSITY)
+    return uniform * wear <= state.offset + wear
+
+
+def owner_share(terms: Warranty, elapsed: Values) -> Values:
+    """The part of the price that the owner pays for a replacement under warranty."""
+    if terms.free == terms.length:
+        return 0.0 * elapsed
+    if terms.ramps:
+        return (elapsed > terms.free) * (elapsed - terms.free) / (terms.length - terms.free)
+    return (elapsed > terms.free) * elapsed / terms.length
+
+
+def spread_levels(rng: np.random.Generator, mean: float, spread: float, size: int) -> Values:
+    """PM levels from the beta law that has this mean and standard deviation."""
+    strength = mean * (1 - mean) / spread**2 - 1
+    return rng.beta(mean * strength, (1 - mean) * strength, size)
+
+
+def frailties(rng: np.random.Generator, variance: float, size: int) -> Values:
+    return np.maximum(rng.gamma(1 / variance, variance, size), LEAST_FRAILTY)
+
+
+def tilted(life: Lifetime, end: float, pick: Values, draw: Values) -> tuple[Values, Values]:
+    """Exponential draws that favour early failure, and their importance weights.
+
+    Cost / length goes as draw^(−1/k) if H goes as age^k. Half of the draws come from a density of
+    that same form, so that the weighted cost / length is bounded.
+    """
+    top = min(1.0, float(life.cumulative(np.float64(end))))
+    # Below the floor the weighted value no longer changes, so moving a draw up to it adds no bias.
+    floor = max(float(life.cumulative(np.float64(1e-15 * life.typical))), 1e-280)
+    if top <= floor:
+        return draw, np.ones_like(draw)
+    power = 1 - 1 / life.head_power
+    draw = np.where(pick < 0.5, np.maximum(top * np.exp(-draw / power), floor), draw)
+    early = np.where(draw <= top, power / top * (draw / top) ** (power - 1), 0.0)
+    return draw, 2 / (1 + early * np.exp(np.minimum(draw, top)))

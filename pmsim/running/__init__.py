@@ -1,0 +1,1 @@
+"""Cuts a run into seeded chunks, spreads them over workers, and merges what they return."""

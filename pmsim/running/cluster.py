@@ -1,0 +1,105 @@
+"""A joblib backend for Dask, on which a failing cluster gives an error and never a hang."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import joblib
+from distributed import Client, KilledWorker
+
+from analytic.model import InputError
+from pmsim.running.workers import RunError
+
+#: Seconds to wait for a scheduler to answer, or for it to have a worker.
+PATIENCE = 10.0
+
+
+class Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
+    """Sends each task straight to the scheduler.
+
+    joblib's own Dask backend never reports a task that the scheduler gave up on, so the call
+    hangs. It also moves large arguments to one worker, and loses them with it.
+    """
+
+    supports_retrieve_callback = True
+    default_n_jobs = -1
+
+    def __init__(self, client: Client) -> None:
+        super().__init__()
+        self.client = client
+        self.pending: dict[Future[Any], Any] = {}
+        self.lost: RunError | None = None
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return max(2, sum(self.client.nthreads().values()))  # at 1, joblib would work locally
+
+    def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:
+        if self.lost:
+            raise self.lost
+        outcome: Future[Any] = Future()
+        outcome.add_done_callback(callback)
+        self.pending[outcome] = remote = self.client.submit(func, pure=False)
+        remote.add_done_callback(lambda _: self._collect(outcome))
+        return outcome
+
+    def _collect(self, outcome: Future[Any]) -> None:
+        with suppress(Exception):  # the task was abandoned meanwhile
+            try:
+                outcome.set_result(self.pending[outcome].result())
+            except KilledWorker as error:
+                outcome.set_exception(BrokenExecutor(str(error)))
+            except BaseException as error:
+                cancelled = self.pending[outcome].cancelled()
+                outcome.set_exception(RunError("The scheduler was lost.") if cancelled else error)
+        self.pending.pop(outcome, None)
+
+    def retrieve_result_callback(self, outcome: Future[Any]) -> Any:
+        return outcome.result()
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        abandoned, self.pending = self.pending, {}
+        for remote in abandoned.values():
+            with suppress(Exception):
+                remote.release()
+
+    def watch(self, finished: threading.Event) -> None:
+        """Fail the waiting tasks if the cluster has no scheduler or no worker for too long."""
+        seen = time.monotonic()
+        while not finished.wait(PATIENCE / 20):
+            with suppress(Exception):
+                if self.client.status == "running" and self.client.nthreads(callback_timeout=2):
+                    seen = time.monotonic()
+            if time.monotonic() - seen > 3 * PATIENCE:
+                self.lost = RunError("The cluster has lost its scheduler or all of its workers.")
+                for outcome in list(self.pending):
+                    with suppress(Exception):
+                        outcome.set_exception(self.lost)
+
+
+@contextmanager
+def connected(address: str) -> Iterator[None]:
+    """Within this block, joblib sends its tasks to the scheduler at `address`."""
+    if not address.strip():
+        raise InputError("scheduler must be an address, such as tcp://127.0.0.1:8786.")
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    finished, backend = threading.Event(), Backend(client)
+    try:
+        try:
+            client.wait_for_workers(1, timeout=PATIENCE)
+        except TimeoutError:
+            raise RunError(f"The Dask scheduler at {address} has no workers.") from None
+        threading.Thread(target=backend.watch, args=(finished,), daemon=True).start()
+        with joblib.parallel_config(backend=backend):
+            yield
+    finally:
+        finished.set()
+        with suppress(Exception):
+            client.close(timeout=2)

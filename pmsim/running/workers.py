@@ -1,0 +1,135 @@
+"""Runs tasks through joblib, in order, and runs them again if a worker is lost."""
+
+import signal
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from typing import Any, TypedDict
+
+from analytic.model import InputError
+from analytic.model.checks import number
+from pmsim.files.resume import Folder
+from pmsim.running.blocks import pick_seed
+
+#: Work that is expected to take less than this many seconds starts no workers.
+WORTHWHILE = 1.5
+TRIES = 3
+#: A task is its name in a resume folder, then its arguments.
+Task = tuple[str, tuple[Any, ...]]
+
+
+class RunError(RuntimeError):
+    """The workers could not finish a run."""
+
+
+class Execution(TypedDict, total=False):
+    """Where a run's work is done. None of it changes the result."""
+
+    #: How many workers. By default all cores, or what `joblib.parallel_config` says.
+    jobs: int | None
+    #: The address of a Dask scheduler.
+    scheduler: str | None
+    #: A folder in which finished work is saved, and from which it is taken up again.
+    resume: str | PathLike[str] | None
+    #: Called with the share of the current stage that is done.
+    progress: Callable[[float], None] | None
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the workers too. The main process alone answers it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+class Workers:
+    def __init__(
+        self,
+        jobs: int | None = 1,
+        folder: Folder | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.jobs, self.folder, self.progress = jobs, folder, progress
+        self.started = False
+
+    def _computed(
+        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
+    ) -> Iterator[Any]:
+        if self.jobs == 1 or not tasks:
+            return (function(*arguments) for _, arguments in tasks)
+        import joblib  # only a run that may need workers pays for this import
+
+        backend, configured = joblib.parallel.get_active_backend()
+        local = isinstance(backend, joblib.parallel.LokyBackend)
+        if local and (len(tasks) == 1 or (seconds < WORTHWHILE and not self.started)):
+            return (function(*arguments) for _, arguments in tasks)
+        self.started = True
+        options: dict[str, Any] = {"n_jobs": self.jobs or configured or -1, "batch_size": 1}
+        if local:
+            options["initializer"] = _ignore_interrupts
+        if backend.supports_return_generator:
+            options["return_as"] = "generator"
+        call = joblib.delayed(function)
+        return iter(joblib.Parallel(**options)(call(*arguments) for _, arguments in tasks))
+
+    def _retried(
+        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
+    ) -> Iterator[Any]:
+        done = losses = 0
+        while done < len(tasks):
+            results: Any = iter(())
+            try:
+                results = self._computed(function, tasks[done:], seconds)
+                for result in results:
+                    done, losses = done + 1, 0
+                    yield result
+            except BrokenExecutor as error:
+                losses += 1
+                if losses == TRIES:
+                    raise RunError(
+                        f"A worker died {TRIES} times running at {tasks[done][0]}. It may be out "
+                        "of memory, or a function of yours may crash it. Try one job."
+                    ) from error
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
+                    getattr(results, "close", int)()
+
+    def map(
+        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
+    ) -> Iterator[Any]:
+        """The result of each task, which must be plain JSON data. `seconds` is a guess at all."""
+        folder = self.folder
+        saved = {name for name, _ in tasks if folder and folder.has(name)}
+        missing = [task for task in tasks if task[0] not in saved]
+        results = self._retried(function, missing, seconds * len(missing) / max(len(tasks), 1))
+        for count, (name, _) in enumerate(tasks, 1):
+            result = folder.read(name) if folder and name in saved else next(results)
+            if folder and name not in saved:
+                folder.write(name, result)
+            if self.progress:
+                self.progress(count / len(tasks))
+            yield result
+        next(results, None)  # lets joblib finish, so that it keeps its workers for the next stage
+
+
+@contextmanager
+def workers_for(
+    run: dict[str, Any], seed: int | None, execution: Execution
+) -> Iterator[tuple[Workers, int]]:
+    """The workers and the seed for a run. `run` is all else that its result depends on."""
+    if extra := set(execution) - set(Execution.__annotations__):
+        raise TypeError(f"unexpected keyword argument {min(extra)!r}")
+    jobs, address, path = execution.get("jobs"), execution.get("scheduler"), execution.get("resume")
+    if jobs is not None and number("jobs", jobs, -1, 100_000, whole=True) == 0:
+        raise InputError("jobs must be 1 or more, or -1 for all cores.")
+    chosen = pick_seed(seed)
+    with ExitStack() as stack:
+        if address is not None:
+            try:
+                from pmsim.running.cluster import connected
+            except ImportError:
+                raise InputError('A scheduler needs Dask: pip install ".[dask]"') from None
+            stack.enter_context(connected(address))
+            jobs = -1
+        folder = None if path is None else Folder(path, run, chosen, any_seed=seed is None)
+        yield Workers(jobs, folder, execution.get("progress")), folder.seed if folder else chosen
