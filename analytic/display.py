@@ -36,10 +36,14 @@ def time_text(scenario: Scenario, time: float) -> str:
     return f"{text} {scenario.time_unit}".strip()
 
 
-def rate_unit(scenario: Scenario) -> str:
+def time_unit(scenario: Scenario) -> str:
+    """One unit of time, such as "year"."""
     unit = scenario.time_unit
-    singular = unit[:-1] if len(unit) > 3 and unit.endswith("s") else unit
-    return f"{scenario.currency} per {singular or 'unit of time'}".strip()
+    return (unit[:-1] if len(unit) > 3 and unit.endswith("s") else unit) or "unit of time"
+
+
+def rate_unit(scenario: Scenario) -> str:
+    return f"{scenario.currency} per {time_unit(scenario)}".strip()
 
 
 def rate_text(scenario: Scenario, rate: float) -> str:
@@ -82,8 +86,8 @@ def describe(scenario: Scenario) -> str:
 
 
 def plain(text: str) -> str:
-    """A user's text, safe from Matplotlib's maths mode."""
-    return text.replace("$", r"\$")
+    """A user's text, safe from Matplotlib's maths mode and free of what SVG can't hold."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
 def axes(ax: Any, xlabel: str, ylabel: str) -> Any:

@@ -1,6 +1,6 @@
 """A scenario as nested tables, the form that it has in TOML and JSON, and back again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
@@ -130,3 +130,18 @@ def override(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """A copy of the scenario with each dotted key set, as `--set` does it."""
     return from_tables(override(to_tables(scenario), changes))
+
+
+def listed(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Each dotted key with a plain list of its values."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('vary needs at least one key, such as {"lifetime.shape": [2, 3]}.')
+    grid = {}
+    for key, values in vary.items():
+        several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        grid[key] = [
+            v.tolist() if hasattr(v, "tolist") else v for v in (values if several else [values])
+        ]
+        if not grid[key]:
+            raise InputError(f"vary: {key} has no values.")
+    return grid

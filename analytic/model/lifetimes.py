@@ -6,6 +6,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -64,6 +65,9 @@ class Lifetime(ABC):
 
     def increase(self, age: Values, span: Values) -> Values:
         """H(age + span) − H(age), without cancellation."""
+        if type(age) is type(span) is float and span >= CANCELS * age:
+            with suppress(OverflowError):  # plain floats are far quicker, but can't overflow
+                return self.cumulative(age + span) - self.cumulative(age)
         with np.errstate(all="ignore"):
             plain = self.cumulative(np.add(age, span)) - self.cumulative(np.add(age, 0.0))
             close = np.less(span, CANCELS * age)

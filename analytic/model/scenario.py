@@ -14,7 +14,12 @@ from analytic.model.lifetimes import Lifetime
 from analytic.model.policies import Age, Policy, Scheduled
 from analytic.model.terms import Costs, Objective, Warranty
 
-YEAR = {"hour": 8760.0, "day": 365.0, "week": 365 / 7, "month": 12.0, "year": 1.0}
+DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+
+def days_in(time_unit: str) -> float | None:
+    """The length of a unit of time, if its label is one that we know."""
+    return DAYS.get(time_unit.strip().lower().removesuffix("s") + "s")
 
 
 @dataclass(frozen=True)
@@ -147,7 +152,7 @@ class Scenario:
     def years(self) -> Values:
         """The times that cut the horizon into years, or into tenths if those are too many."""
         horizon = self.objective.horizon or 0.0
-        year = YEAR.get(self.time_unit.lower().removesuffix("s"), 1.0)
+        year = DAYS["years"] / (days_in(self.time_unit) or DAYS["years"])
         step = year if horizon <= 200 * year else horizon / 10
         return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
 

@@ -23,7 +23,7 @@ from analytic.optima.search import Candidate, best, descend, polish
 METHOD = "search over the periods that just fit the horizon"
 
 
-def _fitting(scenario: Scenario, count: float, guess: float) -> list[float]:
+def fitting(scenario: Scenario, count: float, guess: float) -> list[float]:
     """Periods near `guess` that put a replacement or a PM exactly on the horizon."""
     horizon, w = scenario.objective.horizon or 0.0, scenario.covered
 
@@ -45,20 +45,17 @@ def _period(scenario: Scenario, count: float, guess: float) -> Candidate:
     horizon = scenario.objective.horizon or 0.0
     guess = min(guess, horizon / (count if count < math.inf else 2))
     around = guess * np.geomspace(0.4, 2.5, 9)
-    x = np.union1d(_fitting(scenario, count, guess), around)
+    x = np.union1d(fitting(scenario, count, guess), around)
     x = x[x > 0]
     rates = np.array([priced(scenario, period=period) for period in x])
     found = [
         Candidate(float(r), {"period": float(p)}, METHOD) for r, p in zip(rates, x, strict=True)
     ]
-    for i in np.argsort(rates)[:2]:
-        for low, high in (x[max(i - 1, 0) : i + 1], x[i : i + 2])[i == 0 : 2 - (i + 1 == x.size)]:
-            inside = 1e-6 * (high - low)
-            place = x[i] + (inside if x[i] == low else -inside) * 100
-            if priced(scenario, period=place) < rates[i]:
-                y, rate = polish(
-                    lambda y: priced(scenario, period=y * guess), low / guess, high / guess, 1e-6
-                )
+    for i in np.argsort(rates)[:2].tolist():
+        for other in (x[j] for j in (i - 1, i + 1) if 0 <= j < x.size):
+            if priced(scenario, period=x[i] + 1e-4 * (other - x[i])) < rates[i]:
+                low, high = sorted((x[i] / guess, other / guess))
+                y, rate = polish(lambda y: priced(scenario, period=y * guess), low, high, 1e-6)
                 found.append(Candidate(rate, {"period": y * guess}, METHOD))
     if scenario.covered:
         found.append(Candidate(priced(scenario, period=0.0), {"period": 0.0}, METHOD))

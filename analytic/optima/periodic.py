@@ -131,22 +131,20 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     def at(count: int) -> Candidate:
         row = rows[min(count, rows.size) - 1]
         around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]
-        return best(periods_for(pricer, count, around if row else x))
+        return best(c for c in periods_for(pricer, count, around if row else x) if not c.edge)
 
     octaves = [range(1 << j, min(2 << j, lows.size)) for j in range((lows.size - 1).bit_length())]
     counts = [1 + octave[lows[octave].argmin()] for octave in octaves]
-    found = periods_for(pricer, 1)
-    others = best(at(n) for n in counts if lows[n - 1] < lows.min() * math.exp(STEP))
-    if others.rate < math.inf:
-        count = others.decisions["replace_after"]
-        if cap or others.rate < ceiling or count <= lows.size // 2:
-            others = descend(at, count, cap or MAX_PERIODS)
-            count = others.decisions["replace_after"]
-            if cap or others.rate < ceiling * (1 - 1e-6) or count <= lows.size // 2:
-                found.append(
-                    others._replace(edge=others.edge or (not cap and count == MAX_PERIODS))
-                )
-    return limits + found
+    found = [*limits, *periods_for(pricer, 1)]
+    start = best(at(n) for n in counts if lows[n - 1] < lows[1:].min() * math.exp(STEP))
+    if start.rate == math.inf:
+        return found
+    beats_limits = start.rate < ceiling * (1 - 1e-6)
+    most = cap or (MAX_PERIODS if beats_limits else lows.size)
+    end = descend(at, start.decisions["replace_after"], most)
+    if cap or end.decisions["replace_after"] < most * 0.9:
+        return [*found, end]
+    return [*found, end._replace(edge=True)] if beats_limits else found
 
 
 def candidates(scenario: Scenario) -> list[Candidate]:

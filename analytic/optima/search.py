@@ -97,15 +97,21 @@ def period_minima(rate: Curve, periods: Values) -> list[Candidate]:
     return minima + ends
 
 
-def descend(at: Callable[[int], Candidate], start: int, most: int, step: int = 0) -> Candidate:
-    """The local minimum over the whole numbers 1 to `most` that lies downhill from `start`."""
-    at, step = cache(at), step or max(1, start // 8)
+def descend(
+    at: Callable[[int], Candidate], start: int, most: int, step: int = 0, gain: float = 1e-13
+) -> Candidate:
+    """The local minimum over the whole numbers 1 to `most` that lies downhill from `start`.
+
+    A move must save more than the share `gain`.
+    """
+    at, step, moved = cache(at), step or max(1, start // 8), False
     while True:
         moves = [n for n in (max(start - step, 1), min(start + step, most)) if n != start]
-        better = [n for n in moves if at(n).rate < at(start).rate * (1 - 1e-13)]
+        better = [n for n in moves if at(n).rate < at(start).rate * (1 - gain)]
         if better:
-            start, step = min(better, key=lambda n: at(n).rate), step + step // 2
+            start, step = min(better, key=lambda n: at(n).rate), 2 * step if moved else step
         elif step > 1:
             step //= 2
         else:
             return at(start)
+        moved = bool(better)

@@ -115,7 +115,9 @@ class Batch:
         if isinstance(duration, Lifetime):
             duration = duration.inverse(self.draws.take(name, lanes, exponential))
         duration = np.clip(self.plan.stop * (1 + 1e-13) - self.now(lanes), 0.0, duration)
-        self.charge(row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, duration, self.delta))
+        self.charge(
+            row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, duration, self.delta)
+        )
         self.down[lanes] += duration
 
     def renew(self, lanes: Values) -> None:

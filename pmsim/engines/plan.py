@@ -77,7 +77,11 @@ def _loads(scenario: Scenario, periods: Iterator[float], maintains: bool) -> Ite
         aged = state._replace(age=state.age + period)
         if state.offset < 0 and scenario.departures.minimal_repair:
             rules.is_real(life, aged, 0.0)
-        state = rules.after_pm(effect, life, aged, effect.level, period) if effect and maintains else aged
+        state = (
+            rules.after_pm(effect, life, aged, effect.level, period)
+            if effect and maintains
+            else aged
+        )
 
 
 def _forgetting(scenario: Scenario) -> float:
@@ -91,24 +95,21 @@ def _forgetting(scenario: Scenario) -> float:
 def _warm_up(scenario: Scenario, period: float, maintains: bool) -> int:
     """The periods after which a unit that is never replaced has forgotten that it was new."""
     departures, reason = scenario.departures, "A unit that is never replaced can't be simulated"
-    if departures.repair_cost_growth and scenario.costs.repair and not departures.repair_renews:
+    growing = departures.repair_cost_growth and scenario.costs.repair
+    if growing and not departures.repair_renews:
         raise CannotSimulate(f"{reason} here: its repair cost grows without limit.")
+    forgetting = departures.repair_renews if growing else _forgetting(scenario)
     works = (1 - departures.pm_skipped) * (1 - departures.pm_ineffective)
     stream, loads, count = _loads(scenario, repeat(period), maintains and works > 0), [], 4
-    while count <= MAX_WARM_UP and not departures.repair_cost_growth:
+    while count <= (MAX_WARM_UP if maintains else 256):
         loads += list(islice(stream, 2 * count + 1 - len(loads)))
-        if not loads[-1] < MAX_FAILURES * 1e6:
-            break
-        if abs(loads[2 * count] - loads[count]) <= 1e-5 * loads[count] and loads[count] > 0:
+        if not growing and abs(loads[-1] - loads[count]) < 1e-5 * loads[count]:
             erratic = maintains and (0 < works < 1 or departures.pm_spread > 0)
             return math.ceil(max(2 * count, 16) / (works or 1)) if erratic else count
+        if sum(loads) * forgetting >= 1:  # wait ten times as long as the first forgetting takes
+            first = 1 + np.searchsorted(np.cumsum(loads), 1 / forgetting)
+            return math.ceil(10 * first * (1 + 4 * departures.frailty))
         count *= 2
-    if forgetting := _forgetting(scenario):
-        lives = 16 * (1 + 4 * departures.frailty) / forgetting
-        return math.ceil(lives * scenario.lifetime.typical / period)
-    if departures.repair_cost_growth and not scenario.costs.repair:
-        free = replace(scenario, departures=replace(departures, repair_cost_growth=0.0))
-        return _warm_up(free, period, maintains)
     raise CannotSimulate(
         f"{reason} here: its failure intensity is still changing after {len(loads):,} periods, so "
         "no finite run shows the limit. Give a finite policy, or set objective.horizon."
@@ -134,7 +135,9 @@ def _failures(scenario: Scenario, periods: list[float], maintains: bool, span: f
 @np.errstate(all="ignore")
 def make_plan(scenario: Scenario, *, logged: bool = False) -> Plan:
     policy, life, objective = scenario.policy, scenario.lifetime, scenario.objective
-    decided = {key: v if isinstance(v, tuple) else amount(v) for key, v in scenario.decisions.items()}
+    decided = {
+        key: v if isinstance(v, tuple) else amount(v) for key, v in scenario.decisions.items()
+    }
     if objective.per_cycle and life.head_power <= 1 + 1e-5:
         raise InputError(INFINITE_MEAN)
     main = math.inf if policy.decision == "failures" else decided[policy.decision]

@@ -150,7 +150,9 @@ class Unit:
         if world.pm_ineffective and self.luck.uniform() < world.pm_ineffective:
             return
         level = self.luck.level() if world.pm_spread else effect.level
-        self.state = State(*map(float, rules.after_pm(effect, self.life, self.state, level, period)))
+        self.state = State(
+            *map(float, rules.after_pm(effect, self.life, self.state, level, period))
+        )
 
     # Running
 
@@ -199,7 +201,11 @@ class Unit:
         """`operate`, when failures change nothing: each is the inverse of a growing sum of draws."""
         age, offset, factor, pm_age, repair_age = self.state
         timeout, inverse, draw = self.env.timeout, self.life.inverse, self.luck.exponential
-        span, weight, rate = max(until - self.clock(), 0.0), factor * self.frailty, offset * self.frailty
+        span, weight, rate = (
+            max(until - self.clock(), 0.0),
+            factor * self.frailty,
+            offset * self.frailty,
+        )
         opened, start, end, count, timed = self.worked, age, age + span, 0, self.timed
         flat = age + draw() / rate if rate else math.inf
         level += draw() / weight
@@ -234,7 +240,9 @@ class Unit:
             yield self.env.timeout(last)
             self.worked += last
             self.row[row.FAILURES] += count
-            self.charge(row.WARRANTY, count * terms.failure_cost + price * rules.owner_share(terms, last))
+            self.charge(
+                row.WARRANTY, count * terms.failure_cost + price * rules.owner_share(terms, last)
+            )
             self.born, self.log_shift = self.worked, -last
             yield self.env.timeout(terms.age_at_expiry)
             self.worked += terms.age_at_expiry
@@ -275,7 +283,11 @@ class Unit:
                     due = min(due, plan.dues[-1]) if plan.replaces else due
                 age, offset, _, _, _ = self.state
                 # At a high level of H, small draws would get lost in the sum.
-                if self.simple and offset >= 0 and (level := age and self.life.cumulative(age)) < 1e6:
+                if (
+                    self.simple
+                    and offset >= 0
+                    and (level := age and self.life.cumulative(age)) < 1e6
+                ):
                     yield from self.poisson(began + due, level)
                 elif (yield from self.operate(began + due)):
                     break

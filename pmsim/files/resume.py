@@ -57,7 +57,9 @@ class Folder:
         try:
             return json.loads(file.read_bytes())
         except (OSError, ValueError) as error:
-            raise InputError(f"{file}: is damaged ({error}). Delete it to redo that part.") from None
+            raise InputError(
+                f"{file}: is damaged ({error}). Delete it to redo that part."
+            ) from None
 
     def write(self, name: str, value: Any) -> None:
         write_text(self.path / f"{name}.json", json.dumps(value))

@@ -43,7 +43,9 @@ def read_tables(source: str | PathLike[str]) -> dict[str, Any]:
         result = json.loads(text)
     except (ValueError, RecursionError) as error:
         where = f"at line {len(text.splitlines())}, the end of the file"
-        raise InputError(f"can't be parsed: {error}.".replace("at end of document", where)) from None
+        raise InputError(
+            f"can't be parsed: {error}.".replace("at end of document", where)
+        ) from None
     tables = result.get("scenario", result)
     if not isinstance(tables, dict):
         raise InputError("holds no scenario.")

@@ -42,7 +42,9 @@ def pick_engine(scenario: Scenario, engine: str | None, default: Engine = "batch
     if engine is not None:
         choice("engine", engine, PACES)
     if scenario.fleet and engine == "batch":
-        raise InputError('fleet can\'t run on engine "batch", whose units share nothing. Use "simpy".')
+        raise InputError(
+            'fleet can\'t run on engine "batch", whose units share nothing. Use "simpy".'
+        )
     return "simpy" if scenario.fleet or (engine or default) == "simpy" else "batch"
 
 

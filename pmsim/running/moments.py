@@ -46,7 +46,9 @@ class Moments(NamedTuple):
     def estimate(self, value: float, gradient: Values) -> Estimate:
         """A function of the means, with its standard error by the delta method."""
         spread = max(float((self.products * np.outer(gradient, gradient)).sum()), 0.0)
-        return Estimate(float(value), math.sqrt(spread / max(self.size - 1, 1) / self.size), self.size)
+        return Estimate(
+            float(value), math.sqrt(spread / max(self.size - 1, 1) / self.size), self.size
+        )
 
     def slope(self, top: Values, bottom: int) -> tuple[float, Values]:
         """Σ rows `top` / Σ row `bottom`, and its gradient in the means."""

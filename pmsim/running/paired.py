@@ -46,7 +46,9 @@ class Paired:
         ]
         seconds = 3 * sum(blocks.seconds_for(plan, engine, samples) for plan in plans)
         parts = (workers or Workers()).map(_block, tasks, seconds)
-        self.moments = reduce(Moments.merged, (Moments(n, *map(np.array, rest)) for n, *rest in parts))
+        self.moments = reduce(
+            Moments.merged, (Moments(n, *map(np.array, rest)) for n, *rest in parts)
+        )
 
     def rate(self, index: int) -> Estimate:
         return self.moments.ratio(2 * index, 2 * index + 1)
@@ -58,24 +60,31 @@ class Paired:
         )
         if not bottom:
             return Estimate(math.inf if top else 0.0, 0.0, self.moments.size)
-        return self.moments.estimate(top / bottom - 1, (top_slope - top / bottom * bottom_slope) / bottom)
+        return self.moments.estimate(
+            top / bottom - 1, (top_slope - top / bottom * bottom_slope) / bottom
+        )
 
 
 def samples_for(
-    plans: Sequence[Plan], engine: Engine, seed: int, key: tuple[int, ...], error: float, seconds: float
+    plans: Sequence[Plan],
+    engine: Engine,
+    seed: int,
+    key: tuple[int, ...],
+    error: float,
+    seconds: float,
 ) -> int:
     """How many samples bring the first plan's relative standard error down to `error`.
 
     It is found by a pilot run, and held to what `seconds` of nominal work allow for each plan.
     """
     fleet = plans[0].scenario.fleet
-    fewest = REPLICATIONS if fleet else 128
+    fewest = REPLICATIONS if fleet else 32
     most = max(min(seconds / blocks.seconds_for(plan, engine, 1) for plan in plans), fewest)
-    size = min(most, fewest if fleet else 2048)
+    size = fewest if fleet else int(np.clip(3e4 / plans[0].events, fewest, most))
     pilot = Paired(plans[:1], engine, size, seed, (*key, 0)).rate(0)
     if not (pilot.stderr and pilot.value):  # the pilot met no failure
         return int(min(most, 1e6))
-    return int(np.clip(size * (pilot.stderr / pilot.value / error) ** 2, size / 2 if not fleet else size, most))
+    return int(np.clip(size * (pilot.stderr / pilot.value / error) ** 2, fewest, most))
 
 
 def compared(
@@ -89,7 +98,9 @@ def compared(
 ) -> Paired:
     """Price the plans together: for `cycles`, or to a standard error of a third of `tolerance`."""
     if cycles is None:
-        samples = samples_for(plans, engine, seed, key, tolerance / 3, 0.02 / tolerance)
+        samples = samples_for(
+            plans, engine, seed, key, tolerance / 3, 0.02 / tolerance / len(plans)
+        )
     else:
         samples = max(samples_in(plan, cycles, False) for plan in plans)
     return Paired(plans, engine, samples, seed, (*key, 1), workers)

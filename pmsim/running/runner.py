@@ -88,7 +88,9 @@ class Tally:
         cost, count = (Histogram(*map(np.array, chunk[name])) for name in ("cost", "count"))
         trace = [*(Estimate(*step) for step in chunk["early"]), moments.ratio(COSTS, LENGTH)]
         logs = [np.array(chunk["log"])] if chunk["log"] else []
-        return cls(plan, moments, cost, count, chunk["failures"], np.array(chunk["yearly"]), trace, logs)
+        return cls(
+            plan, moments, cost, count, chunk["failures"], np.array(chunk["yearly"]), trace, logs
+        )
 
     def merged(self, other: "Tally") -> "Tally":
         for log in other.logs:
@@ -117,17 +119,24 @@ class Tally:
         most failures that could have been missed, at this level, is added.
         """
         scenario, costs = self.plan.scenario, self.plan.scenario.costs
-        dearest = costs.failure + (costs.repair if self.plan.simple else costs.repair + costs.replacement)
+        dearest = costs.failure + (
+            costs.repair if self.plan.simple else costs.repair + costs.replacement
+        )
         if scenario.warranty:
             dearest = max(dearest, scenario.warranty.failure_cost + costs.replacement)
-        exposure = self.moments.size * self.moments.mean[row.SPAN if scenario.objective.per_cycle else LENGTH]
+        exposure = (
+            self.moments.size
+            * self.moments.mean[row.SPAN if scenario.objective.per_cycle else LENGTH]
+        )
         unseen = -math.log(alpha / 2) * dearest / exposure if exposure else math.inf
         return estimate.margin(alpha) + float(unseen)
 
 
 def samples_in(plan: Plan, cycles: int, logged: bool) -> int:
     cycles = number("cycles", cycles, 2, 1e12, whole=True)
-    samples = max(math.ceil(cycles / blocks.cycles_in(plan)), REPLICATIONS if plan.scenario.fleet else 2)
+    samples = max(
+        math.ceil(cycles / blocks.cycles_in(plan)), REPLICATIONS if plan.scenario.fleet else 2
+    )
     most, what = (MAX_LOGGED, "an event log") if logged else (MAX_EVENTS, "a run")
     if samples * blocks.events_in(plan) > most:
         raise InputError(
@@ -154,7 +163,9 @@ def run(
     pilot = REPLICATIONS if plan.scenario.fleet else min(64, budget)
     samples_in(plan, 2, False)
     target = pilot if cycles is None else samples_in(plan, cycles, logged)
-    largest = max(1, min(pace.chunk, int(4 * pace.chunk * pace.block / (block * blocks.events_in(plan)))))
+    largest = max(
+        1, min(pace.chunk, int(4 * pace.chunk * pace.block / (block * blocks.events_in(plan))))
+    )
     tally, done, index = None, 0, 0
     while True:
         tasks: list[Task] = []
@@ -163,7 +174,7 @@ def run(
             size = block * min(2 ** min(index // 2, 10), largest)
             size = size if cycles is None else min(size, int(target) - done)
             arguments = (plan, engine, seed, stream, done // block, size, logged)
-            tasks.append((f"chunk-{done}-{size}", arguments))
+            tasks.append((f"chunk-{stream}-{done}-{size}", arguments))
             done, index = done + size, index + 1
         for chunk in workers.map(run_chunk, tasks, blocks.seconds_for(plan, engine, done - began)):
             tally = tally.merged(Tally.of(plan, chunk)) if tally else Tally.of(plan, chunk)

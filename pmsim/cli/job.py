@@ -1,0 +1,104 @@
+"""What every command does around its work: checks, progress, output and the exit status."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.console import Console
+
+from analytic.model import InputError
+from pmsim.cli import options
+from pmsim.files.output import check_writable, write_csv
+from pmsim.files.scenarios import load, save
+from pmsim.reports.terminal import show, text
+from pmsim.running.workers import RunError
+
+STATUS = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
+BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
+OUTPUTS = ("out", "report", "events", "write_scenario")
+
+
+def _complain(message: str) -> None:
+    Console(stderr=True).print(text(message), soft_wrap=True)
+
+
+@contextmanager
+def exits() -> Iterator[None]:
+    """Turns an error into one message and its exit status."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        _complain(f"Error: {error}")
+        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+    except KeyboardInterrupt:
+        _complain("Interrupted.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal, which appears once a run has taken a second."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("Working", total=1)
+
+    def update(share: float) -> None:
+
+        bar.update(task, completed=min(share, 0.999))  # at 1, the next stage would stop its clock
+        if (bar.tasks[0].elapsed or 0) > 1:
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
+    taken = {Path(given[name]).resolve() for name in ("file", "log", "scenario") if given.get(name)}
+    for path in (given[name] for name in OUTPUTS if given.get(name)):
+        if path.resolve() in taken:
+            raise InputError(f"{path}: is already an input or an output of this command.")
+        taken.add(path.resolve())
+        check_writable(path)
+
+
+def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -> None:
+    """Run a command. `given` holds its options by name, and `extra` goes to `function` as it is."""
+    _check_outputs(given)
+    source = given.get("file")
+    subject = given["log"] if source is None else load(source, options.changes(given["set_"]))
+    with _progress() as progress:
+        try:
+            result = function(
+                subject,
+                **{name: given[name] for name in PASSED_ON if name in given},
+                **extra,
+                progress=progress,
+            )
+        except InputError as error:
+            raise InputError(f"{source}: {error}" if source else str(error)) from None
+    result = getattr(result, "result", result)  # a sweep is a frame that carries its result
+    if given["json_"]:
+        print(json.dumps(result.as_json(), indent=2, allow_nan=False))
+    else:
+        show(result, Console())
+    if given["out"]:
+        write_csv(given["out"], result.table)
+    if given.get("events"):
+        write_csv(given["events"], result.events)
+    if given.get("write_scenario"):
+        save(result.scenario, given["write_scenario"])
+    if given["report"]:
+        result.report(given["report"])
+    raise typer.Exit(STATUS[getattr(result, "verdict", "agrees")])

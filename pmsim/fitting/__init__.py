@@ -1,0 +1,1 @@
+"""From a maintenance log to a model, and on to a decision."""

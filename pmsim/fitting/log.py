@@ -1,0 +1,69 @@
+"""A checked maintenance log, as arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analytic.model.checks import Values
+from pmsim.engines.samples import ENDED, EVENTS, FAILED, REPLACED, STARTED
+
+FEWEST = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Rows in order of asset and time. Each asset opens with a start and closes with an end.
+
+    At equal times a failure comes first, then a PM, then a replacement.
+    """
+
+    asset: Values
+    time: Values
+    event: Values
+    names: tuple[str, ...] = ()
+    rows: int = 0
+    time_unit: str = ""
+    remarks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, asset: Values, time: Values, event: Values, **rest: Any) -> "Log":
+        order = np.lexsort((event, time, asset))
+        return cls(asset[order], time[order], event[order], **rest)
+
+    def count(self, event: int) -> int:
+        return int(np.count_nonzero(self.event == event))
+
+    @cached_property
+    def span(self) -> Values:
+        """The time observed between each row and the one before it."""
+        return np.where(self.event == STARTED, 0.0, np.diff(self.time, prepend=0.0))
+
+    @cached_property
+    def opens(self) -> Values:
+        """Marks the rows after which the unit's past is forgotten or not known."""
+        return (self.event == STARTED) | (self.event == REPLACED)
+
+    @cached_property
+    def since_new(self) -> Values:
+        """The time from the unit's installation to each row, just before the row's event."""
+        last = np.maximum.accumulate(np.where(self.opens, np.arange(self.time.size), 0))
+        born = np.where(self.event[last] == REPLACED, self.time[last], 0.0)
+        return self.time - np.where(self.event == STARTED, 0.0, np.roll(born, 1))
+
+    @cached_property
+    def tied(self) -> Values:
+        """Marks the failures that another follows at the same time."""
+        failed = self.event == FAILED
+        return failed & np.roll(failed & (self.span == 0), -1)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "rows": self.rows,
+            "assets": self.count(ENDED),
+            "events": {EVENTS[event]: self.count(event) for event in range(FAILED, ENDED)},
+            "exposure": float(self.span.sum()),
+            "time_unit": self.time_unit,
+            "names": self.names[:1000],
+        }

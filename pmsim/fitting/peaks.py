@@ -1,0 +1,231 @@
+"""The highest peak of a likelihood, and the profile intervals around it.
+
+Kijima likelihoods have several peaks in θ, some of them very near 0 or 1. So θ is scanned, with
+the lifetime fitted afresh at each value, and the best peaks are then climbed.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from analytic.model import Weibull
+from analytic.model.checks import Values
+from analytic.model.lifetimes import FAMILIES
+from analytic.optima.search import polish
+from pmsim.fitting.likelihood import Likelihood, Model, Point
+from pmsim.fitting.log import Log
+
+FINE = np.r_[
+    0, np.geomspace(1e-4, 0.07, 10), np.arange(2, 19) / 20, 1 - np.geomspace(0.05, 1e-3, 5), 1
+]
+COARSE = np.array([0, 0.003, 0.02, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.99, 1])
+#: The root of twice the drop in log L at the ends of a 95% interval.
+REACH = 1.959963984540054
+
+
+class Peak(NamedTuple):
+    loglik: float
+    point: Point
+
+
+def _height(peak: Peak) -> float:
+    return peak.loglik
+
+
+class Surface:
+    """A likelihood and what has been found out about it. Scales are in units of `unit`."""
+
+    def __init__(self, log: Log, model: Model) -> None:
+        self.likelihood, self.model = Likelihood(log, model), model
+        low, high = getattr(FAMILIES[model.family], "shapes", (1, 1))
+        high = 100.0 if model.family == "weibull" else high  # beyond this, powers of age underflow
+        self.bounds = {"shape": (low, high), "scale": (1e-20, 1e20)}
+        self.bounds |= dict.fromkeys(model.levels, (0.0, 1.0))
+
+    def coordinate(self, name: str, value: float) -> float:
+        """Sizes are searched in logarithms, and levels in a form that widens their ends."""
+        return math.log(value) if name in self.model.sizes else math.asin(math.sqrt(value))
+
+    def value(self, name: str, coordinate: float) -> float:
+        low, high = self.bounds[name]
+        value = math.exp(coordinate) if name in self.model.sizes else math.sin(coordinate) ** 2
+        return min(max(value, low), high)
+
+    def _weibull(self, shape: float, levels: Point) -> Peak:
+        """The intensity is in proportion to scale^−shape, so the best scale has a closed form."""
+        likelihood, count = self.likelihood, self.likelihood.failed.size
+        logs, loads = likelihood.terms(Weibull(shape, 1.0), levels)
+        total = float(loads.sum())
+        if not (math.isfinite(logs) and 0 < total < math.inf):
+            return Peak(-math.inf, {"shape": shape, "scale": 1.0, **levels})
+        scale = self.value("scale", np.clip(math.log(total / count) / shape, -50, 50))
+        loglik = logs + count * (math.log(count / total / likelihood.unit) - 1)
+        return Peak(loglik, {"shape": shape, "scale": scale, **levels})
+
+    def climb(self, start: Point, free: list[str]) -> Peak:
+        """The local peak over the `free` parameters."""
+        closed = self.model.family == "weibull" and "scale" in free
+        names = [name for name in free if not (closed and name == "scale")]
+
+        def at(coordinates: Values) -> Peak:
+            point = start | {
+                name: self.value(name, x) for name, x in zip(names, coordinates, strict=True)
+            }
+            if closed:
+                return self._weibull(
+                    point["shape"], {name: point[name] for name in self.model.levels}
+                )
+            return Peak(self.likelihood(point), point)
+
+        begin = np.array([self.coordinate(name, start[name]) for name in names])
+        if not names:
+            return at(begin)
+        bounds = np.array(
+            [[self.coordinate(name, end) for end in self.bounds[name]] for name in names]
+        )
+        if len(names) == 1 and names[0] in self.model.sizes:
+            for reach in (0.5, 100):
+                low, high = np.clip(begin[0] + np.array([-reach, reach]), *bounds[0])
+                place, depth = polish(lambda x: -at([x]).loglik, low, high, 1e-7)
+                if low + 1e-3 < place < high - 1e-3 and depth < math.inf:
+                    break
+            return max(at(begin), at([place]), key=_height)
+        count, base = self.likelihood.failed.size, at(begin).loglik
+        base = base if base > -math.inf else 0.0
+
+        def depth_at(coordinates: Values) -> float:
+            return min((base - at(coordinates).loglik) / count, 1e3)
+
+        inside = np.clip(begin, bounds[:, 0] + 1e-3, bounds[:, 1] - 1e-3)  # the ends of θ are flat
+        options = {"ftol": 1e-7 / count, "maxiter": 200}
+        found = scipy.optimize.minimize(
+            depth_at, inside, method="SLSQP", bounds=bounds, options=options
+        )
+        if not found.success or found.fun >= 1e3:
+            found = scipy.optimize.minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
+        return max(at(begin), at(found.x), key=_height)
+
+    def _guesses(self, weibull: Point) -> list[Point]:
+        """Starting values for another family, from the Weibull fit at the same levels."""
+        k, scale = weibull["shape"], weibull["scale"]
+        guesses = {
+            "gamma": [(k, scale / k), (k * k, scale / k**2)],
+            "lognormal": [(1 / k, scale), (0.3 / k, scale)],
+            "loglogistic": [(k, scale), (4 * k, scale)],
+            "gompertz": [
+                (3 / scale, 3.0),
+                (0.1, scale / k),
+                (math.exp(min(-k * (1 + math.log(scale)), 10)), 1 / k),
+            ],
+            "exponential": [(1.0, scale)],
+        }[self.model.family]
+        named = (dict(zip(("shape", "scale"), guess, strict=True)) for guess in guesses)
+        return [
+            {name: float(np.clip(guess[name], *self.bounds[name])) for name in self.model.sizes}
+            for guess in named
+        ]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def scanned(self) -> list[Peak]:
+        """The best lifetime at each point of a grid of levels."""
+        model, found, sizes = self.model, [], {"shape": 1.5, "scale": 1.0}
+        if model.family == "weibull":
+            grid = FINE if len(model.levels) < 2 else COARSE
+            for values in itertools.product(grid.tolist(), repeat=len(model.levels)):
+                found.append(
+                    self.climb(sizes | dict(zip(model.levels, values, strict=True)), model.sizes)
+                )
+                sizes = found[-1].point
+            return found
+        # A start carried over from the last level alone could get stuck where the family is flat.
+        for _, near in Surface(self.likelihood.log, replace(model, family="weibull")).scanned:
+            levels = {name: near[name] for name in model.levels}
+            fresh = max((guess | levels for guess in self._guesses(near)), key=self.likelihood)
+            starts = [found[-1].point | levels, fresh] if found else self._guesses(near)
+            found.append(
+                max((self.climb(start | levels, model.sizes) for start in starts), key=_height)
+            )
+        return found
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def peaks(self) -> list[Peak]:
+        """The local peaks that could be the highest, the highest first."""
+        if not (names := self.model.levels):
+            return self.scanned
+        heights = np.array([peak.loglik for peak in self.scanned])
+        grid = heights.reshape([round(heights.size ** (1 / len(names)))] * len(names))
+        tops = np.flatnonzero(
+            (grid == scipy.ndimage.maximum_filter(grid, 3, mode="nearest")).ravel()
+        )
+        tops = sorted(tops, key=lambda index: -heights[index])[:3]
+        climbed = [
+            self.climb(self.scanned[index].point, self.model.sizes + names) for index in tops
+        ]
+        return sorted(climbed, key=_height, reverse=True)
+
+    @property
+    def best(self) -> Peak:
+        return self.peaks[0]
+
+    def in_log_units(self, point: Point) -> Point:
+        return point | {"scale": point["scale"] * self.likelihood.unit}
+
+    def _end(self, name: str, side: int) -> float:
+        """Where the profile likelihood leaves the 95% band, going out from its furthest point in it."""
+        top, others = (
+            self.best.loglik,
+            [n for n in self.model.sizes + self.model.levels if n != name],
+        )
+        inside = [p.point for p in self.scanned + self.peaks if top - p.loglik < REACH**2 / 2]
+        start = max(inside, key=lambda point: side * point[name])
+
+        @cache
+        def outside(coordinate: float) -> float:
+            nonlocal start
+            peak = self.climb(start | {name: self.value(name, coordinate)}, others)
+            if (drop := top - peak.loglik) < REACH**2 / 2:
+                start = peak.point
+            return math.sqrt(2 * min(max(drop, 0), 1e6)) - REACH
+
+        edge = self.bounds[name][side > 0]
+        here, last = self.coordinate(name, start[name]), self.coordinate(name, edge)
+        step = 1 / math.sqrt(self.likelihood.failed.size)
+        outside(here)
+        while here != last:
+            there = here + side * step if step < abs(last - here) else last
+            if outside(there) > 0:
+                return self.value(
+                    name, scipy.optimize.brentq(outside, here, there, xtol=2e-3 * step)
+                )
+            here, step = there, 2 * step
+        return edge if name in self.model.levels else math.inf if side > 0 else 0.0
+
+    @np.errstate(all="ignore")
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """95% profile intervals. Where the band has several parts, they are all enclosed."""
+        found = {}
+        for name in self.model.sizes + self.model.levels:
+            unit = self.likelihood.unit if name == "scale" else 1.0
+            found[name] = (self._end(name, -1) * unit, self._end(name, 1) * unit)
+        return found
+
+    @np.errstate(all="ignore")
+    def profile(self, name: str) -> dict[str, Any]:
+        """The highest log L at each scanned value of a level, and at the peak."""
+        tops: dict[float, Peak] = {}
+        for peak in sorted(self.scanned + self.peaks[:1], key=_height):
+            tops[peak.point[name]] = peak
+        values, others = (
+            sorted(tops),
+            [n for n in self.model.sizes + self.model.levels if n != name],
+        )
+        if len(self.model.levels) > 1:
+            tops = {value: self.climb(peak.point, others) for value, peak in tops.items()}
+        return {"values": values, "loglik": [tops[value].loglik for value in values]}

@@ -1,0 +1,96 @@
+"""What it costs to keep a policy in a world that differs from the theory."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import analytic
+from analytic.model import InputError, Scenario
+from pmsim.engines.plan import make_plan
+from pmsim.estimates import estimate
+from pmsim.result import Run, policy_of, strict
+from pmsim.running.blocks import pick_engine
+from pmsim.running.moments import Estimate
+from pmsim.running.paired import compared
+from pmsim.running.workers import Workers
+from pmsim.search import Search
+
+UNKNOWN = dict.fromkeys(
+    ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
+)
+
+
+def has_closed_form(world: Scenario) -> bool:
+    return world.ideal and not (world.pm and world.pm.effect == "custom")
+
+
+def excess(
+    policy: Scenario, best: Scenario, run: Run, key: tuple[int, ...], workers: Workers | None = None
+) -> Estimate:
+    """The share by which one policy costs more than another in one world, on fresh numbers."""
+    if policy.decisions == best.decisions:
+        return Estimate(0.0, 0.0, 2)
+    plans, engine = [make_plan(best), make_plan(policy)], pick_engine(policy, run.engine)
+    return compared(plans, engine, run.seed, key, run.cycles, run.tolerance, workers).excess(1, 0)
+
+
+def _exact(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
+    found: dict[str, Any] = {"method": "closed form", "cost_rate": analytic.cost_rate(kept)}
+    with suppress(InputError):  # a limit has a closed form even where it can't be simulated
+        found["simulated"] = estimate(kept, run, stream=stream)[0].figures()
+    best = analytic.optimize(world)
+    if best.finite:
+        best, found["note"] = (
+            best.finite,
+            "The hazard falls to 0, so the best finite policy stands in.",
+        )
+    if not best.cost_rate:
+        return found | {
+            "note": "The hazard falls to 0, and so does the best cost: there is no regret to give."
+        }
+    regret = found["cost_rate"] / best.cost_rate - 1
+    regret = 0.0 if abs(regret) < 1e-9 else regret
+    found["best"] = {"policy": policy_of(best.scenario), "cost_rate": best.cost_rate}
+    return found | dict.fromkeys(("regret", "regret_low", "regret_high"), regret)
+
+
+def _simulated(
+    world: Scenario, kept: Scenario, run: Run, stream: int, workers: Workers | None
+) -> dict[str, Any]:
+    simulated, _ = estimate(kept, run, workers, stream=stream)
+    # The kept policy can stand as the best one only if it is among those that the world allows.
+    fixed = {key: value for key, value in world.decisions.items() if key not in world.undecided}
+    rival = kept if kept.decisions | fixed == kept.decisions else None
+    search = Search(world, run, stream, workers)
+    best = search.best(rival) if world.undecided else world
+    regret = excess(kept, best, run, (stream, 3), workers)
+    return {
+        "method": "simulation",
+        "note": " ".join(search.notes) or None,
+        "simulated": simulated.figures(),
+        "cost_rate": simulated.cost_rate,
+        "best": {"policy": policy_of(best), "cost_rate": simulated.cost_rate / (1 + regret.value)},
+        "regret": regret.value,
+        "regret_low": regret.value - regret.margin(),
+        "regret_high": regret.value + regret.margin(),
+    }
+
+
+def regret_of(
+    world: Scenario, kept: Scenario, run: Run, stream: int, workers: Workers | None = None
+) -> dict[str, Any]:
+    """The kept policy's true cost, the best policy among those `world` leaves open, and the regret.
+
+    The answer is plain JSON data.
+    """
+    if has_closed_form(world):
+        found = _exact(world, kept, run, stream)
+    else:
+        found = _simulated(world, kept, run, stream, workers)
+    result: dict[str, Any] = strict(UNKNOWN | found)
+    return result
+
+
+def rough(run: Run) -> Run:
+    """A run that is four times shorter, for when many policies are only to be ranked."""
+    return replace(run, cycles=None, tolerance=min(2 * run.tolerance, 0.5))

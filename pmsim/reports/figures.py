@@ -1,0 +1,86 @@
+"""Which figures each kind of result has."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from pmsim.reports import plot_fit, plot_policy, plot_survey
+from pmsim.reports.policies import splits
+
+
+class Figure(NamedTuple):
+    caption: str
+    #: Draws on the given axes, or on new ones, and returns them.
+    draw: Callable[[Any], Any]
+    #: In inches.
+    height: float = 3.6
+
+
+def _policy(result: Any) -> list[Figure]:
+    simulated = cache(lambda: plot_policy.simulation_of(result))
+    return [
+        Figure(
+            "What nearby policies cost. Bars are simulated 95% intervals.",
+            partial(plot_policy.costs, result, simulated),
+        ),
+        Figure("How often a unit fails over one cycle.", partial(plot_policy.intensity, result)),
+        Figure("Where the cost goes.", partial(plot_policy.split, result.scenario, splits(result))),
+        Figure(
+            "The estimate as the run grew, against the tolerance band.",
+            partial(plot_policy.convergence, result, simulated),
+        ),
+    ]
+
+
+def figures(result: Any) -> list[Figure]:
+    command = result.run.command
+    if command == "sweep":
+        return [
+            Figure(
+                "The cost over the grid. A cross marks a disagreement.",
+                partial(plot_survey.grid, result),
+            )
+        ]
+    if command == "compare":
+        return [
+            Figure(
+                "The kinds of policy, each at its optimum.", partial(plot_survey.ranking, result)
+            )
+        ]
+    if command == "stress":
+        sized = [
+            entry["key"] for entry in result.ranking if plot_survey.sizes(result, entry["key"])
+        ]
+        tall = max(2.4, 0.9 + 0.25 * len(result.ranking))
+        return [
+            Figure(
+                "The assumptions, by their worst regret.",
+                partial(plot_survey.assumptions, result),
+                tall,
+            ),
+            *(
+                Figure(f"Regret against {key}.", partial(plot_survey.regret, result, key), 2.6)
+                for key in sized
+            ),
+        ]
+    if command == "fit":
+        found = [
+            Figure(
+                "Failures per unit, observed and by the model.",
+                partial(plot_fit.mean_cumulative, result),
+            )
+        ]
+        for name in result.model.levels:
+            found.append(
+                Figure(
+                    f"How well each value of {name} fits.", partial(plot_fit.profile, result, name)
+                )
+            )
+        if result.decision:
+            found.append(
+                Figure(
+                    "The best period in each bootstrap refit.", partial(plot_fit.periods, result)
+                )
+            )
+        return found
+    return _policy(result)

@@ -1,0 +1,82 @@
+"""The wording of `fit`."""
+
+import math
+from typing import Any
+
+from analytic.display import describe, rate_text
+from pmsim.fitting.decision import Decision
+from pmsim.fitting.fit import Fit
+from pmsim.reports.summary import Summary, Table, amount, between, words
+
+SHOWN = 8
+
+
+def _decision(decision: Decision) -> list[str]:
+    scenario = decision.scenario
+    ends = ["never" if end == math.inf else end for end in decision.period_interval]
+    what = "failure count" if "failures" in scenario.decisions else "period"
+    unit = f" ({scenario.time_unit})" if scenario.time_unit and what == "period" else ""
+    with_pm = (
+        f"; with PM between replacements, {decision.pm_between_replacements:.0%}"
+        if scenario.pm
+        else ""
+    )
+    return [
+        f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval {between(decision.cost_interval, 3)}).",
+        f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from {len(decision.periods)} refits.",
+        f"The probability that planned maintenance pays at all is {decision.pm_pays:.0%}{with_pm}.",
+        f"The least expected cost, {amount(decision.expected_cost_rate)}, comes from: {describe(decision.least_expected)}.",
+    ]
+
+
+def _trend(test: dict[str, Any]) -> str:
+    if test["p"] is None:
+        return "No trend test is possible: every failure ends its unit's record."
+    found = (
+        "No trend is shown"
+        if test["p"] >= 0.05
+        else f"The failure rate {'rises' if test['score'] > 0 else 'falls'} with age"
+    )
+    return f"{found} (Laplace test, p = {amount(test['p'], 2)})."
+
+
+@words.register
+def _(result: Fit) -> Summary:
+    model, read, decision = result.model, result.log.summary(), result.decision
+    events = read["events"]
+    named = f"{model.family} lifetime, PM effect {model.pm_effect}, {model.repair_effect} repair"
+    lines = [
+        *(
+            _decision(decision)
+            if decision
+            else ["Give --scenario with your costs to get a policy."]
+        ),
+        f"Read {read['rows']:,} rows: {read['assets']:,} assets, {events['failure']:,} failures, "
+        f"{events['pm']:,} PMs and {events['replacement']:,} replacements, over "
+        f"{amount(read['exposure'])} {read['time_unit'] or 'units of time'}.",
+        f"Best fit: {named}; log-likelihood {result.loglik:,.2f}.",
+        _trend(result.checks["trend"]),
+        f"Goodness of fit on the rescaled gaps: p = {amount(result.checks['goodness']['p'], 2)}.",
+        *result.doubts,
+    ]
+    rows = [
+        [name, amount(result.parameters[name]), between(ends, 4)]
+        for name, ends in result.intervals.items()
+    ]
+    tables = [Table("Parameters", ["", "estimate", "95% profile interval"], rows)]
+    if len(result.models) > 1:
+        names = ("family", "pm_effect", "repair_effect")
+        rows = [
+            [*(row[name] for name in names), f"{row['loglik']:,.2f}", f"{row['delta_aic']:.2f}"]
+            for row in result.models[:SHOWN]
+        ]
+        title = f"The best {len(rows)} of {len(result.models)} models, by AIC"
+        tables.append(
+            Table(title, ["lifetime", "PM", "repair", "log L", "AIC above best"], rows, (0, 1, 2))
+        )
+    if not decision:
+        return Summary(named[0].upper() + named[1:], lines, tables)
+    idle = decision.scenario.decisions[decision.scenario.policy.decision] == "never"
+    return Summary(
+        ("PM does not pay. " if idle else "") + describe(decision.scenario), lines, tables
+    )

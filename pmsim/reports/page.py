@@ -1,0 +1,137 @@
+"""A result as HTML: one self-contained page, or a fragment for a notebook."""
+
+import base64
+import io
+import json
+import shlex
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jinja2
+import tomli_w
+
+from analytic.model import Scenario
+from analytic.model.departures import DURATIONS
+from pmsim.reports.summary import summarise
+from pmsim.result import Result
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("pmsim.reports", "."),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def _image(draw: Any, height: float) -> str:
+    """An SVG inside an <img> can neither run a script nor fetch anything."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "pmsim", "font.size": 10.5}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser, not Matplotlib, sets the text
+        warnings.filterwarnings("ignore", "constrained_layout")
+        figure, svg = Figure((5.2, height), layout="constrained"), io.BytesIO()
+        draw(figure.subplots())
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _assumptions(scenario: Scenario | None) -> Iterator[str]:
+    if scenario is None:
+        yield "Assets are alike and independent, and the log holds every failure while they were observed."
+        return
+    broken = set(scenario.departures.active)
+    repairs, pm = scenario.policy.repairs, bool(scenario.pm)
+    assumed = [
+        (
+            repairs,
+            "A repair leaves the unit as it was just before it failed.",
+            ("repair_theta", "repair_renews"),
+        ),
+        (repairs, "Repair cost does not change with age.", ("repair_cost_growth",)),
+        (
+            pm,
+            "Every PM happens, on time, and works equally well.",
+            ("pm_skipped", "pm_ineffective", "pm_jitter", "pm_spread"),
+        ),
+        (True, "Work takes no time.", DURATIONS),
+        (True, "New units are all alike.", ("frailty",)),
+    ]
+    yield from (
+        sentence for applies, sentence, keys in assumed if applies and broken.isdisjoint(keys)
+    )
+    yield f"The lifetime is {scenario.lifetime.family}, with the parameters and costs given below."
+    if not scenario.ideal:
+        departures = sorted(broken) + ["fleet"] * bool(scenario.fleet)
+        yield f"The simulation departs from the closed form in: {', '.join(departures)}."
+
+
+def _value(value: Any) -> str:
+    """A value as TOML would write it on one line."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _flags(options: dict[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if name == "layout":
+            yield from _flags(value)
+        elif name == "vary":
+            for key, values in value.items():
+                yield from (flag, f"{key}={','.join(map(_value, values))}")
+        elif name in ("columns", "codes"):
+            for key, item in value.items():
+                yield from (flag[:-1], f"{key}={item}")
+        elif name == "claim" and isinstance(value, dict):
+            yield from (flag, ",".join(f"{key}={item}" for key, item in value.items()))
+        elif name == "events":
+            yield from (flag, "events.csv")
+        elif name == "costs":
+            yield from ("--scenario", "scenario.toml")
+        elif value is True:
+            yield flag
+        elif name not in ("log", "log_sha256"):
+            yield from (flag, ",".join(value) if isinstance(value, list) else str(value))
+
+
+def _rerun(document: dict[str, Any]) -> dict[str, Any]:
+    command, options = document["command"], dict(document["options"])
+    source, tables = "scenario.toml", document["scenario"]
+    if command == "fit":
+        source, tables = options.get("log", "log.csv"), options.get("costs")
+        del options["tolerance"]
+    words = ["pmsim", command, source, "--seed", str(document["seed"]), *_flags(options)]
+    return {
+        "command": shlex.join(words),
+        "toml": tables and tomli_w.dumps(tables),
+        "python": "<Python object" in json.dumps([tables, options]),
+        "digest": options.get("log_sha256"),
+        "version": document["version"],
+    }
+
+
+def fragment(result: Result) -> str:
+    return TEMPLATES.get_template("fragment.html").render(
+        summary=summarise(result), notes=result.notes
+    )
+
+
+def page(result: Result) -> str:
+    from pmsim.reports.figures import figures
+
+    scenario = result.run.scenario
+    return TEMPLATES.get_template("page.html").render(
+        name=scenario.name if scenario else "",
+        summary=summarise(result),
+        notes=result.notes,
+        figures=[
+            (figure.caption, _image(figure.draw, figure.height)) for figure in figures(result)
+        ],
+        assumptions=list(_assumptions(scenario)),
+        rerun=_rerun(result.as_json()),
+    )

@@ -1,0 +1,235 @@
+"""The wording of `optimize`, `simulate` and `validate`."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+from analytic import Optimum
+from analytic.display import describe, rate_text, rate_unit, time_text
+from analytic.model import Scenario
+from analytic.model.terms import COMPONENTS
+from pmsim.estimates import Simulation
+from pmsim.optimization import Optimization
+from pmsim.reports.summary import Summary, Table, amount, between, brief, percent, words
+from pmsim.result import following
+from pmsim.validation import Validation
+
+ENGINES = {"simpy": "SimPy", "batch": "the batch engine"}
+SAMPLES = {"cycle": "cycles", "history": "histories", "window": "windows"}
+
+
+def _money(scenario: Scenario, value: float | None) -> str:
+    return f"{amount(value)} {scenario.currency}".strip()
+
+
+def _total(scenario: Scenario, total: float | None) -> list[str]:
+    horizon, discounted = scenario.objective.horizon, scenario.objective.discount_rate
+    if total is None:
+        return []
+    what = "Present value" if discounted else "Expected total"
+    return [
+        f"{what}{f' over {time_text(scenario, horizon)}' if horizon else ''}: {_money(scenario, total)}."
+    ]
+
+
+def _theory(optimum: Optimum) -> list[str]:
+    scenario = optimum.scenario
+    lines = [f"Closed form: {rate_text(scenario, optimum.cost_rate)}."]
+    if optimum.near_optimal:
+        low, high = optimum.near_optimal
+        stretch = (
+            f"to {time_text(scenario, high)}"
+            if high < math.inf
+            else f"{scenario.time_unit} up".strip()
+        )
+        lines.append(f"Any period from {amount(low, 3)} {stretch} costs within 1% of the best.")
+    lines += _total(scenario, optimum.total_cost)
+    if optimum.long_run_error is not None:
+        lines.append(
+            f"The long-run rate over that time would be off by {percent(optimum.long_run_error, '+')}."
+        )
+    if (lasting := optimum.long_run_optimum) and optimum.long_run_cost_rate:
+        extra = optimum.long_run_cost_rate / lasting.cost_rate - 1 if lasting.cost_rate else None
+        lines.append(
+            "That is the mean of cost / length over cycles. In the long run this policy costs "
+            f"{rate_text(scenario, optimum.long_run_cost_rate)}, which is {percent(extra)} above "
+            f"the long-run optimum ({describe(lasting.scenario)}: {amount(lasting.cost_rate)})."
+        )
+    if finite := optimum.finite:
+        lines.append(
+            f"The best finite policy: {describe(finite.scenario)}, at {rate_text(scenario, finite.cost_rate)}."
+        )
+    return lines
+
+
+def _simulated(result: Simulation, label: str = "Simulated") -> list[str]:
+    scenario = result.scenario
+    lines = [
+        f"{label}: {rate_text(scenario, result.cost_rate)} (95% interval "
+        f"{between((result.low, result.high))}), from {result.cycles:,} {SAMPLES[result.sample]} "
+        f"and {result.failures:,} failures on {ENGINES[result.engine]}."
+    ]
+    if result.budget is not None:
+        lines.append(f"A budget of {_money(scenario, result.budget)} holds 9 times in 10.")
+    if result.availability < 1:
+        lines.append(f"Availability: {result.availability:.3%}.")
+    if fleet := result.fleet:
+        lines.append(
+            f"A job waits {time_text(scenario, fleet['waiting_time'])} on average. Crews are busy "
+            f"{percent(fleet['crew_use'])} of the time, and {percent(fleet['stock_outs'])} of "
+            "replacements find no spare."
+        )
+    return lines
+
+
+def splits(result: Any) -> dict[str, dict[str, float]]:
+    """The cost by component from each source that a result has, by the source's name."""
+    simulated = (
+        result
+        if isinstance(result, Simulation)
+        else result.simulated or getattr(result, "best", None)
+    )
+    optimum, found = getattr(result, "analytic", None), {}
+    if optimum:
+        found["closed form"] = optimum.components
+    if "claim" in result.run.options and result.claim_components:
+        found["claim"] = result.claim_components
+    if simulated:
+        found["simulated"] = simulated.components
+    return found
+
+
+def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) -> list[Table]:
+    sources, scenario = splits(result), result.scenario
+    rows = [
+        [name, *(amount(split.get(name, 0.0)) for split in sources.values())]
+        + ([amount(simulated.errors[name], 2)] if simulated else [])
+        for name in COMPONENTS
+        if any(split.get(name) for split in sources.values())
+    ]
+    header = ["part", *sources, *(["std. error"] if simulated else [])]
+    tables = [Table(f"Cost ({rate_unit(scenario)})", header, rows)] if rows else []
+    yearly = {
+        "closed form": optimum and optimum.cost_by_year,
+        "simulated": simulated and simulated.cost_by_year,
+    }
+    if columns := {name: costs for name, costs in yearly.items() if costs}:
+        spans = [f"{start:.4g} to {end:.4g}" for start, end in pairwise(scenario.years)]
+        rows = [
+            [span, *map(amount, costs)]
+            for span, *costs in zip(spans, *columns.values(), strict=True)
+        ]
+        tables.append(Table("Cost by year", [scenario.time_unit or "time", *columns], rows))
+    return tables
+
+
+@words.register
+def _(result: Simulation) -> Summary:
+    shares = result.quantiles["cost"]
+    rows = [
+        ["cost", *(amount(value, 3) for value in shares.values())],
+        ["failures", *(f"{value:,.0f}" for value in result.quantiles["failures"].values())],
+    ]
+    spread = Table(
+        f"Quantiles for one {result.sample}", ["", *(f"{share:.0%}" for share in shares)], rows
+    )
+    lines = _simulated(result) + _total(result.scenario, result.total_cost)
+    return Summary(describe(result.scenario), lines, [*_tables(result, None, result), spread])
+
+
+def _alike(result: Optimization) -> str:
+    policies = [following(result.scenario, policy).decisions for policy in result.alike]
+    ranges = []
+    for name, own in result.scenario.decisions.items():
+        values = [own, *(policy[name] for policy in policies)]
+        finite = sorted(value for value in values if isinstance(value, int | float))
+        ends = [*finite[:1], *(["never"] if "never" in values else finite[-1:])]
+        if len(set(ends)) > 1:
+            ranges.append(f"{name} {between(ends, 3)}")
+    if not policies:
+        return "Every nearby policy that was tried costs measurably more."
+    return f"{len(policies)} nearby policies can't be told from it{': ' if ranges else ''}{', '.join(ranges)}."
+
+
+@words.register
+def _(result: Optimization) -> Summary:
+    optimum, lines = result.analytic, []
+    if result.best:
+        lines += [*_simulated(result.best, "Found by simulation"), _alike(result)]
+        lines += [f"The theory's policy: {describe(optimum.scenario)}."] if optimum else []
+    lines += _theory(optimum) if optimum else []
+    if result.simulated:
+        lines += _simulated(
+            result.simulated, "That policy in this world" if result.best else "Simulated"
+        )
+    if result.regret:
+        value, margin = result.regret.value, result.regret.margin()
+        lines.append(
+            f"It costs {percent(value)} more than the best ({percent(value - margin)} to {percent(value + margin)})."
+        )
+    return Summary(
+        describe(result.scenario), lines, _tables(result, optimum, result.simulated or result.best)
+    )
+
+
+def _verdict(result: Validation) -> str:
+    whose = "your claim" if "claim" in result.run.options else "the closed form"
+    band, simulated = f"{100 * result.run.tolerance:.3g}%", result.simulated
+    if result.verdict == "agrees":
+        return f"The simulation agrees with {whose}, to within {band}."
+    if not (simulated and result.interval) or result.claim is None:
+        return "The verdict is inconclusive."
+    if result.verdict == "inconclusive":
+        return (
+            f"The verdict is inconclusive: the 99.9% interval, {between(result.interval)}, is neither "
+            f"inside nor outside {band} of {whose}. Run more cycles, or widen the tolerance."
+        )
+    error = result.claim / simulated.cost_rate - 1 if simulated.cost_rate else None
+    where = f" Off: {', '.join(result.off)}." if result.off else ""
+    return f"The simulation disagrees with {whose}, which is off by {percent(error, '+')}.{where}"
+
+
+def _process(check: dict[str, Any]) -> str:
+    if check["passes"] is None:
+        return "The log held no failures, so the process was not tested."
+    tests = [f"{check['gaps']:,} rescaled gaps, p = {amount(check['gaps_p'], 2)}"]
+    tests += [f"counts in {check['periods']:,} periods, p = {amount(check['counts_p'], 2)}"] * bool(
+        check["periods"]
+    )
+    return f"The failures {'follow' if check['passes'] else 'do not follow'} the theory's process ({'; '.join(tests)})."
+
+
+@words.register
+def _(result: Validation) -> Summary:
+    scenario = result.scenario
+    lines = _theory(result.analytic) if result.analytic else []
+    if "claim" in result.run.options and result.claim is not None:
+        lines.append(f"Your claim: {rate_text(scenario, result.claim)}.")
+    lines += [*(_simulated(result.simulated) if result.simulated else []), _verdict(result)]
+    tables = _tables(result, result.analytic, result.simulated)
+    if result.neighbours is not None:
+        cheaper = sorted(
+            (row for row in result.neighbours if row["cheaper"]), key=lambda row: row["excess"]
+        )
+        lines.append(
+            f"A neighbour is cheaper, by {percent(-cheaper[0]['excess'])}: {describe(following(scenario, cheaper[0]['policy']))}."
+            if cheaper
+            else f"None of {len(result.neighbours)} neighbouring policies is significantly cheaper."
+        )
+        rows = [
+            [
+                brief(row["policy"]),
+                amount(row["policy"].get("theta"), 3),
+                *(percent(row[k], "+") for k in ("excess", "low", "high")),
+            ]
+            for row in result.neighbours
+        ]
+        tables.append(
+            Table(
+                "Neighbours (joint 99.9% intervals)",
+                ["policy", "theta", "extra cost", "low", "high"],
+                rows,
+            )
+        )
+    lines += [_process(result.process)] if result.process else []
+    return Summary(describe(scenario), lines, tables, result.verdict)

@@ -1,0 +1,86 @@
+"""A result in words and tables. The terminal, the notebook and the page all show this."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import singledispatch
+from importlib import import_module
+from typing import Any
+
+from analytic.display import figure
+from pmsim.result import Result
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    #: The columns that hold words, and so are set flush left.
+    words: Sequence[int] = (0,)
+
+
+@dataclass
+class Summary:
+    #: The decision.
+    headline: str
+    lines: list[str]
+    tables: list[Table] = field(default_factory=list)
+    verdict: str | None = None
+
+
+@singledispatch
+def words(result: Result) -> Summary:
+    raise NotImplementedError
+
+
+def summarise(result: Result) -> Summary:
+    # Each command's wording is imported only when it is needed, to keep the others quick to start.
+    many = result.run.command in ("sweep", "stress", "compare")
+    import_module(
+        f"pmsim.reports.{'fits' if result.run.command == 'fit' else 'surveys' if many else 'policies'}"
+    )
+    return words(result)
+
+
+def amount(value: Any, digits: int = 5) -> str:
+    """A cell's text."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return figure(value, digits) if math.isfinite(value) else "unbounded"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def setting(value: Any) -> str:
+    """A value as the user would write it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {setting(item)}" for key, item in value.items()) + "}"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def percent(share: float | None, sign: str = "") -> str:
+    if share is None or not math.isfinite(share):
+        return "-"
+    digits = 1 if abs(share) >= 0.01 else 2
+    return f"{round(share, digits + 2) + 0.0:{sign}.{digits}%}"
+
+
+def between(ends: Iterable[Any], digits: int = 5) -> str:
+    return " to ".join(amount(end, digits) for end in ends)
+
+
+def brief(policy: dict[str, Any] | None) -> str:
+    """A policy, short enough for a table."""
+    if not policy:
+        return "-"
+    main = policy.get("period", policy.get("periods", policy.get("failures")))
+    if main == "never":
+        return "no planned work"
+    if "failures" in policy:
+        return f"failure {main}"
+    text = (
+        f"{amount(main[0], 3)}…{amount(main[-1], 3)}" if isinstance(main, list) else amount(main, 3)
+    )
+    count = policy.get("replace_after")
+    return text if count is None else f"{text} x {'ever' if count == 'never' else count}"

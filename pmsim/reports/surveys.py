@@ -1,0 +1,168 @@
+"""The wording of `sweep`, `stress` and `compare`."""
+
+from collections import Counter
+from typing import Any
+
+from analytic.display import describe, rate_text
+from pmsim.comparison import Comparison
+from pmsim.reports.summary import Summary, Table, amount, brief, percent, setting, words
+from pmsim.result import following
+from pmsim.stressing import MATTERS, Stress
+from pmsim.sweeping import Sweep
+
+SHOWN = 200
+
+
+def _rate(part: dict[str, Any] | None) -> str:
+    return amount(part["cost_rate"] if part else None)
+
+
+@words.register
+def _(result: Sweep) -> Summary:
+    counts, total = Counter(row["verdict"] or "failed" for row in result.rows), len(result.rows)
+    verbs = {
+        "agrees": "agree",
+        "disagrees": "disagree",
+        "inconclusive": "are inconclusive",
+        "failed": "failed",
+    }
+    headline = "; ".join(
+        f"{counts[name]:,} of {total:,} points {verb}"
+        for name, verb in verbs.items()
+        if counts[name]
+    )
+    lines = [
+        f"The verdicts hold jointly at 99.9%, with a tolerance of {100 * result.run.tolerance:.3g}%."
+    ]
+    shown = result.rows
+    if total > SHOWN:
+        shown = sorted(result.rows, key=lambda row: row["verdict"] == "agrees")[:SHOWN]
+        lines.append(
+            f"{SHOWN} points are shown, those that do not agree first. --out writes them all."
+        )
+    keys = list(shown[0]["values"])
+    rows = [
+        [
+            *map(setting, row["values"].values()),
+            brief(row["policy"]),
+            amount(row["claim"]),
+            _rate(row["simulated"]),
+            (row["verdict"] or "failed") + (f" ({', '.join(row['off'])})" if row["off"] else ""),
+        ]
+        for row in shown
+    ]
+    for row in shown:
+        if row["error"] or not row["simulated"]:
+            point = ", ".join(f"{key} = {setting(value)}" for key, value in row["values"].items())
+            lines.append(f"At {point}: {row['error'] or row['notes'][-1]}")
+    header = [
+        *keys,
+        "policy",
+        "claim" if "claim" in result.run.options else "closed form",
+        "simulated",
+        "verdict",
+    ]
+    table = Table("Points", header, rows, (*range(len(keys) + 1), len(header) - 1))
+    return Summary(headline, lines, [table], result.verdict)
+
+
+def short(key: str) -> str:
+    return key.removeprefix("departures.")
+
+
+def _regret(row: dict[str, Any]) -> str:
+    if row["regret"] is None or row["regret_low"] == row["regret_high"]:
+        return percent(row["regret"])
+    return f"{percent(row['regret'])} ± {percent(row['regret_high'] - row['regret'])}"
+
+
+@words.register
+def _(result: Stress) -> Summary:
+    scenario = result.scenario
+    lines = (
+        [f"Closed form: {rate_text(scenario, result.analytic.cost_rate)}."]
+        if result.analytic
+        else []
+    )
+    lines.append(
+        "Regret is the share by which this policy costs more than the best one in a changed world."
+    )
+    if (result.baseline["regret"] or 0) > 0.005:
+        lines.append(
+            f"With nothing changed it is already {percent(result.baseline['regret'])}, against "
+            f"{brief(result.baseline['best']['policy'])}, because period and count are chosen afresh."
+        )
+    matter = [short(entry["key"]) for entry in result.ranking if entry["regret"] >= MATTERS]
+    lines.append(
+        f"Regret passes 5% for: {', '.join(matter)}."
+        if matter
+        else "No regret that was found passes 5%."
+    )
+    if robust := result.robust:
+        lines.append(
+            f"The smallest worst regret is {percent(robust['worst_regret'])}, against this policy's "
+            f"{percent(robust['kept_worst_regret'])}: {describe(following(scenario, robust['policy']))}."
+        )
+    lines += [
+        f"{short(row['key'])} = {setting(row['value'])}: {row['note']}"
+        for row in result.rows
+        if row["note"]
+    ]
+    ranking = [
+        [
+            short(entry["key"]),
+            percent(entry["regret"]),
+            setting(entry["value"]),
+            " and ".join(amount(size, 2) for size in entry["passes_5_percent_at"]) or "-",
+        ]
+        for entry in result.ranking
+    ]
+    cases = [
+        [
+            f"{short(row['key'])} {setting(row['value'])}",
+            amount(row["cost_rate"], 4),
+            percent(row["closed_form_error"], "+"),
+            brief(row["best"] and row["best"]["policy"]),
+            _regret(row),
+        ]
+        for row in result.rows
+    ]
+    tables = [
+        Table(
+            "Assumptions, by regret",
+            ["assumption", "worst regret", "at", "passes 5% at about"],
+            ranking,
+        ),
+        Table(
+            "Cases", ["world", "true cost", "theory off", "best policy", "regret"], cases, (0, 3)
+        ),
+    ]
+    return Summary(describe(scenario), lines, tables)
+
+
+@words.register
+def _(result: Comparison) -> Summary:
+    best, scenario = result.rows[0], result.scenarios[0]
+    saving = f", {percent(best['saving'])} less than running to failure" if best["saving"] else ""
+    lines = [f"The best kind is {best['name']}: {rate_text(scenario, best['cost_rate'])}{saving}."]
+    if close := [row["name"] for row in result.rows if row["confirmed"] is False]:
+        lines.append(f"The simulation does not show it to be cheaper than: {', '.join(close)}.")
+    elif any(row["confirmed"] for row in result.rows):
+        lines.append("The simulation confirms that each other kind that it could run costs more.")
+    rows = [
+        [
+            row["name"],
+            brief(row["policy"]),
+            amount(row["cost_rate"]),
+            percent(row["saving"]),
+            _rate(row["simulated"]),
+            "-"
+            if row["excess"] is None
+            else f"{percent(row['excess'], '+')} ± {percent(row['excess_high'] - row['excess'])}",
+        ]
+        for row in result.rows
+    ]
+    header = ["kind", "policy", "cost", "saving", "simulated", "above best"]
+    return Summary(
+        describe(scenario), lines, [Table("Policies, cheapest first", header, rows, (0, 1))]
+    )

@@ -1,0 +1,137 @@
+"""`sweep`: solves and validates every point of a grid."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from analytic.model import InputError, Scenario
+from pmsim.engines.samples import generator
+from pmsim.result import ALPHA, TOLERANCE, Result, Run, started, strict
+from pmsim.running.blocks import Engine
+from pmsim.running.workers import Execution, Workers
+from pmsim.tables import changed, listed
+from pmsim.validation import Claim, judge
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Result):
+    rows: list[dict[str, Any]]
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the points' verdicts. A point that failed is inconclusive."""
+        verdicts = {row["verdict"] or "inconclusive" for row in self.rows}
+        return min(verdicts, key=["disagrees", "inconclusive", "agrees"].index)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        def flat(row: dict[str, Any]) -> dict[str, Any]:
+            simulated = row["simulated"] or {}
+            return {
+                **row["values"],
+                **(row["policy"] or {}),
+                "analytic": (row["analytic"] or {}).get("cost_rate"),
+                "claim": row["claim"],
+                "simulated": simulated.get("cost_rate"),
+                **{name: simulated.get(name) for name in ("stderr", "low", "high", "cycles")},
+                "verdict": row["verdict"],
+                "off": " ".join(row["off"]),
+                "seed": row["seed"],
+                "error": row["error"],
+            }
+
+        rows = [flat(row) for row in self.rows]
+        return pd.DataFrame(
+            rows, columns=list(dict.fromkeys(itertools.chain(max(rows, key=len), *rows)))
+        )
+
+    def body(self) -> dict[str, Any]:
+        return {"verdict": self.verdict, "rows": self.rows}
+
+
+class _Plot(pd.plotting.PlotAccessor):  # type: ignore[misc]
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """With no argument but the axes, the sweep's own figure. Otherwise pandas' plot."""
+        if (
+            set(options) <= {"ax"}
+            and len(args) < 2
+            and all(a is None or hasattr(a, "figure") for a in args)
+        ):
+            return self._parent.result.plot(*args, **options)
+        return super().__call__(*args, **options)
+
+
+class SweepFrame(pd.DataFrame):  # type: ignore[misc]
+    """A tidy frame with a row for each point. `result` holds the seed, the JSON and the report."""
+
+    _metadata = ["result"]  # noqa: RUF012 (pandas' own convention)
+    result: Sweep
+
+    @property
+    def plot(self) -> _Plot:
+        return _Plot(self)
+
+
+def _point(run: Run, values: dict[str, Any], claim: Claim | None, alpha: float) -> dict[str, Any]:
+    empty = dict.fromkeys(("policy", "analytic", "simulated", "verdict", "claim", "error"))
+    row: dict[str, Any] = {"values": values, **empty, "off": [], "notes": [], "seed": run.seed}
+    try:
+        assert run.scenario
+        result = judge(changed(run.scenario, values), run, Workers(), claim, "batch", alpha)
+        row |= result.body() | {"claim": result.claim, "notes": result.notes}
+    except InputError as error:
+        row["error"] = str(error)
+    except Exception as error:  # a user's function may fail at one point of many
+        row["error"] = f"{type(error).__name__}: {error}"
+    plain: dict[str, Any] = strict(row)
+    return plain
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    claim: Claim | None = None,
+    seed: int | None = None,
+    cycles: int | None = None,
+    engine: Engine | None = None,
+    tolerance: float = TOLERANCE,
+    **execution: Unpack[Execution],
+) -> SweepFrame:
+    """Validate every combination of the values of some dotted keys.
+
+    The intervals behind the verdicts hold jointly at 99.9%, over the whole grid. A point that
+    fails has its message in the `error` column.
+    """
+    grid = listed(vary)
+    count = math.prod(len(values) for values in grid.values())
+    if count > MAX_POINTS:
+        raise InputError(f"The grid has {count:,} points, and the limit is {MAX_POINTS:,}.")
+    asked = Run("sweep", scenario, 0, cycles, engine, tolerance, {"vary": grid, "claim": claim})
+    with started(asked, seed, execution) as (run, workers):
+        points = (
+            dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())
+        )
+        seeds = generator(run.seed).integers(2**32, size=count).tolist()
+        tasks = [
+            (
+                f"point-{index}",
+                (replace(run, seed=seeds[index], extra={}), values, claim, ALPHA / count),
+            )
+            for index, values in enumerate(points)
+        ]
+        slow = engine == "simpy" or scenario.fleet or "fleet.units" in grid
+        effort = (cycles or 2e5 * (TOLERANCE / run.tolerance) ** 2) / (2e4 if slow else 2e6)
+        rows = list(workers.map(_point, tasks, count * (0.02 + effort)))
+    if all(row["error"] for row in rows):
+        raise InputError(rows[0]["error"])
+    result = Sweep(run, (), rows)
+    frame = SweepFrame(result.table)
+    frame.result = result
+    return frame
