@@ -31,9 +31,10 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def time_text(scenario: Scenario, time: float) -> str:
-    text = figure(time)
+    text = figure(time, 6 if scenario.objective.horizon else 3)  # a horizon's cost has jumps
     text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-    return f"{text} {scenario.time_unit}".strip()
+    unit = time_unit(scenario) if text == "1" and scenario.time_unit else scenario.time_unit
+    return f"{text} {unit}".strip()
 
 
 def time_unit(scenario: Scenario) -> str:
@@ -101,6 +102,19 @@ def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     return ax
 
 
+def legend_above(ax: Any) -> Any:
+    """Put the legend where it can't cover a curve."""
+    ax.legend(
+        frameon=False,
+        ncols=3,
+        loc="lower center",
+        bbox_to_anchor=(0.45, 1),
+        fontsize="small",
+        columnspacing=1,
+    )
+    return ax
+
+
 def time_label(scenario: Scenario, what: str) -> str:
     return f"{what} ({scenario.time_unit or 'units of time'})"
 
@@ -145,5 +159,4 @@ def cost_curves(scenario: Scenario, rate: float, ax: Any = None) -> Any:
         ax.plot([place], [rate], "o", color="black", label="this policy")
     if rate > 0 and lowest < math.inf:
         ax.set_ylim(0.92 * min(lowest, rate), 1.5 * max(lowest, rate))
-    ax.legend(frameon=False)
-    return ax
+    return legend_above(ax)

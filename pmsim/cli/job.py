@@ -73,6 +73,17 @@ def _check_outputs(given: dict[str, Any]) -> None:
         check_writable(path)
 
 
+def _write(result: Any, given: dict[str, Any]) -> None:
+    if given["out"]:
+        write_csv(given["out"], result.table)
+    if given.get("events"):
+        write_csv(given["events"], result.events)
+    if given.get("write_scenario"):
+        save(result.scenario, given["write_scenario"])
+    if given["report"]:
+        result.report(given["report"])
+
+
 def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -> None:
     """Run a command. `given` holds its options by name, and `extra` goes to `function` as it is."""
     _check_outputs(given)
@@ -89,16 +100,11 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
         except InputError as error:
             raise InputError(f"{source}: {error}" if source else str(error)) from None
     result = getattr(result, "result", result)  # a sweep is a frame that carries its result
-    if given["json_"]:
-        print(json.dumps(result.as_json(), indent=2, allow_nan=False))
-    else:
-        show(result, Console())
-    if given["out"]:
-        write_csv(given["out"], result.table)
-    if given.get("events"):
-        write_csv(given["events"], result.events)
-    if given.get("write_scenario"):
-        save(result.scenario, given["write_scenario"])
-    if given["report"]:
-        result.report(given["report"])
+    try:  # the files come first, since a reader of the output may close the pipe
+        _write(result, given)
+    finally:
+        if given["json_"]:
+            print(json.dumps(result.as_json(), indent=2, allow_nan=False))
+        else:
+            show(result, Console())
     raise typer.Exit(STATUS[getattr(result, "verdict", "agrees")])

@@ -1,4 +1,8 @@
-"""From a fitted model to a policy, with the uncertainty of the fit carried along."""
+"""From fitted models to a policy, with the uncertainty of the fit carried along.
+
+Each bootstrap refit first draws one of the plausible models, by its Akaike weight. So the
+intervals allow for the choice of model as well as for its parameters.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,27 +14,23 @@ import numpy as np
 
 import analytic
 from analytic.display import position, time_text
-from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
-from analytic.model.checks import NEVER, OPTIMAL, Values
-from analytic.model.policies import POLICIES, Scheduled
+from analytic.model.checks import NEVER
 from pmsim.engines.plan import make_plan
-from pmsim.engines.samples import MAINTAINED, generator
+from pmsim.engines.samples import generator
 from pmsim.estimates import estimate
 from pmsim.fitting.bootstrap import refitted
-from pmsim.fitting.likelihood import Model, Point
+from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
 from pmsim.fitting.log import Log
+from pmsim.fitting.ranking import model_of, point_of
+from pmsim.fitting.world import fitted_scenario
 from pmsim.regret import has_closed_form
 from pmsim.result import Run, policy_of
-from pmsim.running.blocks import pick_engine
-from pmsim.running.paired import Paired
 from pmsim.running.workers import Workers
 from pmsim.search import Search
-from pmsim.tables import from_tables
 
-Decisions = dict[str, Any]
-#: Policies that differ in their main decision alone, in rising order of it.
-Line = list[Decisions]
+#: Models whose AIC is further than this above the best are not drawn.
+PLAUSIBLE = 4.0
 
 
 @dataclass(frozen=True)
@@ -67,107 +67,28 @@ class Decision:
         }
 
 
-def fitted_scenario(tables: Mapping[str, Any], log: Log, model: Model, point: Point) -> Scenario:
-    """The user's costs and policy, with what the log has to say in place of their guesses."""
-    default = {"kind": "periodic", "period": OPTIMAL, "replace_after": OPTIMAL}
-    merged = {**tables, "lifetime": model.lifetime(point), "policy": tables.get("policy", default)}
-    policy = merged["policy"]
-    kind = POLICIES.get(str(policy.get("kind"))) if isinstance(policy, Mapping) else None
-    if kind and issubclass(kind, Scheduled):
-        if log.count(MAINTAINED):
-            merged["pm"] = model.effect(point)
-        if not merged.get("pm") and policy.get("replace_after", OPTIMAL) == OPTIMAL:
-            merged["policy"] = {**policy, "replace_after": 1}
-        elif not merged.get("pm") and log.count(MAINTAINED):
-            merged["pm"] = {"effect": "kijima2", "theta": 1}  # the PM is done, and does nothing
-    if kind and kind.repairs and "repair_theta" in point:
-        repair = {"repair_effect": model.repair_effect, "repair_theta": point["repair_theta"]}
-        merged["departures"] = {**tables.get("departures", {}), **repair}
-    if log.time_unit:
-        merged.setdefault("time_unit", log.time_unit)
-    return from_tables(merged)
-
-
 def _optimum(world: Scenario) -> analytic.Optimum:
     best = analytic.optimize(world)
     return best.finite or best
 
 
-def _lines(world: Scenario, best: Scenario) -> list[Line]:
-    """The policies that every refit prices."""
-    key, free, now = world.policy.decision, world.undecided, best.decisions
-    exact, count = has_closed_form(world), now.get("replace_after")
-    counts = [count]
-    if "replace_after" in free and key == "period":
-        middle = 8 if count == NEVER else count
-        others = [middle - 1, middle + 1, middle + 2, 2 * middle] if exact else []
-        counts = list(
-            dict.fromkeys(n for n in [count, middle + (middle == 1), *others, 1, NEVER] if n)
-        )
-    fixed = [
-        {name: value for name, value in (now | {"replace_after": n}).items() if name in now}
-        for n in counts
-    ]
-    if key not in free:
-        return [[decisions] for decisions in fixed]
-    centre = now[key] if now[key] != NEVER and np.any(now[key]) else 2 * world.lifetime.typical
-    factors = np.exp(np.arange(-20, 21) * 0.12 if exact else np.arange(-4, 5) * 0.3)
-    if key == "failures":
-        values = sorted({max(round(x), 1) for x in factors * (8 if now[key] == NEVER else centre)})
-    else:
-        values = [
-            np.multiply(np.atleast_1d(centre) if key == "periods" else centre, x).tolist()
-            for x in factors
-        ]
-    idle = now | {key: NEVER} | ({"replace_after": 1} if "replace_after" in free else {})
-    return [[idle], *([decisions | {key: value} for value in values] for decisions in fixed)]
-
-
-def _prices(world: Scenario, line: Line, run: Run) -> list[float]:
-    if has_closed_form(world):
-        return [priced(world, **decisions) for decisions in line]
-    with suppress(InputError):
-        plans = [make_plan(world.decide(**decisions)) for decisions in line]
-        size = 2 if world.fleet else int(np.clip(2e4 / plans[len(plans) // 2].events, 64, 4096))
-        paired = Paired(plans, pick_engine(world, run.engine), size, run.seed, (7,))
-        return [paired.rate(index).value for index in range(len(plans))]
-    # A unit left alone that never settles is growing old without limit, as it does in theory.
-    idle = line[0][world.policy.decision] == NEVER
-    return [priced(world.in_theory(), **line[0])] if idle else [math.inf] * len(line)
-
-
-def _least(lines: list[Line], prices: list[Values], key: str) -> tuple[Decisions, float]:
-    """The cheapest policy, with its period refined by a parabola through its neighbours."""
-    line, rates = min(zip(lines, prices, strict=True), key=lambda pair: min(pair[1]))
-    index = int(np.argmin(rates))
-    if key == "failures" or not 0 < index < len(line) - 1:
-        return line[index], float(rates[index])
-    left, middle, right = rates[index - 1 : index + 2]
-    if not 0 < (bend := left - 2 * middle + right) < math.inf:
-        return line[index], float(middle)
-    shift, ratio = (left - right) / (2 * bend), np.divide(line[index + 1][key], line[index][key])
-    refined = (line[index][key] * ratio**shift).tolist()
-    return line[index] | {key: refined}, float(middle - bend * shift**2 / 2)
-
-
 def _refit(
     tables: Mapping[str, Any],
     log: Log,
-    model: Model,
-    point: Point,
+    row: dict[str, Any],
     lines: list[Line],
     run: Run,
     index: int,
 ) -> dict[str, Any] | None:
     try:
-        other = refitted(log, model, point, generator(run.seed, 6, index))
-        world = fitted_scenario(tables, log, model, other)
-        prices = [_prices(world, line, run) for line in lines]
+        point = refitted(log, model_of(row), point_of(row), generator(run.seed, 6, index))
+        world = fitted_scenario(tables, log, model_of(row), point)
+        rates = [prices(world, line, run) for line in lines]
         if has_closed_form(world):
             optimum = _optimum(world)
             best, rate = optimum.scenario, optimum.cost_rate
         else:
-            decisions, rate = _least(lines, prices, world.policy.decision)
+            decisions, rate = cheapest(lines, rates, world.policy.decision)
             best = world.decide(**decisions)
     except InputError:
         return None
@@ -177,7 +98,7 @@ def _refit(
         "period": period,
         "pm": best.does_pm and place is not None,
         "rate": rate,
-        "prices": prices,
+        "rates": rates,
     }
 
 
@@ -200,43 +121,65 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
     ]
 
 
+def _best(world: Scenario, run: Run, workers: Workers) -> tuple[Scenario, float, list[str]]:
+    if has_closed_form(world):
+        optimum = _optimum(world)
+        return optimum.scenario, optimum.cost_rate, list(analytic.optimize(world).notes)
+    best = Search(world, run, 1, workers).best() if world.undecided else world
+    rate = estimate(best, run, workers)[0].cost_rate
+    idle = lines_around(world, [best], False)[0]
+    if (alone := prices(world, idle, run)[0]) < rate * (1 - 2 * run.tolerance):
+        best, rate = world.decide(**idle[0]), alone
+    return (
+        best,
+        rate,
+        ["The fitted world has no closed form, so the policy was found by simulation."],
+    )
+
+
+def _plausible(models: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The models near the best, but for any whose imperfect repair does not earn its parameter."""
+    kept: list[dict[str, Any]] = []
+    for row in models:
+        plain = replace(model_of(row), repair_effect="minimal")
+        if row["delta_aic"] <= PLAUSIBLE and plain not in map(model_of, kept):
+            kept.append(row)
+    return kept
+
+
 def decide(
     tables: Mapping[str, Any],
     log: Log,
-    model: Model,
-    point: Point,
+    models: list[dict[str, Any]],
     refits: int,
     run: Run,
     workers: Workers,
-) -> tuple[Decision, list[str]]:
-    world, notes = fitted_scenario(tables, log, model, point), []
-    if has_closed_form(world):
-        optimum = _optimum(world)
-        best, rate, notes = (
-            optimum.scenario,
-            optimum.cost_rate,
-            list(analytic.optimize(world).notes),
+) -> tuple[Scenario, Decision, list[str]]:
+    """The best model's scenario, the decision, and notes on it."""
+    rows = _plausible(models)
+    world, *rivals = (fitted_scenario(tables, log, model_of(row), point_of(row)) for row in rows)
+    best, rate, notes = _best(world, run, workers)
+    optima = [best]
+    for rival in rivals:
+        with suppress(InputError):
+            optima.append(_optimum(rival).scenario)
+    simulated = any("repair_theta" in point_of(row) for row in rows) or not world.ideal
+    lines, bare = lines_around(world, optima, not simulated), replace(run, extra={})
+    if simulated:  # refits are then dear, so they leave out the counts that suit no model
+        lows = np.array(
+            [[min(prices(one, line, run)) for line in lines[1:]] for one in (world, *rivals)]
         )
-    else:
-        best = Search(world, run, 1, workers).best() if world.undecided else world
-        rate = estimate(best, run, workers)[0].cost_rate
-        notes.append("The fitted world has no closed form, so the policy was found by simulation.")
-    lines, bare = _lines(world, best), replace(run, extra={})
-    if not has_closed_form(world) and len(lines) > 1:
-        # Simulation is dear, so the refits leave out the counts that are far from the best.
-        idle, *others = (min(_prices(world, line, run)) for line in lines)
-        lines = [
-            lines[0],
-            *(
-                line
-                for line, price in zip(lines[1:], others, strict=True)
-                if price <= 1.3 * min(others)
-            ),
-        ]
-        if idle < rate * (1 - 2 * run.tolerance):
-            best, rate = world.decide(**lines[0][0]), idle
-    tasks = [(f"refit-{i}", (tables, log, model, point, lines, bare, i)) for i in range(refits)]
-    effort = 0.03 * 3 ** len(model.levels) * (1 + log.time.size / 3000) + 0.2 * (not world.ideal)
+        near = (lows <= 1.15 * lows.min(1, keepdims=True, initial=np.inf)).any(0)
+        lines = [lines[0], *(line for line, keep in zip(lines[1:], near, strict=True) if keep)]
+    if rivals:
+        notes.append(f"The refits are drawn from {len(rows)} plausible models, by their AIC.")
+
+    weights = np.exp([-row["delta_aic"] / 2 for row in rows])
+    drawn = generator(run.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
+    tasks = [
+        (f"refit-{i}", (tables, log, rows[pick], lines, bare, i)) for i, pick in enumerate(drawn)
+    ]
+    effort = 0.05 * (1 + log.time.size / 3000) + 0.2 * simulated
     found = [refit for refit in workers.map(_refit, tasks, refits * effort) if refit]
     if not found:
         raise InputError("No bootstrap refit gave a policy, so its uncertainty is not known.")
@@ -244,8 +187,8 @@ def decide(
         notes.append(
             f"{refits - len(found)} of the {refits} refits gave no policy and are left out."
         )
-    means = [np.mean([refit["prices"][i] for refit in found], axis=0) for i in range(len(lines))]
-    safest, expected = _least(lines, means, world.policy.decision)
+    means = [np.mean([refit["rates"][i] for refit in found], axis=0) for i in range(len(lines))]
+    safest, expected = cheapest(lines, means, world.policy.decision)
 
     def interval(name: str) -> tuple[float, float]:
         values = np.sort([refit[name] for refit in found])
@@ -264,4 +207,4 @@ def decide(
         expected_cost_rate=expected,
         periods=periods,
     )
-    return decision, notes + _beyond(log, best)
+    return world, decision, notes + _beyond(log, best)

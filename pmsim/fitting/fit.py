@@ -19,11 +19,12 @@ from pmsim.engines.samples import MAINTAINED
 from pmsim.files.logs import LogFormat, read_log
 from pmsim.files.scenarios import read_tables
 from pmsim.fitting import checks
-from pmsim.fitting.decision import Decision, decide, fitted_scenario
+from pmsim.fitting.decision import Decision, decide
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
 from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import Names, chosen, model_of, ranked
+from pmsim.fitting.world import fitted_scenario
 from pmsim.result import Result, Run, policy_of, started
 from pmsim.running.workers import Execution
 from pmsim.tables import override, to_tables
@@ -197,21 +198,7 @@ def fit(
             )
         if tables is None:
             return Fit(run, tuple(notes), data, models, surface)
-        row = models[0]
-        if row["family"] == "exponential" and (
-            weibull := [
-                r
-                for r in models
-                if r["family"] == "weibull"
-                and model_of(r) == replace(model_of(row), family="weibull")
-            ]
-        ):
-            row = weibull[0]
-            notes.append(
-                "A constant hazard fits best. The decision uses the Weibull fit, which allows that the hazard may rise."
-            )
-        model, point = model_of(row), {k: v for k, v in row["parameters"].items() if v is not None}
-        decision, more = decide(tables, data, model, point, refits, run, workers)
+        world, decision, more = decide(tables, data, models, refits, run, workers)
     if "lifetime" in tables or ("pm" in tables and data.count(MAINTAINED)):
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
@@ -225,7 +212,6 @@ def fit(
                 else "only replacement was weighed."
             )
         )
-    world = fitted_scenario(tables, data, model, point)
     if not world.ideal and priced(decision.scenario) < math.inf:
         world = decision.scenario  # "optimal" would bring back the theory's policy
     return Fit(

@@ -9,7 +9,7 @@ from analytic.model import InputError
 from analytic.model.checks import choice
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
-from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
+from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model, Point
 from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 from pmsim.running.workers import Workers
@@ -28,6 +28,10 @@ def chosen(key: str, given: Names, allowed: Iterable[str]) -> list[str]:
 
 def model_of(row: dict[str, Any]) -> Model:
     return Model(row["family"], row["pm_effect"], row["repair_effect"])
+
+
+def point_of(row: dict[str, Any]) -> Point:
+    return {name: value for name, value in row["parameters"].items() if value is not None}
 
 
 def row_of(surface: Surface) -> dict[str, Any]:

@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from analytic.display import COLOURS, axes, cost_curves, position, rate_label, time_label, time_unit
+from analytic.display import (
+    COLOURS,
+    axes,
+    cost_curves,
+    legend_above,
+    position,
+    rate_label,
+    time_label,
+    time_unit,
+)
 from analytic.forms.horizon import Horizon, periods_of
 from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
@@ -72,8 +81,7 @@ def costs(result: Any, simulated: Callable[[], Simulation | None], ax: Any) -> A
         )
         low, high = ax.get_ylim()
         ax.set_ylim(min(low, 0.92 * min(y)), max(high, 1.1 * y[0]))
-    ax.legend(frameon=False)
-    return ax
+    return legend_above(ax)
 
 
 def _observed(log: Any, begins: float, edges: Values) -> tuple[Values, Values]:
@@ -145,8 +153,7 @@ def split(scenario: Scenario, sources: dict[str, dict[str, float]], ax: Any) -> 
         )
     ax.set_yticks(rows, names)
     ax.invert_yaxis()
-    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-    return ax
+    return legend_above(ax)
 
 
 def convergence(result: Any, simulated: Callable[[], Simulation | None], ax: Any) -> Any:

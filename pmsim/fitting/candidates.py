@@ -1,0 +1,83 @@
+"""The policies that every bootstrap refit prices, so that their costs can be averaged."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from analytic.forms.rates import priced
+from analytic.model import InputError, Scenario
+from analytic.model.checks import NEVER, Values
+from pmsim.engines.plan import make_plan
+from pmsim.regret import has_closed_form
+from pmsim.result import Run
+from pmsim.running.blocks import pick_engine
+from pmsim.running.paired import Paired
+
+Decisions = dict[str, Any]
+#: Policies that differ in their main decision alone, in rising order of it.
+Line = list[Decisions]
+
+
+def lines_around(world: Scenario, optima: list[Scenario], fine: bool) -> list[Line]:
+    """Doing nothing, then a line through each of the optima and through the counts beside them."""
+    key, free, typical = world.policy.decision, world.undecided, world.lifetime.typical
+    centres: dict[Any, Decisions] = {}
+    for optimum in optima:
+        centre = {name: optimum.decisions[name] for name in free if name in optimum.decisions}
+        if key in free and (centre[key] == NEVER or not np.any(centre[key])):
+            count = optimum.decisions.get("replace_after", 1)
+            equal = [2 * typical] * (1 if count == NEVER else count)
+            centre[key] = {"failures": 8, "period": 2 * typical, "periods": equal}[key]
+        centres.setdefault(centre.get("replace_after"), centre)
+    if "replace_after" in free and key == "period":
+        count, centre = next(iter(centres.items()))
+        middle, cap = 8 if count == NEVER else count, getattr(world.policy, "max_periods", None)
+        for other in [middle + 1, 1, cap or NEVER] + [middle - 1, middle + 2, 2 * middle] * fine:
+            stretch = math.sqrt(min(middle, 8) / (8 if other == NEVER else min(other or 1, 8)))
+            scaled = {key: centre[key] * stretch} if key in free else {}
+            if other:
+                centres.setdefault(other, centre | scaled | {"replace_after": other})
+    if key not in free:
+        return [[centre] for centre in centres.values()]
+    factors = np.exp(np.arange(-20, 21) * 0.12 if fine else np.arange(-5, 6) * 0.25)
+
+    def line(centre: Decisions) -> Line:
+        values = [np.multiply(centre[key], factor).tolist() for factor in factors]
+        if key == "failures":
+            values = sorted({max(round(value), 1) for value in values})
+        return [centre | {key: value} for value in values]
+
+    idle = next(iter(centres.values())) | {key: NEVER}
+    idle |= {"replace_after": 1} if "replace_after" in free else {}
+    return [[idle], *map(line, centres.values())]
+
+
+def prices(world: Scenario, line: Line, run: Run) -> list[float]:
+    if has_closed_form(world):
+        return [priced(world, **decisions) for decisions in line]
+    with suppress(InputError):
+        plans = [make_plan(world.decide(**decisions)) for decisions in line]
+        size = 2 if world.fleet else int(np.clip(2e4 / plans[len(plans) // 2].events, 64, 4096))
+        paired = Paired(plans, pick_engine(world, run.engine), size, run.seed, (7,))
+        return [paired.rate(index).value for index in range(len(plans))]
+    # A unit left alone that never settles is growing old without limit, as it does in theory.
+    idle = line[0].get(world.policy.decision) == NEVER
+    return [priced(world.in_theory(), **line[0])] if idle else [math.inf] * len(line)
+
+
+def cheapest(lines: list[Line], rates: list[Values], key: str) -> tuple[Decisions, float]:
+    """The cheapest policy, with its period refined by a parabola through its neighbours."""
+
+    def least(line: Line, costs: Values) -> tuple[Decisions, float]:
+        index = int(np.argmin(costs))
+        if key != "failures" and 0 < index < len(line) - 1:
+            left, middle, right = costs[index - 1 : index + 2]
+            if 0 < (bend := left - 2 * middle + right) < math.inf:
+                shift, here = (left - right) / (2 * bend), line[index][key]
+                period = (here * np.divide(line[index + 1][key], here) ** shift).tolist()
+                return line[index] | {key: period}, float(middle - bend * shift**2 / 2)
+        return line[index], float(costs[index])
+
+    return min(map(least, lines, rates), key=lambda found: found[1])
