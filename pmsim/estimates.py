@@ -10,9 +10,10 @@ from analytic.model import Scenario
 from analytic.model.terms import COMPONENTS
 from pmsim.engines import samples as row
 from pmsim.engines.plan import make_plan
+from pmsim.engines.samples import LENGTH
 from pmsim.result import ALPHA, Result, Run, policy_of
 from pmsim.running import runner
-from pmsim.running.blocks import LENGTH, PACES, Engine, pick_engine
+from pmsim.running.blocks import PACES, Engine, pick_engine
 from pmsim.running.moments import Estimate
 from pmsim.running.runner import Tally
 from pmsim.running.workers import Workers

@@ -8,7 +8,7 @@ from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from analytic.forms.quadrature import LEVELS, Curve, panels
 from analytic.forms.renewal import failed, renewal_function
@@ -75,8 +75,8 @@ def _capped_mean(mean: Values, cap: float) -> Values:
     """E[min(N, cap)] for a Poisson count N."""
     if cap == 0:
         return np.zeros_like(mean)
-    below = mean * special.gammaincc(cap - 1, mean) if cap > 1 else 0.0
-    return below + cap * special.gammainc(cap, mean)
+    below = mean * scipy.special.gammaincc(cap - 1, mean) if cap > 1 else 0.0
+    return below + cap * scipy.special.gammainc(cap, mean)
 
 
 @course.register
@@ -88,6 +88,6 @@ def _(policy: FailureCount, life: Lifetime, start: Cover) -> Course:
     return Course(
         _mixed(life, start, lambda level: _capped_mean(level, n)),
         _mixed(life, start, lambda level: _capped_mean(level, n - 1)),
-        _mixed(life, start, lambda level: special.gammaincc(n, level)),
+        _mixed(life, start, lambda level: scipy.special.gammaincc(n, level)),
         panels(life, start.ages, np.append(LEVELS, around[around > 0])),
     )

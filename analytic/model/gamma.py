@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 from analytic.model.checks import Values
 
@@ -23,18 +23,18 @@ def _far_hazard(k: float, z: Values) -> Values:
 
 
 def _log_density(k: float, z: Values) -> Values:
-    return special.xlogy(k - 1, z) - z - special.gammaln(k)
+    return scipy.special.xlogy(k - 1, z) - z - scipy.special.gammaln(k)
 
 
 def cumulative(k: float, z: Values) -> Values:
-    if isinstance(z, float) and FAR < (left := special.gammaincc(k, z)) < 0.99:
+    if isinstance(z, float) and FAR < (left := scipy.special.gammaincc(k, z)) < 0.99:
         return -math.log(left)
     z = np.asarray(z, dtype=float)
     with np.errstate(all="ignore"):
-        survival = special.gammaincc(k, z)
+        survival = scipy.special.gammaincc(k, z)
         level = np.array(-np.log(survival))
         early, far = survival > 0.99, (survival < FAR) & (z < np.inf)
-        level[early] = -np.log1p(-special.gammainc(k, z[early]))
+        level[early] = -np.log1p(-scipy.special.gammainc(k, z[early]))
         if far.any():
             level[far] = np.log(_far_hazard(k, z[far])) - _log_density(k, z[far])
     return level[()]
@@ -43,7 +43,7 @@ def cumulative(k: float, z: Values) -> Values:
 def hazard(k: float, z: Values) -> Values:
     z = np.asarray(z, dtype=float)
     with np.errstate(all="ignore"):
-        survival = special.gammaincc(k, z)
+        survival = scipy.special.gammaincc(k, z)
         rate = np.array(np.exp(_log_density(k, z)) / survival)
         if (far := survival < FAR).any():
             rate[far] = _far_hazard(k, z[far])
@@ -54,8 +54,8 @@ def _solve(k: float, level: Values) -> Values:
     """The inverse from SciPy, then by Newton's method where exp(−level) underflows."""
     z = np.where(
         level < 1,
-        special.gammaincinv(k, -np.expm1(-level)),
-        special.gammainccinv(k, np.exp(-np.minimum(level, 600))),
+        scipy.special.gammaincinv(k, -np.expm1(-level)),
+        scipy.special.gammainccinv(k, np.exp(-np.minimum(level, 600))),
     )
     far = (level > 600) & (level < np.inf)
     for _ in range(8 if far.any() else 0):
@@ -75,7 +75,7 @@ def _table(k: float) -> Values:
 
 def inverse(k: float, level: Values) -> Values:
     if isinstance(level, float) and 1e-3 < level < 600:
-        return float(special.gammainccinv(k, math.exp(-level)))
+        return float(scipy.special.gammainccinv(k, math.exp(-level)))
     level = np.asarray(level, dtype=float)
     if level.size < 64:
         return _solve(k, level)[()]

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from analytic.model import gamma
 from analytic.model.checks import SMALLEST, Values, settle
@@ -114,7 +114,7 @@ class Weibull(ShapeScale):
         return (age / self.scale) ** self.shape
 
     def inverse(self, level: Values) -> Values:
-        return self.scale * level ** (1 / self.shape)
+        return self.scale * level ** (1.0 / self.shape)
 
     @property
     def final_hazard(self) -> float:
@@ -147,17 +147,17 @@ class Lognormal(ShapeScale):
     shapes = (0.001, 10.0)
 
     def _score(self, age: Values) -> Values:
-        return special.xlogy(1 / self.shape, age / self.scale)
+        return scipy.special.xlogy(1 / self.shape, age / self.scale)
 
     def hazard(self, age: Values) -> Values:
-        mills = special.erfcx(self._score(age) / math.sqrt(2))
+        mills = scipy.special.erfcx(self._score(age) / math.sqrt(2))
         return math.sqrt(2 / math.pi) / self.shape / mills / np.maximum(age, 1e-300)
 
     def cumulative(self, age: Values) -> Values:
-        return -special.log_ndtr(-self._score(age))
+        return -scipy.special.log_ndtr(-self._score(age))
 
     def inverse(self, level: Values) -> Values:
-        return self.scale * np.exp(-self.shape * special.ndtri_exp(-level))
+        return self.scale * np.exp(-self.shape * scipy.special.ndtri_exp(-level))
 
     @property
     def final_hazard(self) -> float:
@@ -171,11 +171,11 @@ class Loglogistic(ShapeScale):
 
     def hazard(self, age: Values) -> Values:
         ratio = age / self.scale
-        power = special.xlogy(self.shape - 1, ratio) - self.cumulative(age)
+        power = scipy.special.xlogy(self.shape - 1, ratio) - self.cumulative(age)
         return self.shape / self.scale * np.exp(power)
 
     def cumulative(self, age: Values) -> Values:
-        return -special.log_expit(-special.xlogy(self.shape, age / self.scale))
+        return -scipy.special.log_expit(-scipy.special.xlogy(self.shape, age / self.scale))
 
     def inverse(self, level: Values) -> Values:
         return self.scale * np.exp(level / self.shape) * (-np.expm1(-level)) ** (1 / self.shape)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from analytic.display import Displayed, cost_curves, describe, rate_text
 from analytic.forms.quadrature import annuity
@@ -53,8 +52,10 @@ class Optimum(Displayed):
                 if abs(outside) > 28:
                     return math.inf if direction > 0 else 0.0
                 inside, step = outside, min(2 * step, 1.0)
-            root = scipy.optimize.brentq(excess, inside, outside, xtol=1e-7)
-            return typical * math.exp(root)
+            while abs(outside - inside) > 1e-6:  # bisection, since a horizon's cost has jumps
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if excess(middle) < 0 else (inside, middle)
+            return typical * math.exp(inside)
 
         start = 27.0 if period == NEVER else math.log(max(period / typical, 1e-12))
         if excess(start) >= 0:

@@ -77,8 +77,24 @@ def polish(
 
 
 def polish_period(rate: Curve, low: float, high: float) -> Candidate:
-    place, value = polish(lambda log: rate(np.exp(log)), math.log(low), math.log(high), 1e-7)
-    return Candidate(value, {"period": math.exp(place)})
+    """A minimum between two periods, by ever finer grids and then a parabola.
+
+    A grid is priced in one call, so this beats Brent's method, and it spares most commands the
+    import of `scipy.optimize`, which takes longer than all their work.
+    """
+    x, rates, i = np.array([low, high]), np.zeros(2), 0
+    for _ in range(16):
+        x = np.geomspace(x[max(i - 1, 0)], x[min(i + 1, x.size - 1)], 9)
+        rates = rate(x)
+        i = int(rates.argmin())
+        smooth = 0 < i < 8 and rates[i - 1] + rates[i + 1] < math.inf
+        if smooth and x[1] / x[0] < 1 + 5e-4:
+            left, middle, right = rates[i - 1 : i + 2]
+            shift = (left - right) / (2 * (left - 2 * middle + right))
+            vertex = x[i] * (x[1] / x[0]) ** np.nan_to_num(shift)
+            if (value := float(rate(vertex))) <= middle * (1 + 1e-14):
+                return Candidate(value, {"period": float(vertex)})
+    return Candidate(float(rates[i]), {"period": float(x[i])})
 
 
 def period_minima(rate: Curve, periods: Values) -> list[Candidate]:

@@ -121,7 +121,8 @@ class Batch:
         self.down[lanes] += duration
 
     def renew(self, lanes: Values) -> None:
-        self.put(lanes, State())
+        for field, value in zip(self.state, State(), strict=True):
+            field[lanes] = value
         self.born[lanes] = self.worked[lanes]
         if variance := self.world.frailty:
             self.frailty[lanes] = self.draws.take(
@@ -259,7 +260,7 @@ class Batch:
         timed = bool(self.delta or self.world.repair_cost_growth) or self.years is not None
         timed |= self.log is not None
         level, end, scaled = np.full(index.size, level), start + span, np.any(weight != 1)
-        counts, hits = np.zeros(self.index.size), np.zeros(index.size, np.int32)
+        counts, hits = np.zeros(self.index.size, np.int32), np.zeros(index.size, np.int32)
         while index.size:
             draw = rng.standard_exponential(index.size)
             level += draw / weight if scaled else draw
@@ -318,11 +319,10 @@ class Batch:
         if self.scenario.covered:
             lanes = self.open(self.warranty(lanes))
             self.began[lanes] = self.clock(lanes)
-        for number, period in enumerate(plan.periods, 1):
+        due: Values
+        for number, period, due, pm in plan.schedule:
             if not _any(lanes):
                 break
-            due: Values = plan.dues[number - 1]
-            pm = plan.maintains and (number < len(plan.periods) or not plan.replaces)
             if pm and self.world.pm_jitter:
                 shift = np.zeros(self.index.size)
                 shift[lanes] = 2 * self.draws.take("pm_jitter", lanes, uniform) - 1

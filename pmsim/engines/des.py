@@ -1,6 +1,7 @@
 """The SimPy engine, the reference: it sets units going on a clock and collects their samples."""
 
 import math
+from itertools import chain
 
 import numpy as np
 import simpy
@@ -62,10 +63,11 @@ def run(
         env = simpy.Environment()
         units = [Unit(env, plan, Luck(scenario, seed, key, common), None, logged)]
         env.run(env.process(units[0].live(size)))
+    rows = [sums for unit in units for sums in unit.rows]
     logs = (log for unit in units for log in unit.logs)
     events = [(number, *event) for number, log in enumerate(logs) for event in log]
     return Samples(
-        np.array([sums for unit in units for sums in unit.rows]).T.copy(),
+        np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), -1).T.copy(),
         np.array(units[0].weights) if plan.tilted else None,
         np.sum([unit.yearly for unit in units], axis=0) if scenario.objective.horizon else None,
         np.array(events).T if logged else None,

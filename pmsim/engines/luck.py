@@ -1,7 +1,7 @@
 """Random numbers for the SimPy engine, one at a time."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain, repeat
 
 from analytic.model import Scenario
@@ -10,10 +10,10 @@ from pmsim.engines import rules
 from pmsim.engines.samples import generator
 
 
-def _stream(sampler: Callable[[int], Values]) -> Callable[[], float]:
+def _stream(sampler: Callable[[int], Values]) -> Iterator[float]:
     """Draws in bulk and hands out Python floats, which is several times faster than NumPy's own."""
     sizes = chain((16, 64, 256), repeat(1024))
-    return chain.from_iterable(sampler(size).tolist() for size in sizes).__next__
+    return chain.from_iterable(sampler(size).tolist() for size in sizes)
 
 
 class Luck:
@@ -27,11 +27,13 @@ class Luck:
         rng, world = generator(seed, *key), scenario.departures
         mean = (scenario.pm.level or 0.0) if scenario.pm else 0.0
         self.common, self.cycle = common, int(rng.integers(2**62))
-        self.exponential = _stream(rng.standard_exponential)
-        self.uniform = _stream(rng.random)
-        self.level = _stream(lambda size: rules.spread_levels(rng, mean, world.pm_spread, size))
+        self.exponentials = _stream(rng.standard_exponential)
+        self.exponential, self.uniform = self.exponentials.__next__, _stream(rng.random).__next__
+        self.level = _stream(
+            lambda size: rules.spread_levels(rng, mean, world.pm_spread, size)
+        ).__next__
         own = generator(seed, *key, 1) if common and world.frailty else rng
-        self.frailty = _stream(lambda size: rules.frailties(own, world.frailty, size))
+        self.frailty = _stream(lambda size: rules.frailties(own, world.frailty, size)).__next__
         self.streams: list[random.Random] = []
         self.left: list[float] = []
 

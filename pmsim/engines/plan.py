@@ -7,6 +7,7 @@ from new until `stop`; or, for a unit that is never replaced, a window of period
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, islice, repeat
 
 import numpy as np
@@ -60,6 +61,13 @@ class Plan:
         departures = self.scenario.departures
         repaired = self.scenario.policy.repairs and self.fatal == math.inf
         return repaired and departures.minimal_repair and not departures.repair_time
+
+    @cached_property
+    def schedule(self) -> list[tuple[int, float, float, bool]]:
+        """Each period's number, its length, when it is due to end, and whether a PM ends it."""
+        last = len(self.periods) if self.replaces else 0
+        numbered = enumerate(zip(self.periods, self.dues, strict=True), 1)
+        return [(k, period, due, self.maintains and k != last) for k, (period, due) in numbered]
 
     @property
     def fleet_cycles(self) -> tuple[int, int]:

@@ -8,10 +8,12 @@ from analytic.model.checks import Values
 from analytic.model.terms import COMPONENTS
 
 #: The rows. Costs are discounted; `span` is the time that passed, and `down` the part of it lost.
+#: `length`, the denominator of the cost rate, is left for the runner to fill in.
 #: Fleets add the time spent queueing, the jobs, the crews' work, the spares asked for and missed.
-ROWS = (*COMPONENTS, "failures", "down", "span")
+ROWS = (*COMPONENTS, "failures", "down", "span", "length")
 QUEUE_ROWS = ("waited", "jobs", "work", "demands", "stockouts")
-REPAIR, FAILURE, PM, REPLACEMENT, WARRANTY, DOWNTIME, FAILURES, DOWN, SPAN = range(len(ROWS))
+REPAIR, FAILURE, PM, REPLACEMENT, WARRANTY, DOWNTIME, FAILURES, DOWN, SPAN, LENGTH = range(10)
+COSTS = slice(FAILURES)
 WAITED, JOBS, WORK, DEMANDS, STOCKOUTS = range(len(ROWS), len(ROWS) + len(QUEUE_ROWS))
 
 #: The events of a log, in the order that they take at equal times.

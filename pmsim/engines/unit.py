@@ -7,7 +7,7 @@ however far the shared clock has run.
 
 import math
 from bisect import bisect_right
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import simpy
@@ -31,6 +31,7 @@ class Unit:
     ) -> None:
         self.env, self.plan, self.luck, self.depot = env, plan, luck, depot
         self.scenario = scenario = plan.scenario
+        self.timeout = env.timeout
         self.life, self.world, self.costs = scenario.lifetime, scenario.departures, scenario.costs
         self.delta, self.calendar = scenario.objective.discount_rate, self.world.clock == "calendar"
         self.years = scenario.years.tolist() if scenario.objective.horizon else []
@@ -46,23 +47,29 @@ class Unit:
         self.state, self.frailty, self.born, self.log_shift = NEW, 1.0, 0.0, 0.0
         #: While the unit is down, the time at which it stopped.
         self.stopped: float | None = None
-        self.begin()
-
-    # The ledger
-
-    def begin(self) -> None:
+        #: The sample in hand: its sums, its events, its operating time and its downtime.
         self.row = [0.0] * self.width
         self.log: list[tuple[float, int]] = []
         self.worked = self.down = 0.0
 
+    # The ledger
+
     def close(self) -> None:
-        self.row[row.SPAN] += self.worked + self.down
-        self.row[row.DOWN] += self.down
-        self.rows.append(self.row)
+        """End a sample, and begin the next."""
+        sums, down = self.row, self.down
+        sums[row.SPAN] += self.worked + down
+        sums[row.DOWN] += down
+        self.rows.append(sums)
         if self.logged:
             self.record(row.ENDED)
             self.logs.append(self.log)
-        self.begin()
+            self.log = []
+        self.row, self.worked, self.down = [0.0] * self.width, 0.0, 0.0
+
+    def forget(self) -> None:
+        """Count nothing so far, because it belongs to the warm-up."""
+        self.row = [0.0] * self.width
+        self.row[row.SPAN], self.row[row.DOWN] = -self.worked - self.down, -self.down
 
     def halt(self) -> None:
         """End a history, whatever the unit is doing."""
@@ -98,7 +105,7 @@ class Unit:
             yield from self.depot.serve(duration, priority, spare, self.row)
             self.resume()
         else:
-            yield self.env.timeout(duration)
+            yield self.timeout(duration)
             self.resume(duration)
 
     def resume(self, lost: float | None = None) -> None:
@@ -112,12 +119,16 @@ class Unit:
         if self.world.frailty:
             self.frailty = self.luck.frailty()
 
-    def replace(self, component: int, cost: float, priority: int) -> Process:
-        self.charge(component, cost)
-        self.record(row.REPLACED)
-        if self.world.replacement_time or self.depot:
-            from_stock = component == row.REPLACEMENT  # the seller supplies a unit under warranty
-            yield from self.pause(self.world.replacement_time, priority, from_stock)
+    def replace(self, component: int, cost: float, priority: int) -> Iterable[simpy.Event]:
+        if self.timed:
+            self.charge(component, cost)
+            self.record(row.REPLACED)
+        else:
+            self.row[component] += cost
+        if not (self.world.replacement_time or self.depot):
+            return ()
+        from_stock = component == row.REPLACEMENT  # the seller supplies a unit under warranty
+        return self.pause(self.world.replacement_time, priority, from_stock)
 
     def fail(self, component: int, harm: float) -> None:
         self.row[row.FAILURES] += 1
@@ -174,7 +185,7 @@ class Unit:
                 worn = failed and gap == wear
                 luck.use(0, 0.0 if worn else weight * float(life.increase(age, run)), worn)
                 luck.use(1, max(offset, 0.0) * self.frailty * run, failed and not worn)
-            yield self.env.timeout(run)
+            yield self.timeout(run)
             self.worked += run
             self.state = State(age + run, offset, factor, pm_age, repair_age)
             if offset >= 0 or rules.is_real(life, self.state, luck.uniform()) or not failed:
@@ -199,37 +210,39 @@ class Unit:
 
     def poisson(self, until: float, level: float) -> Process:
         """`operate`, when failures change nothing: each is the inverse of a growing sum of draws."""
-        age, offset, factor, pm_age, repair_age = self.state
-        timeout, inverse, draw = self.env.timeout, self.life.inverse, self.luck.exponential
-        span, weight, rate = (
-            max(until - self.clock(), 0.0),
-            factor * self.frailty,
-            offset * self.frailty,
-        )
-        opened, start, end, count, timed = self.worked, age, age + span, 0, self.timed
-        flat = age + draw() / rate if rate else math.inf
-        level += draw() / weight
-        wear = inverse(level)
-        while (at := wear if wear < flat else flat) < end:
-            yield timeout(at - age if at > age else 0.0)
-            age = at
-            if timed:
-                self.worked = opened + max(age - start, 0.0)
+        start, offset, factor, pm_age, repair_age = self.state
+        timeout, inverse = self.timeout, self.life.inverse
+        opened, weight, rate = self.worked, factor * self.frailty, offset * self.frailty
+        span = until - (opened + self.down if self.calendar else opened)
+        age, end, count = start, start + span if span > 0 else start, 0
+        if rate or self.timed:
+            draw = self.luck.exponential
+            wear = inverse(level := level + draw() / weight)
+            flat = age + draw() / rate if rate else math.inf
+            while (at := wear if wear < flat else flat) < end:
+                yield timeout(at - age if at > age else 0.0)
+                age, self.worked = at, opened + max(at - start, 0.0)
                 self.fail(row.FAILURE, self.costs.failure)
                 self.pay_repair()
-            else:
+                if at is wear:
+                    wear = inverse(level := level + draw() / weight)
+                else:
+                    flat += draw() / rate
+        else:  # the hot loop: when a failure comes has no bearing on its cost
+            for step in self.luck.exponentials:
+                if (wear := inverse(level := level + step / weight)) >= end:
+                    break
+                yield timeout(wear - age if wear > age else 0.0)
+                age = wear
                 count += 1
-            if at is wear:
-                level += draw() / weight
-                wear = inverse(level)
-            else:
-                flat += draw() / rate
+            sums, costs = self.row, self.costs
+            sums[row.FAILURES] += count
+            sums[row.FAILURE] += count * costs.failure
+            sums[row.REPAIR] += count * costs.repair
         yield timeout(end - age)
-        self.worked, self.state = opened + span, State(end, offset, factor, pm_age, repair_age)
-        sums = self.row
-        sums[row.FAILURES] += count
-        sums[row.FAILURE] += count * self.costs.failure
-        sums[row.REPAIR] += count * self.costs.repair
+        self.worked = opened + (span if span > 0 else 0.0)
+        if self.plan.maintains or not self.plan.replaces:  # otherwise the state is not read again
+            self.state = State(end, offset, factor, pm_age, repair_age)
 
     def warranty(self) -> Process:
         """Run through the warranty. Says if a failure ended the cycle."""
@@ -237,14 +250,14 @@ class Unit:
         assert terms
         if terms.age_at_expiry is not None:
             last, count = terms.length - terms.age_at_expiry, terms.replacements or 0
-            yield self.env.timeout(last)
+            yield self.timeout(last)
             self.worked += last
             self.row[row.FAILURES] += count
             self.charge(
                 row.WARRANTY, count * terms.failure_cost + price * rules.owner_share(terms, last)
             )
             self.born, self.log_shift = self.worked, -last
-            yield self.env.timeout(terms.age_at_expiry)
+            yield self.timeout(terms.age_at_expiry)
             self.worked += terms.age_at_expiry
             self.state = State(terms.age_at_expiry)
             if last:
@@ -262,8 +275,7 @@ class Unit:
     def live(self, samples: float) -> Process:
         """Cycle after cycle, until this many samples are done. A history is ended from outside."""
         plan, jitter, covered = self.plan, self.world.pm_jitter, self.scenario.covered
-        last, closes, fresh = len(plan.periods), plan.stop == math.inf, True
-        schedule = list(zip(range(1, last + 1), plan.periods, plan.dues, strict=True))
+        schedule, closes, fresh = plan.schedule, plan.stop == math.inf, True
         while len(self.rows) < samples:
             if self.luck.common:
                 self.luck.restart()
@@ -271,13 +283,12 @@ class Unit:
                 self.renew()
                 if covered and (yield from self.warranty()):
                     if plan.warm_up:
-                        self.begin()  # nothing before the warm-up's end counts
+                        self.forget()
                     if closes and not (plan.warm_up and self.depot):
                         self.close()
                     continue
-            began = self.clock()
-            for number, period, due in schedule:
-                pm = plan.maintains and (number < last or not plan.replaces)
+            began = self.worked + self.down if self.calendar else self.worked
+            for number, period, due, pm in schedule:
                 if jitter and pm:
                     due += (2 * self.luck.uniform() - 1) * jitter * period
                     due = min(due, plan.dues[-1]) if plan.replaces else due
@@ -294,8 +305,7 @@ class Unit:
                 if pm:
                     yield from self.maintain(period)
                 if number == plan.warm_up:
-                    self.row = [0.0] * self.width
-                    self.row[row.SPAN], self.row[row.DOWN] = -self.worked - self.down, -self.down
+                    self.forget()
             else:
                 if plan.replaces:
                     yield from self.replace(row.REPLACEMENT, self.costs.replacement, PLANNED)

@@ -10,12 +10,9 @@ from analytic.model.checks import Values, choice, number
 from pmsim.engines import batch
 from pmsim.engines import samples as row
 from pmsim.engines.plan import Plan
-from pmsim.engines.samples import Samples, worth
+from pmsim.engines.samples import COSTS, LENGTH, Samples, worth
 
 Engine = Literal["simpy", "batch"]
-#: `columns` appends the denominator of the cost rate to an engine's rows.
-LENGTH = -1
-COSTS = slice(row.FAILURES)
 MAX_EVENTS = 1e12
 
 
@@ -33,8 +30,8 @@ class Pace(NamedTuple):
 
 
 PACES = {
-    "batch": Pace(block=2e6, lanes=16384, chunk=32, budget=1e9, second=3e7),
-    "simpy": Pace(block=2e4, lanes=4096, chunk=8, budget=3e7, second=3e5),
+    "batch": Pace(block=2e6, lanes=12000, chunk=32, budget=1e9, second=3e7),
+    "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=3e5),
 }
 
 
@@ -92,12 +89,12 @@ def run_block(
 
 
 def columns(plan: Plan, samples: Samples) -> Values:
-    """One independent column a sample, in which Σ costs / Σ last row estimates the cost rate."""
+    """One independent column a sample, in which Σ costs / Σ length estimates the cost rate."""
     objective, table = plan.scenario.objective, samples.table
-    span = table[row.SPAN]
-    table = np.vstack([table, worth(0.0, span, objective.discount_rate)])
+    table[LENGTH] = worth(0.0, table[row.SPAN], objective.discount_rate)
     if objective.per_cycle:
-        table[COSTS] /= span
+        table = table.copy()
+        table[COSTS] /= table[row.SPAN]
         table[LENGTH] = 1.0
     if samples.weights is not None:
         table *= samples.weights

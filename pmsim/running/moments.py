@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from analytic.model.checks import Values
 
@@ -16,7 +16,7 @@ class Estimate(NamedTuple):
 
     def margin(self, alpha: float = 0.05) -> float:
         """Half the width of the interval that misses with probability `alpha`."""
-        return float(special.stdtrit(self.samples - 1, 1 - alpha / 2)) * self.stderr
+        return float(scipy.special.stdtrit(self.samples - 1, 1 - alpha / 2)) * self.stderr
 
 
 class Moments(NamedTuple):
@@ -72,17 +72,18 @@ class Histogram(NamedTuple):
 
     @staticmethod
     def key(values: Values) -> Values:
-        return ((values.view(np.int64) + (2**42 - 1024)) >> 42).astype(np.int32)
+        return (values.view(np.int64) + (2**42 - 1024)) >> 42
 
     @classmethod
     def of(cls, keys: Values, weights: Values = None) -> "Histogram":
-        if weights is None:
-            return cls(*np.unique(keys, return_counts=True))
-        distinct, place = np.unique(keys, return_inverse=True)
-        return cls(distinct, np.bincount(place, weights))
+        # The key of 0 is far below all the others, so it is moved up to just under them.
+        base = int((keys - 1).view(np.uint64).min()) if keys.any() else 0
+        totals = np.bincount(np.maximum(keys - base, 0), weights)
+        used = totals.nonzero()[0]
+        return cls(np.where(used > 0, used + base, 0), totals[used])
 
-    def merged(self, other: "Histogram") -> "Histogram":
-        return self.of(np.append(self.keys, other.keys), np.append(self.weights, other.weights))
+    def merged(self, *others: "Histogram") -> "Histogram":
+        return self.of(*map(np.concatenate, zip(self, *others, strict=True)))
 
     def quantile(self, share: float) -> float:
         """The least value that this share of the samples does not pass."""

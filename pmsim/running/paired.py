@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pmsim.engines.plan import Plan
+from pmsim.engines.samples import COSTS, LENGTH
 from pmsim.running import blocks
-from pmsim.running.blocks import COSTS, LENGTH, Engine
+from pmsim.running.blocks import Engine
 from pmsim.running.moments import Estimate, Moments
 from pmsim.running.runner import REPLICATIONS, samples_in
 from pmsim.running.workers import Workers

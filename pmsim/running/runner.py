@@ -16,8 +16,9 @@ from analytic.model import InputError
 from analytic.model.checks import Values, number
 from pmsim.engines import samples as row
 from pmsim.engines.plan import Plan
+from pmsim.engines.samples import COSTS, LENGTH
 from pmsim.running import blocks
-from pmsim.running.blocks import COSTS, LENGTH, MAX_EVENTS, PACES, Engine
+from pmsim.running.blocks import MAX_EVENTS, PACES, Engine
 from pmsim.running.moments import Estimate, Histogram, Moments
 from pmsim.running.workers import Task, Workers
 
@@ -31,7 +32,7 @@ def run_chunk(
 ) -> dict[str, Any]:
     """`size` samples, from block number `first` on, summed up as plain JSON data."""
     block = blocks.block_size(plan, engine)
-    moments, costs, counts, weights, logs, early = [], [], [], [], [], []
+    moments, costs, counts, logs, early = [], [], [], [], []
     failures, seen, yearly = 0.0, 0, np.zeros(plan.scenario.years.size - 1)
     for index, done in enumerate(range(0, size, block), first):
         samples = blocks.run_block(
@@ -39,10 +40,9 @@ def run_chunk(
         )
         table = blocks.columns(plan, samples)
         moments.append(Moments.of(table))
-        costs.append(Histogram.key(samples.table[COSTS].sum(0)))
-        counts.append(Histogram.key(samples.table[row.FAILURES]))
+        costs.append(Histogram.of(Histogram.key(samples.table[COSTS].sum(0)), samples.weights))
+        counts.append(Histogram.of(Histogram.key(samples.table[row.FAILURES]), samples.weights))
         failures += samples.table[row.FAILURES].sum()
-        weights += [] if samples.weights is None else [samples.weights]
         yearly += 0 if samples.yearly is None else samples.yearly
         if logged:
             samples.log[0] += seen
@@ -51,15 +51,14 @@ def run_chunk(
         if index == 0:  # the first steps of the estimate, for the plot of its convergence
             steps = [n for k in range(6, 0, -1) if (n := table.shape[1] >> k) >= 16]
             early = [Moments.of(table[:, :n]).ratio(COSTS, LENGTH) for n in steps]
-    weight = np.concatenate(weights) if weights else None
 
     def listed(summary: Moments | Histogram) -> list[Any]:
         return [np.asarray(part).tolist() for part in summary]
 
     return {
         "moments": listed(reduce(Moments.merged, moments)),
-        "cost": listed(Histogram.of(np.concatenate(costs), weight)),
-        "count": listed(Histogram.of(np.concatenate(counts), weight)),
+        "cost": listed(Histogram.merged(*costs)),
+        "count": listed(Histogram.merged(*counts)),
         "failures": int(failures),
         "yearly": yearly.tolist(),
         "early": [list(step) for step in early],
