@@ -28,9 +28,14 @@ NODES, WEIGHTS = gauss(10)
 
 def panels(lifetime: Lifetime, ages: Values = (0.0,), levels: Values = LEVELS) -> Values:
     """Knots, no more than an octave apart in time or in H, for units that start at `ages`."""
-    gaps = [lifetime.gap(age, levels) for age in ages]
-    knots = np.unique(np.concatenate([lifetime.typical * OCTAVES, *gaps]))
-    return knots[(knots >= lifetime.typical * OCTAVES[0]) & (knots <= lifetime.typical * 2.0**70)]
+    typical = lifetime.typical
+    gaps = np.array([lifetime.gap(age, levels) for age in ages])
+    if len(ages) > 1:  # many ages give far more knots than the steepest of them needs
+        steps = np.diff(np.log(gaps))
+        grain = steps[steps > 0].min(initial=math.log(2))
+        gaps = typical * np.exp(grain * np.round(np.log(gaps / typical) / grain))
+    knots = np.unique(np.append(typical * OCTAVES, gaps))
+    return knots[(knots >= typical * OCTAVES[0]) & (knots <= typical * OCTAVES[-1])]
 
 
 def panel(f: Curve, low: Values, high: Values) -> Values:

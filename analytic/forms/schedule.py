@@ -19,7 +19,7 @@ def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> V
     age, offset, factor = starts(scenario.pm, life, a, x)
 
     def by(time: Values) -> Values:
-        return offset * time + factor * life.increase(age, time)
+        return np.where(time == 0, 0.0, offset * time) + factor * life.increase(age, time)
 
     span = np.minimum(x, FADED / delta) if delta else x
     failures = by(span)

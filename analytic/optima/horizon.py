@@ -44,22 +44,23 @@ def _period(scenario: Scenario, count: float, guess: float) -> Candidate:
     """The best period for a scenario whose count is decided."""
     horizon = scenario.objective.horizon or 0.0
     guess = min(guess, horizon / (count if count < math.inf else 2))
-    around = guess * np.geomspace(0.4, 2.5, 9)
-    x = np.union1d(fitting(scenario, count, guess), around)
-    x = x[x > 0]
-    rates = np.array([priced(scenario, period=period) for period in x])
-    found = [
-        Candidate(float(r), {"period": float(p)}, METHOD) for r, p in zip(rates, x, strict=True)
-    ]
-    for i in np.argsort(rates)[:2].tolist():
-        for other in (x[j] for j in (i - 1, i + 1) if 0 <= j < x.size):
-            if priced(scenario, period=x[i] + 1e-4 * (other - x[i])) < rates[i]:
+    rate = cache(lambda period: priced(scenario, period=period))
+    tried = set((guess * np.geomspace(0.4, 2.5, 7)).tolist())
+    if shortest := getattr(scenario.pm, "restoration", None):
+        tried.add(shortest)
+    for _ in range(40):  # the best so far becomes the guess, until it stays
+        tried |= {*fitting(scenario, count, guess), guess / 1.3, guess * 1.3}
+        previous, guess = guess, min(sorted(tried), key=rate)
+        if rate(guess) >= rate(previous) * (1 - 1e-9):
+            break
+    x = sorted(tried)
+    for i in sorted(range(len(x)), key=lambda i: rate(x[i]))[:2]:
+        for other in (x[j] for j in (i - 1, i + 1) if 0 <= j < len(x)):
+            if rate(x[i] + 1e-4 * (other - x[i])) < rate(x[i]):
                 low, high = sorted((x[i] / guess, other / guess))
-                y, rate = polish(lambda y: priced(scenario, period=y * guess), low, high, 1e-6)
-                found.append(Candidate(rate, {"period": y * guess}, METHOD))
-    if scenario.covered:
-        found.append(Candidate(priced(scenario, period=0.0), {"period": 0.0}, METHOD))
-    return best(found)
+                tried.add(guess * polish(lambda y: rate(y * guess), low, high, 1e-6)[0])
+    period = min(sorted(tried | ({0.0} if scenario.covered else set())), key=rate)
+    return Candidate(rate(period), {"period": period}, METHOD)
 
 
 def _guess(found: list[Candidate], otherwise: float) -> float:

@@ -20,6 +20,7 @@ NO_OPTIMUM = (
     f"as a cycle grows past {MAX_PERIODS:,} periods. This happens when costs.pm or "
     "costs.replacement is 0 or nearly so. Give that cost, or set policy.max_periods or the period."
 )
+BEYOND = "A cycle longer than the search reaches may be cheaper, but by only about 0.1% or less."
 UNBOUNDED = (
     "The cost rate is infinite: the failure intensity grows without limit before the unit is "
     'replaced. Give a shorter period, or a number in place of "never".'
@@ -83,14 +84,16 @@ def optimize(scenario: Scenario) -> Optimum:
     """
     theory = scenario.in_theory()
     found = _candidates(theory)
-    winner = best(found)
+    winner, settled = best(found), best(c for c in found if not c.edge)
+    beyond = winner.edge and settled.rate <= winner.rate * (1 + 1e-3)
+    winner = settled if beyond else winner
     _refuse_if_degenerate(theory, winner)
     chosen = scenario.decide(**winner.decisions)
     split = components(chosen)
     rate = sum(split.values())
     cap = getattr(scenario.policy, "max_periods", None)
     capped = "replace_after" in scenario.undecided and chosen.decisions["replace_after"] == cap
-    notes = tuple(_notes(scenario, chosen, rate, capped))
+    notes = tuple(_notes(scenario, chosen, rate, capped) + [BEYOND] * beyond)
     result = Optimum(chosen, rate, split, winner.method, tuple(scenario.undecided), capped, notes)
     if scenario.objective.per_cycle:
         lasting = replace(chosen, objective=Objective())

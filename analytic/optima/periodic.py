@@ -27,11 +27,10 @@ DISCOUNTED = 2048
 def _rates(pricer: Pricer, x: Values, count: float) -> Values:
     """The rate at each period x, for one count."""
     x = np.asarray(x, dtype=float)
-    size = DISCOUNTED * 24 if pricer.delta else min(count, 256) if count == math.inf else count
-    if x.size > 1 and x.size * size > 2e6:  # bounds the memory
+    if count == math.inf:  # a scan needs fewer periods than a polish
+        return pricer.rate(pricer.maintained_for_ever(x, DISCOUNTED if x.size < 10 else 128))
+    if x.size > 1 and x.size * count * (24 if pricer.delta else 1) > 2e6:  # bounds the memory
         return np.concatenate([_rates(pricer, part, count) for part in np.array_split(x, 2)])
-    if count == math.inf:
-        return pricer.rate(pricer.maintained_for_ever(x, DISCOUNTED))
     return pricer.rate(pricer.periodic(x, int(count)))[..., -1]
 
 

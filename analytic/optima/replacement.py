@@ -12,7 +12,7 @@ from analytic.model.policies import Age, Block
 from analytic.model.scenario import Scenario
 from analytic.optima import explicit
 from analytic.optima.ages import age_optima
-from analytic.optima.search import Candidate, best, descend, period_minima, scan
+from analytic.optima.search import TIE, Candidate, best, descend, period_minima, scan
 
 
 def _block_scan(life: Lifetime, periods: Values) -> Values:
@@ -49,6 +49,6 @@ def count_candidates(scenario: Scenario) -> list[Candidate]:
         return Candidate(rate, {"failures": count}, edge=count == MAX_FAILURES)
 
     limit = Candidate(priced(scenario, failures=NEVER), {"failures": NEVER})
-    counts = np.unique(np.geomspace(1, MAX_FAILURES, 41).round()).astype(int).tolist()
+    counts = np.unique(np.geomspace(1, MAX_FAILURES, 17).round()).astype(int).tolist()
     start = min((at(count) for count in counts), key=lambda candidate: candidate.rate)
-    return [limit, best([at(1), descend(at, start.decisions["failures"], MAX_FAILURES)])]
+    return [limit, best([at(1), descend(at, start.decisions["failures"], MAX_FAILURES, gain=TIE)])]

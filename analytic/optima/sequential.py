@@ -56,7 +56,7 @@ def _refine(scenario: Scenario, start: Candidate) -> Candidate:
         return values[0] * count, (values[1 : count + 1] - values[count + 1 :]) / 2e-6 * count
 
     bounds = [(max(shortest / unit, 1e-6), None)] * (count - 1) + [(1e-6, None)]
-    options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300}
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100}
     found = scipy.optimize.minimize(
         with_gradient, np.ones(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
@@ -87,4 +87,4 @@ def candidates(scenario: Scenario) -> list[Candidate]:
     start = min((min(count, most) for count in counts), key=lambda count: at(count).rate)
     if equal.limit and at(start).rate >= equal.rate:
         return found
-    return [*found, descend(at, start, most)]
+    return [*found, descend(at, start, min(most, 48) if equal.limit else most, gain=1e-8)]

@@ -81,7 +81,9 @@ def _loads(scenario: Scenario, periods: Iterator[float], maintains: bool) -> Ite
     known = terms.age_at_expiry if terms else None
     state = State(np.float64(scenario.covered if known is None else known))
     for period in periods:
-        yield float(state.offset * period + state.factor * life.increase(state.age, period))
+        yield period and float(
+            state.offset * period + state.factor * life.increase(state.age, period)
+        )
         aged = state._replace(age=state.age + period)
         if state.offset < 0 and scenario.departures.minimal_repair:
             rules.is_real(life, aged, 0.0)
