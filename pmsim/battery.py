@@ -37,14 +37,9 @@ class Case(NamedTuple):
 @np.errstate(all="ignore")
 def _moments(life: Lifetime) -> tuple[float, float]:
     """The mean, and the variance as a multiple of its square."""
-    first, second = (
-        float(
-            integral(
-                lambda t, k=k: k * t ** (k - 1) * np.exp(-life.cumulative(t)), panels(life), np.inf
-            )
-        )  # type: ignore[misc]
-        for k in (1, 2)
-    )
+    knots = panels(life)
+    first = float(integral(lambda t: np.exp(-life.cumulative(t)), knots, np.inf))
+    second = float(integral(lambda t: 2 * t * np.exp(-life.cumulative(t)), knots, np.inf))
     return first, second / first**2 - 1
 
 

@@ -19,7 +19,7 @@ def _moves(
     scenario: Scenario, free: list[str], factors: tuple[float, ...]
 ) -> Iterator[dict[str, Any]]:
     now, key = scenario.decisions, scenario.policy.decision
-    main, count, typical = now[key], now.get("replace_after"), scenario.lifetime.typical
+    main, count, typical = now[key], now.get("replace_after", 1), scenario.lifetime.typical
     if key == "failures":
         yield from ({key: n} for n in ((2, 8, 32) if main == NEVER else (main - 1, main + 1)))
     elif key in free and (main == NEVER or not np.any(main)):

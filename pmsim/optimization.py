@@ -1,4 +1,4 @@
-"""`optimize`: the closed form's best policy and, where the theory does not hold, the simulated one."""
+"""`optimize`: the theory's best policy and, where the theory fails, the simulated one."""
 
 from dataclasses import dataclass
 from typing import Any, Unpack

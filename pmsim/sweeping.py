@@ -47,9 +47,8 @@ class Sweep(Result):
             }
 
         rows = [flat(row) for row in self.rows]
-        return pd.DataFrame(
-            rows, columns=list(dict.fromkeys(itertools.chain(max(rows, key=len), *rows)))
-        )
+        fullest = max(rows, key=lambda row: len(row))  # a point that failed has no policy
+        return pd.DataFrame(rows, columns=list(dict.fromkeys(itertools.chain(fullest, *rows))))
 
     def body(self) -> dict[str, Any]:
         return {"verdict": self.verdict, "rows": self.rows}

@@ -90,7 +90,7 @@ def from_tables(tables: Mapping[str, Any]) -> Scenario:
 
 
 def to_tables(value: Any) -> Any:
-    """Nested dicts, less the defaults. What a file can't hold, such as a function, stays as it is."""
+    """Nested dicts, less the defaults. What a file can't hold, like a function, stays as it is."""
     if isinstance(value, tuple):
         return list(value)
     tags = {tag: getattr(type(value), tag) for tag in TAGS if hasattr(type(value), tag)}

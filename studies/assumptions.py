@@ -25,7 +25,8 @@ for example in ("jung-renewing", "jung-non-renewing", "lim", "hwang-park", "zou"
         if r["regret"] >= 0.05
     ]
     lines.append(
-        f"{example} ({len(result.rows)} cases, {time.perf_counter() - start:.0f} s; regret with nothing "
+        f"{example} ({len(result.rows)} cases, {time.perf_counter() - start:.0f} s; regret with "
+        "nothing "
         f"changed {result.baseline['regret']:.1%}): {', '.join(matter) or 'no regret passes 5%'}"
     )
 table, ax = pd.concat(frames), study.figure.subplots()

@@ -91,6 +91,7 @@ class Audit(Study):
             )
         ax.set(xlabel="Cost rate in closed form", ylabel="Error of the printed rate (%)")
         ax.legend()
+        verdicts = table.drop_duplicates(["table", "setting"])["verdict_on_closed_form"]
         counts = table.groupby(["table", "status"]).size()
         odd = table[table["status"].isin(["differs", "one digit differs"])]
         shown = [
@@ -106,7 +107,9 @@ class Audit(Study):
             table,
             *(f"Table {name}: {count} x {status}" for (name, status), count in counts.items()),
             *([odd[shown].to_string(index=False)] if len(odd) else []),
-            f"The simulation rejects {table['simulation_rejects_printed'].sum()} of {len(rates)} printed rates. "
-            f"Its verdicts on the closed form: {table.drop_duplicates(['table', 'setting'])['verdict_on_closed_form'].value_counts().to_dict()}",
+            f"The simulation rejects {table['simulation_rejects_printed'].sum()} of {len(rates)} "
+            "printed rates. "
+            "Its verdicts on the closed form: "
+            f"{verdicts.value_counts().to_dict()}",
             *remarks,
         )

@@ -1,5 +1,6 @@
-"""Do the 95% intervals cover the true rate 95 times in 100, and is a right formula ever rejected?"""
+"""Do the 95% intervals cover 95 times in 100, and is a right formula ever rejected?"""
 
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,12 @@ import analytic
 import pmsim
 
 study = Study(__file__, __doc__)
-SEEDS, CYCLES = (10, 200) if study.quick else (2000, 1000)
+#: Each way to run: the number of seeds, and the options. The run that sets its own length has a
+#: wide tolerance, which makes it shorter and so is the harder test of its interval.
+RUNS: dict[str, tuple[int, dict[str, Any]]] = {
+    "1,000 cycles": (2 if study.quick else 2000, {"cycles": 1000}),
+    "its own length": (1 if study.quick else 1000, {"tolerance": 0.1 if study.quick else 0.03}),
+}
 FIXED = {"policy.period": 1.0, "policy.replace_after": 4}
 #: Each model family: an example, and the changes to it.
 FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -38,36 +44,29 @@ FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def trial(index: int, name: str) -> dict[str, Any]:
-    best = analytic.optimize(pmsim.load(*FAMILIES[name]))
+def trial(index: int, name: str, run: str) -> dict[str, Any]:
+    best, (seeds, options) = analytic.optimize(pmsim.load(*FAMILIES[name])), RUNS[run]
     engine: Any = "simpy" if name == "SimPy engine" else "batch"
     covered = rejected = 0
-    for seed in range(SEED + index * SEEDS, SEED + (index + 1) * SEEDS):
-        result = pmsim.validate(best.scenario, seed=seed, cycles=CYCLES, engine=engine, jobs=1)
+    for seed in range(SEED + index * 2000, SEED + index * 2000 + seeds):
+        result = pmsim.validate(best.scenario, seed=seed, engine=engine, jobs=1, **options)
         assert result.simulated
         covered += result.simulated.low <= best.cost_rate <= result.simulated.high
         rejected += result.verdict == "disagrees"
-    p = binomtest(covered, SEEDS, 0.95).pvalue
-    return {
-        "family": name,
-        "seeds": SEEDS,
-        "coverage": covered / SEEDS,
-        "p": p,
-        "disagrees": rejected,
-    }
+    found = {"coverage": covered / seeds, "p": binomtest(covered, seeds, 0.95).pvalue}
+    return {"run": run, "family": name, "seeds": seeds, **found, "disagrees": rejected}
 
 
-table = pd.DataFrame(
-    Parallel(1 if study.quick else -1)(delayed(trial)(*pair) for pair in enumerate(FAMILIES))
-)
-off = table["family"][table["p"] < 0.05 / len(table)]
-study.bars(
-    100 * table.set_index("family")["coverage"], "Coverage of the 95% interval (%)", 95
-).set_xlim(85, 100)
-study.finish(
-    table,
-    table.round(4).to_string(index=False),
-    f"Coverage runs from {table['coverage'].min():.1%} to {table['coverage'].max():.1%}, and is {table['coverage'].mean():.2%} overall.",
-    f"Outside binomial error of 95%, at 5% over all families: {', '.join(off) or 'none'}.",
-    f"A right formula was told that it disagrees {table['disagrees'].sum()} times in {table['seeds'].sum():,}.",
-)
+trials = (delayed(trial)(i, name, run) for i, (run, name) in enumerate(product(RUNS, FAMILIES)))
+table, lines = pd.DataFrame(Parallel(1 if study.quick else -1)(trials)), []
+for run, rows in table.groupby("run", sort=False):
+    off, coverage = rows["family"][rows["p"] < 0.05 / len(rows)], rows["coverage"]
+    lines.append(
+        f"{run}: coverage runs from {coverage.min():.1%} to {coverage.max():.1%}, and is "
+        f"{coverage.mean():.2%} overall. Outside binomial error, at 5% over all families: "
+        f"{', '.join(off) or 'none'}. A right formula was told that it disagrees "
+        f"{rows['disagrees'].sum()} times in {rows['seeds'].sum():,}."
+    )
+coverage = 100 * table.groupby("family", sort=False)["coverage"].mean()
+study.bars(coverage, "Coverage of the 95% interval (%)", 95).set_xlim(85, 100)
+study.finish(table, table.round(4).to_string(index=False), *lines)

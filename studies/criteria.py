@@ -34,5 +34,6 @@ ax.set(
 study.finish(
     table,
     table.round(4).to_string(index=False),
-    f"The per-cycle optimum costs {table['extra'].min():.1%} to {table['extra'].max():.1%} more in the long run.",
+    f"The per-cycle optimum costs {table['extra'].min():.1%} to {table['extra'].max():.1%} more "
+    "in the long run.",
 )

@@ -74,6 +74,7 @@ study.bars(
 study.finish(
     table,
     f"{table['matched'].sum()} of {len(table)} reference fits are matched. The largest error is "
-    f"{table['error'].max():.1e} of a parameter, and {table['loglik_gap'].abs().max():.1e} in log L.",
+    f"{table['error'].max():.1e} of a parameter, and {table['loglik_gap'].abs().max():.1e} in log "
+    "L.",
     *lines,
 )

@@ -84,5 +84,6 @@ study.bars(
 study.finish(
     table,
     table.round(4).to_string(index=False),
-    f"Outside binomial error of 95%, at 5% over all rows: {', '.join(labels[table['p'] < 0.05 / len(table)]) or 'none'}.",
+    "Outside binomial error of 95%, at 5% over all rows: "
+    f"{', '.join(labels[table['p'] < 0.05 / len(table)]) or 'none'}.",
 )

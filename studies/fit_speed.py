@@ -55,7 +55,10 @@ if sys.platform == "linux":
             file = Path(folder, "log.csv")
             log = pmsim.simulate(world, seed=SEED, cycles=size // 12, events=True).events
             log.to_csv(file, index=False)
-            code = f"fit({str(file)!r}, family='weibull', pm_effect='kijima2', repair_effect='minimal').as_json()"
+            code = (
+                f"fit({str(file)!r}, family='weibull', pm_effect='kijima2', "
+                "repair_effect='minimal').as_json()"
+            )
             seconds, before, after = measured(
                 "import scipy.optimize, scipy.stats; from pmsim import fit", code
             )

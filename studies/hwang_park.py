@@ -63,7 +63,10 @@ for method, c_r, theta, count, rate in HWANG_PARK_4:
     # Their searches stop near an optimum and not on it, so the rate is recomputed at their own θ,
     # which stands if it costs within 1% of the flawed formula's best.
     shortfalls.append(without_first_period(theirs) / without_first_period(flawed) - 1)
-    recomputed = flawed.decisions | {"cost_rate": without_first_period(theirs)}
+    # That θ is itself rounded, which leaves a small range of rates.
+    rounded = (theirs.decide(theta=max(float(theta) + shift, 0)) for shift in (-5e-5, 5e-5))
+    least, most = sorted(map(without_first_period, rounded))
+    recomputed = flawed.decisions | {"cost_rate": min(max(float(rate), least), most)}
     recomputed |= {"theta": float(theta)} if shortfalls[-1] < 0.01 else {}
     printed = {"theta": theta, "replace_after": count, "cost_rate": rate}
     audit.check(
@@ -73,9 +76,12 @@ for method, c_r, theta, count, rate in HWANG_PARK_4:
 hard = model(90, 100, 1, 2)
 evolved = analytic.genetic(hard, seed=SEED, generations=3 if audit.quick else 50)
 audit.conclude(
-    f"Branch and bound took {search.iterations} iterations, with a certified gap of {search.gap:.3f}.",
+    f"Branch and bound took {search.iterations} iterations, with a certified gap of "
+    f"{search.gap:.3f}.",
     f"Without the cap, the counts of the rows with m = 100 are {uncapped}.",
     f"Table 4's policies are within {max(shortfalls):.2%} of the best under the flawed formula.",
-    f"For c_r = 90: {analytic.optimize(hard).cost_rate:.4f} by optimize, {evolved.cost_rate:.4f} by the "
-    f"genetic algorithm, {analytic.branch_and_bound(hard, gap=0.1).cost_rate:.4f} by branch and bound.",
+    f"For c_r = 90: {analytic.optimize(hard).cost_rate:.4f} by optimize, {evolved.cost_rate:.4f} "
+    "by the "
+    f"genetic algorithm, {analytic.branch_and_bound(hard, gap=0.1).cost_rate:.4f} by branch and "
+    "bound.",
 )

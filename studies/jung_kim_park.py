@@ -42,6 +42,7 @@ def slope_with_alpha_held(x: float) -> float:
 
 
 audit.conclude(
-    f"With α held fixed, (8) gives a period of {brentq(slope_with_alpha_held, 0.1, 1, xtol=1e-5):.3f} "
+    "With α held fixed, (8) gives a period of "
+    f"{brentq(slope_with_alpha_held, 0.1, 1, xtol=1e-5):.3f} "
     f"where the optimum is {analytic.optimize(seven).scenario.decisions['period']:.5f}."
 )

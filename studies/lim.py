@@ -1,5 +1,6 @@
 """Lim's Tables 1, 2 and 3."""
 
+from itertools import pairwise
 from typing import Any
 
 from audit import Audit
@@ -27,13 +28,24 @@ for count, p, period, rate in LIM_2:
     scenario = model(p, "3", replace_after=int(count))
     audit.check("2", f"N {count}, p {p}", scenario, {"period": period, "cost_rate": rate})
 
+
+def first_local_minimum(scenario: Scenario) -> analytic.Optimum:
+    """Lim's (18) stops at the first N whose successor costs more."""
+    optima = (analytic.optimize(scenario.decide(replace_after=n)) for n in range(1, 100))
+    return next(one for one, following in pairwise(optima) if following.cost_rate > one.cost_rate)
+
+
 for p, c_re, period, count, rate in LIM_3:
-    scenario, printed, recomputed = model(p, c_re), {"replace_after": count}, {}
+    scenario, printed, cause = model(p, c_re), {"replace_after": count}, ("", dict[str, Any]())
     if count != "-":
-        best = analytic.optimize(scenario)
-        length = best.scenario.decisions["period"] * best.scenario.decisions["replace_after"]
+        local = first_local_minimum(scenario)
+        decisions = local.scenario.decisions
+        excess = 2.25 / (decisions["period"] * decisions["replace_after"])
+        why = "2.25 / (N x) added"
+        if local.cost_rate > analytic.optimize(scenario).cost_rate * (1 + 1e-9):
+            why += ", at the first local minimum in N"
         printed |= {"period": period, "cost_rate": rate}
-        recomputed = {"cost_rate": best.cost_rate + 2.25 / length}
-    audit.check("3", f"p {p}, C_re {c_re}", scenario, printed, ("2.25 / (N x) added", recomputed))
+        cause = why, decisions | {"cost_rate": local.cost_rate + excess}
+    audit.check("3", f"p {p}, C_re {c_re}", scenario, printed, cause)
 
 audit.conclude()

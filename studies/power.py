@@ -93,5 +93,6 @@ study.bars(100 * table.set_index("error")["disagrees"] / SEEDS, "Told that it di
 study.finish(
     table,
     table.round(4).to_string(index=False),
-    f"Each of the {len(large)} errors of at least twice the tolerance was caught at least {large['disagrees'].min()} times in {SEEDS}.",
+    f"Each of the {len(large)} errors of at least twice the tolerance was caught at least "
+    f"{large['disagrees'].min()} times in {SEEDS}.",
 )

@@ -88,7 +88,8 @@ def engines() -> Iterator[Row]:
     runs |= {"surpyval": surpyval} if "surpyval" in PEERS else {}
     rate = {name: count / seconds for name, (seconds, count) in race(runs, ROUNDS).items()}
     print(
-        f"Millions a second: {', '.join(f'{n} {rate[n] / 1e6:.3g}' for n in ('floor', 'batch', 'bare', 'simpy'))}"
+        "Millions a second: "
+        f"{', '.join(f'{n} {rate[n] / 1e6:.3g}' for n in ('floor', 'batch', 'bare', 'simpy'))}"
     )
     yield "batch / the floor", rate["batch"] / rate["floor"], 1 / 3
     if "surpyval" in rate:
@@ -103,7 +104,10 @@ def engines() -> Iterator[Row]:
 
 def workers() -> Iterator[Row]:
     """Each run is a new process, so the time to start the workers is counted."""
-    setup = "import pmsim; from analytic.model import *; s = Scenario(Weibull(3, 1), Periodic(2, 1), Costs(5, 1))"
+    setup = (
+        "import pmsim; from analytic.model import *; s = Scenario(Weibull(3, 1), Periodic(2, 1), "
+        "Costs(5, 1))"
+    )
     for engine, cycles in (("batch", 1.25e8), ("simpy", 2e6)):
         call = f"pmsim.simulate(s, seed=1, cycles={int(cycles * SIZE)}, engine={engine!r}, jobs="
         times = [

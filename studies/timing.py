@@ -27,8 +27,11 @@ def python(*arguments: str) -> str:
 
 
 def measured(setup: str, code: str) -> tuple[float, float, float]:
-    """In a new process: the seconds that `code` takes, and the peak memory in MB before and after."""
+    """In a new process: the seconds that `code` takes, and the peak MB before and after."""
     peak = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024"
-    script = f"import time\n{setup}\nm = {peak}\nt = time.perf_counter()\n{code}\nprint(time.perf_counter() - t, m, {peak})"
+    script = (
+        f"import time\n{setup}\nm = {peak}\nt = "
+        f"time.perf_counter()\n{code}\nprint(time.perf_counter() - t, m, {peak})"
+    )
     seconds, before, after = map(float, python("-c", script).split())
     return seconds, before, after

@@ -86,7 +86,7 @@ def _(policy: FailureCount, life: Lifetime, start: Cover) -> Course:
     n = amount(policy.failures)
     around = n + np.sqrt(n) * np.arange(-8.0, 13.0, 2.0)  # where the nth failure is likely
     around = around[around > 0.4]
-    levels = np.append(LEVELS[LEVELS < around[0] / 1.4], [*around, 2 * around[-1], 4 * around[-1]])
+    levels = np.append(LEVELS[around[0] / 1.4 > LEVELS], [*around, 2 * around[-1], 4 * around[-1]])
     return Course(
         _mixed(life, start, lambda level: _capped_mean(level, n)),
         _mixed(life, start, lambda level: _capped_mean(level, n - 1)),

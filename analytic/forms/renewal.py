@@ -22,7 +22,7 @@ def _product(left: Values, right: Values, size: int) -> Values:
 
 
 def solve(forcing: Values, survival: Values) -> Values:
-    """X at the grid's points 0, 1, …, n, from `forcing` there and the mean of 1 − G on each cell."""
+    """X at the grid's points, from `forcing` there and the mean of 1 − G on each cell."""
     series = np.diff(survival, prepend=0.0)
     inverse = np.array([1 / series[0]])
     while inverse.size < series.size:  # Newton's iteration doubles the number of terms

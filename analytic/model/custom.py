@@ -61,7 +61,7 @@ class Tabulated(Lifetime):
             halves = self._over(knots[:-1], middle) + self._over(middle, knots[1:])
             edges = self.hazard(knots)
             trapezoid = np.diff(knots) * (edges[:-1] + edges[1:]) / 2
-            error = np.abs(trapezoid - halves)
+            error = np.abs(trapezoid - halves) + np.abs(whole - halves)
             rough = ~(error <= 1e-8 * np.maximum(np.nancumsum(halves), 1e-3))
             if not rough.any() or rough.sum() > 20_000:
                 break

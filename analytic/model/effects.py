@@ -19,7 +19,7 @@ class State(NamedTuple):
     factor: Values = 1.0
     #: The age just after the previous PM.
     pm_age: Values = 0.0
-    #: The age just after the previous PM or repair, whichever came later.
+    #: The age just after the previous repair, shrunk in proportion by each PM since.
     repair_age: Values = 0.0
 
 

@@ -139,7 +139,7 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     if start.rate == math.inf:
         return found
     beats_limits = start.rate < ceiling * (1 - 1e-6)
-    most = cap or (MAX_PERIODS if beats_limits else lows.size)
+    most = cap or (MAX_PERIODS if beats_limits and pricer.pm_cost else lows.size)
     end = descend(at, start.decisions["replace_after"], most)
     if cap or end.decisions["replace_after"] < most * 0.9:
         return [*found, end]

@@ -102,7 +102,8 @@ def _values(key: str, text: str) -> Iterator[Any]:
             steps = -1
         if not 0 <= steps <= MAX_STEPS:
             raise InputError(
-                f"--vary {key}: a range is START:STOP:STEP, of at most {MAX_STEPS:,} steps, not {part!r}."
+                f"--vary {key}: a range is START:STOP:STEP, of at most {MAX_STEPS:,} steps, not "
+                f"{part!r}."
             )
         yield from (value(str(start + step * index)) for index in range(steps + 1))
 

@@ -48,7 +48,7 @@ class Batch:
         self.frailty: Values = np.ones(draws.size) if self.world.frailty else 1.0
         self.weights: Values = None
         self.years = self.scenario.years if self.scenario.objective.horizon else None
-        self.yearly = None if self.years is None else np.zeros(self.years.size - 1)
+        self.yearly: Values = None if self.years is None else np.zeros(self.years.size - 1)
         self.log: list[Values] | None = [] if logged else None
         self.log_shift = 0.0
         self.steps = 0

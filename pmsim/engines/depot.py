@@ -32,6 +32,10 @@ class Depot:
         self.crews = _Crews(env, fleet.crews or 1) if scarce else None
         self.stock = None if fleet.spares is None else simpy.Container(env, init=fleet.spares)
 
+    def _reorder(self, stock: simpy.Container) -> Generator[simpy.Event, Any, None]:
+        yield self.env.timeout(self.lead_time)
+        yield stock.put(1)
+
     def serve(
         self, duration: float, priority: int, spare: bool, sums: list[float]
     ) -> Generator[simpy.Event, Any, None]:
@@ -40,7 +44,7 @@ class Depot:
         sums[row.DEMANDS] += spare
         if spare and stock is not None:
             sums[row.STOCKOUTS] += stock.level < 1 and self.lead_time > 0
-            env.timeout(self.lead_time).callbacks.append(lambda _: stock.put(1))
+            env.process(self._reorder(stock))
             yield stock.get(1)
         crew = self.crews.request(priority) if self.crews and duration else None
         if crew:

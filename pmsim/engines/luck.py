@@ -43,7 +43,7 @@ class Luck:
         self.left = [stream.expovariate(1.0) for stream in self.streams]
 
     def needed(self, source: int) -> float:
-        """The integrated intensity left until the next failure from the hazard (0) or offset (1)."""
+        """The intensity to integrate until the next failure from the hazard (0) or offset (1)."""
         return self.left[source] if self.common else self.exponential()
 
     def use(self, source: int, used: float, spent: bool) -> None:

@@ -110,7 +110,8 @@ def _warm_up(scenario: Scenario, period: float, maintains: bool) -> int:
         raise CannotSimulate(f"{reason} here: its repair cost grows without limit.")
     forgetting = departures.repair_renews if growing else _forgetting(scenario)
     works = (1 - departures.pm_skipped) * (1 - departures.pm_ineffective)
-    stream, loads, count = _loads(scenario, repeat(period), maintains and works > 0), [], 4
+    stream, count = _loads(scenario, repeat(period), maintains and works > 0), 4
+    loads: list[float] = []
     while count <= (MAX_WARM_UP if maintains else 256):
         loads += list(islice(stream, 2 * count + 1 - len(loads)))
         if not growing and abs(loads[-1] - loads[count]) < 1e-5 * loads[count]:

@@ -84,7 +84,8 @@ def _(effect: CustomEffect, life: Lifetime, state: State, level: Values, period:
 
 def after_pm(effect: Effect, life: Lifetime, state: State, level: Values, period: Values) -> State:
     age, offset, factor, _, _ = rule(effect, life, state, level, period)
-    return State(age, offset, factor, age, age)
+    # The last repair's mark shrinks with the age, so that a useless PM changes nothing.
+    return State(age, offset, factor, age, state.repair_age * (age / (state.age + 1e-300)))
 
 
 def after_repair(kind: str, theta: float, state: State) -> State:

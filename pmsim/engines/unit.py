@@ -209,7 +209,7 @@ class Unit:
         return False
 
     def poisson(self, until: float, level: float) -> Process:
-        """`operate`, when failures change nothing: each is the inverse of a growing sum of draws."""
+        """`operate`, when failures change nothing: each is the inverse of a sum of draws."""
         start, offset, factor, pm_age, repair_age = self.state
         timeout, inverse = self.timeout, self.life.inverse
         opened, weight, rate = self.worked, factor * self.frailty, offset * self.frailty

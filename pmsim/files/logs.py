@@ -200,7 +200,8 @@ def _window(
     )
     if (late := start > 0).any():
         remarks.append(
-            f"Observation starts late for {_assets(last.index[late])}. No work before that is taken to have changed their age."
+            f"Observation starts late for {_assets(last.index[late])}. No work before that is "
+            "taken to have changed their age."
         )
     return start, end.fillna(last)
 
@@ -223,7 +224,8 @@ def _checked(source: Any, layout: LogFormat) -> Log:
     cells, ends, unit = _ages(cells, layout, separator, remarks)
     if (again := cells.duplicated(["asset", "time", "event"])).any():
         remarks.append(
-            f"Duplicates of an earlier row were kept, each as an event: {rows_named(cells.index[again])}."
+            "Duplicates of an earlier row were kept, each as an event: "
+            f"{rows_named(cells.index[again])}."
         )
     start, end = _window(cells, ends, remarks)
     cells = cells[~cells["event"].isin(["start", "end", "entered"])]

@@ -197,7 +197,8 @@ def read_sheet(
 
 def _closed(reader: Any, text: str) -> Iterable[Sequence[str]]:
     """The reader's rows. A quote that is never closed would swallow all the rows after it."""
-    count, row = 0, []
+    count = 0
+    row: list[str] = []
     for count, row in enumerate(reader, 1):  # noqa: B007 (the last one is looked at below)
         yield row
     if row and "\n" in row[-1].strip() and text.count('"') % 2:

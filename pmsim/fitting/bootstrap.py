@@ -1,4 +1,4 @@
-"""The parametric bootstrap: new failures on the log's own schedule, and the model fitted to them."""
+"""The parametric bootstrap: new failures on the log's own schedule, and a fit to them."""
 
 import numpy as np
 

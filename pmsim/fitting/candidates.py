@@ -34,6 +34,7 @@ def lines_around(world: Scenario, optima: list[Scenario], fine: bool) -> list[Li
     if "replace_after" in free and key == "period":
         count, centre = next(iter(centres.items()))
         middle, cap = 8 if count == NEVER else count, getattr(world.policy, "max_periods", None)
+        other: Any
         for other in [middle + 1, 1, cap or NEVER] + [middle - 1, middle + 2, 2 * middle] * fine:
             stretch = math.sqrt(min(middle, 8) / (8 if other == NEVER else min(other or 1, 8)))
             scaled = {key: centre[key] * stretch} if key in free else {}

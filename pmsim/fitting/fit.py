@@ -87,12 +87,14 @@ class Fit(Result):
         if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
             names = "; ".join(", ".join(vars(model_of(row)).values()) for row in rivals[:4])
             found.append(
-                f"The data can't tell the best model from {len(rivals)} more, within 2 of its AIC: {names}."
+                f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
+                f"AIC: {names}."
             )
         for name, (low, high) in self.intervals.items():
             if high - low > 0.5 if name in self.model.levels else low == 0 or high == math.inf:
                 found.append(
-                    f"The data can't determine {name}: its interval runs from {low:.3g} to {high:.3g}."
+                    f"The data can't determine {name}: its interval runs from {low:.3g} to "
+                    f"{high:.3g}."
                 )
         if self.checks["goodness"]["p"] < 0.05:
             found.append("The best model fits badly: its rescaled gaps fail the test at 5%.")

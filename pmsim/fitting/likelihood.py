@@ -127,7 +127,8 @@ class Likelihood:
                 states, acted(event, State(*before), self.period[rows]), strict=True
             ):
                 field[rows] = values
-        after, previous = [], -2
+        after: list[State] = []
+        previous = -2
         for row, event, wait, period in zip(
             *(a.tolist() for a in (rest, self.event[rest], self.wait[rest], self.period[rest])),
             strict=True,

@@ -164,7 +164,7 @@ class Surface:
         tops = np.flatnonzero(
             (grid == scipy.ndimage.maximum_filter(grid, 3, mode="nearest")).ravel()
         )
-        tops = sorted(tops, key=lambda index: -heights[index])[:3]
+        tops = tops[np.argsort(-heights[tops], kind="stable")[:3]]
         climbed = [
             self.climb(self.scanned[index].point, self.model.sizes + names) for index in tops
         ]
@@ -178,7 +178,7 @@ class Surface:
         return point | {"scale": point["scale"] * self.likelihood.unit}
 
     def _end(self, name: str, side: int) -> float:
-        """Where the profile likelihood leaves the 95% band, going out from its furthest point in it."""
+        """Where the profile leaves the 95% band, going out from its furthest point in it."""
         top, others = (
             self.best.loglik,
             [n for n in self.model.sizes + self.model.levels if n != name],

@@ -22,10 +22,13 @@ def _decision(decision: Decision) -> list[str]:
         else ""
     )
     return [
-        f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval {between(decision.cost_interval, 3)}).",
-        f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from {len(decision.periods)} refits.",
+        f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval "
+        f"{between(decision.cost_interval, 3)}).",
+        f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from "
+        f"{len(decision.periods)} refits.",
         f"The probability that planned maintenance pays at all is {decision.pm_pays:.0%}{with_pm}.",
-        f"The least expected cost, {amount(decision.expected_cost_rate)}, comes from: {describe(decision.least_expected)}.",
+        f"The least expected cost, {amount(decision.expected_cost_rate)}, comes from: "
+        f"{describe(decision.least_expected)}.",
     ]
 
 

@@ -41,7 +41,10 @@ def _image(draw: Any, height: float) -> str:
 
 def _assumptions(scenario: Scenario | None) -> Iterator[str]:
     if scenario is None:
-        yield "Assets are alike and independent, and the log holds every failure while they were observed."
+        yield (
+            "Assets are alike and independent, and the log holds every failure while they were "
+            "observed."
+        )
         return
     broken = set(scenario.departures.active)
     repairs, pm = scenario.policy.repairs, bool(scenario.pm)

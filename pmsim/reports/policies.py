@@ -28,7 +28,8 @@ def _total(scenario: Scenario, total: float | None) -> list[str]:
         return []
     what = "Present value" if discounted else "Expected total"
     return [
-        f"{what}{f' over {time_text(scenario, horizon)}' if horizon else ''}: {_money(scenario, total)}."
+        f"{what}{f' over {time_text(scenario, horizon)}' if horizon else ''}: "
+        f"{_money(scenario, total)}."
     ]
 
 
@@ -46,7 +47,8 @@ def _theory(optimum: Optimum) -> list[str]:
     lines += _total(scenario, optimum.total_cost)
     if optimum.long_run_error is not None:
         lines.append(
-            f"The long-run rate over that time would be off by {percent(optimum.long_run_error, '+')}."
+            "The long-run rate over that time would be off by "
+            f"{percent(optimum.long_run_error, '+')}."
         )
     if (lasting := optimum.long_run_optimum) and optimum.long_run_cost_rate:
         extra = optimum.long_run_cost_rate / lasting.cost_rate - 1 if lasting.cost_rate else None
@@ -57,7 +59,8 @@ def _theory(optimum: Optimum) -> list[str]:
         )
     if finite := optimum.finite:
         lines.append(
-            f"The best finite policy: {describe(finite.scenario)}, at {rate_text(scenario, finite.cost_rate)}."
+            f"The best finite policy: {describe(finite.scenario)}, at "
+            f"{rate_text(scenario, finite.cost_rate)}."
         )
     return lines
 
@@ -148,7 +151,10 @@ def _alike(result: Optimization) -> str:
             ranges.append(f"{name} {between(ends, 3)}")
     if not policies:
         return "Every nearby policy that was tried costs measurably more."
-    return f"{len(policies)} nearby policies can't be told from it{': ' if ranges else ''}{', '.join(ranges)}."
+    return (
+        f"{len(policies)} nearby policies can't be told from "
+        f"it{': ' if ranges else ''}{', '.join(ranges)}."
+    )
 
 
 @words.register
@@ -165,7 +171,8 @@ def _(result: Optimization) -> Summary:
     if result.regret:
         value, margin = result.regret.value, result.regret.margin()
         lines.append(
-            f"It costs {percent(value)} more than the best ({percent(value - margin)} to {percent(value + margin)})."
+            f"It costs {percent(value)} more than the best ({percent(value - margin)} to "
+            f"{percent(value + margin)})."
         )
     return Summary(
         describe(result.scenario), lines, _tables(result, optimum, result.simulated or result.best)
@@ -181,7 +188,8 @@ def _verdict(result: Validation) -> str:
         return "The verdict is inconclusive."
     if result.verdict == "inconclusive":
         return (
-            f"The verdict is inconclusive: the 99.9% interval, {between(result.interval)}, is neither "
+            f"The verdict is inconclusive: the 99.9% interval, {between(result.interval)}, is "
+            "neither "
             f"inside nor outside {band} of {whose}. Run more cycles, or widen the tolerance."
         )
     error = result.claim / simulated.cost_rate - 1 if simulated.cost_rate else None
@@ -196,7 +204,10 @@ def _process(check: dict[str, Any]) -> str:
     tests += [f"counts in {check['periods']:,} periods, p = {amount(check['counts_p'], 2)}"] * bool(
         check["periods"]
     )
-    return f"The failures {'follow' if check['passes'] else 'do not follow'} the theory's process ({'; '.join(tests)})."
+    return (
+        f"The failures {'follow' if check['passes'] else 'do not follow'} the theory's process "
+        f"({'; '.join(tests)})."
+    )
 
 
 @words.register
@@ -212,7 +223,8 @@ def _(result: Validation) -> Summary:
             (row for row in result.neighbours if row["cheaper"]), key=lambda row: row["excess"]
         )
         lines.append(
-            f"A neighbour is cheaper, by {percent(-cheaper[0]['excess'])}: {describe(following(scenario, cheaper[0]['policy']))}."
+            f"A neighbour is cheaper, by {percent(-cheaper[0]['excess'])}: "
+            f"{describe(following(scenario, cheaper[0]['policy']))}."
             if cheaper
             else f"None of {len(result.neighbours)} neighbouring policies is significantly cheaper."
         )

@@ -36,10 +36,8 @@ def words(result: Result) -> Summary:
 
 def summarise(result: Result) -> Summary:
     # Each command's wording is imported only when it is needed, to keep the others quick to start.
-    many = result.run.command in ("sweep", "stress", "compare")
-    import_module(
-        f"pmsim.reports.{'fits' if result.run.command == 'fit' else 'surveys' if many else 'policies'}"
-    )
+    wording = {"fit": "fits", "sweep": "surveys", "stress": "surveys", "compare": "surveys"}
+    import_module(f"pmsim.reports.{wording.get(result.run.command, 'policies')}")
     return words(result)
 
 

@@ -32,7 +32,8 @@ def _(result: Sweep) -> Summary:
         if counts[name]
     )
     lines = [
-        f"The verdicts hold jointly at 99.9%, with a tolerance of {100 * result.run.tolerance:.3g}%."
+        "The verdicts hold jointly at 99.9%, with a tolerance of "
+        f"{100 * result.run.tolerance:.3g}%."
     ]
     shown = result.rows
     if total > SHOWN:
@@ -90,7 +91,8 @@ def _(result: Stress) -> Summary:
     if (result.baseline["regret"] or 0) > 0.005:
         lines.append(
             f"With nothing changed it is already {percent(result.baseline['regret'])}, against "
-            f"{brief(result.baseline['best']['policy'])}, because period and count are chosen afresh."
+            f"{brief(result.baseline['best']['policy'])}, because period and count are chosen "
+            "afresh."
         )
     matter = [short(entry["key"]) for entry in result.ranking if entry["regret"] >= MATTERS]
     lines.append(
@@ -100,8 +102,10 @@ def _(result: Stress) -> Summary:
     )
     if robust := result.robust:
         lines.append(
-            f"The smallest worst regret is {percent(robust['worst_regret'])}, against this policy's "
-            f"{percent(robust['kept_worst_regret'])}: {describe(following(scenario, robust['policy']))}."
+            f"The smallest worst regret is {percent(robust['worst_regret'])}, against this "
+            "policy's "
+            f"{percent(robust['kept_worst_regret'])}: "
+            f"{describe(following(scenario, robust['policy']))}."
         )
     lines += [
         f"{short(row['key'])} = {setting(row['value'])}: {row['note']}"

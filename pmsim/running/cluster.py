@@ -35,7 +35,10 @@ class Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
         self.lost: RunError | None = None
 
     def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(2, sum(self.client.nthreads().values()))  # at 1, joblib would work locally
+        try:
+            return max(2, sum(self.client.nthreads().values()))  # at 1, joblib would work locally
+        except Exception as error:
+            raise RunError("The scheduler was lost.") from error
 
     def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:
         if self.lost:

@@ -70,7 +70,8 @@ class Workers:
         if backend.supports_return_generator:
             options["return_as"] = "generator"
         call = joblib.delayed(function)
-        return iter(joblib.Parallel(**options)(call(*arguments) for _, arguments in tasks))
+        results: Iterator[Any] = iter(joblib.Parallel(**options)(call(*task[1]) for task in tasks))
+        return results
 
     def _retried(
         self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float

@@ -1,0 +1,190 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import pmsim
+from pmsim import LogFormat
+from pmsim.files import sheets
+from pmsim.files.logs import read_log
+
+ROWS = [
+    ("007", 100.5, "failure"),
+    ("007", 250, "pm"),
+    ("007", 1400.25, "failure"),
+    ("007", 1500, "end"),
+    ("Süd", 20, "start"),
+    ("Süd", 310, "failure"),
+    ("Süd", 310, "replacement"),
+    ("Süd", 600, "end"),
+]
+CLEAN = "asset,time,event\n" + "".join(f"{a},{t},{e}\n" for a, t, e in ROWS)
+BEGAN = datetime.datetime(2020, 1, 2)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **layout):
+        file = tmp_path / "log.csv"
+        file.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_log(file, LogFormat(**layout))
+
+    return read
+
+
+def same(log):
+    assert log.names == ("007", "Süd")
+    assert log.time == approx([0, 100.5, 250, 1400.25, 1500, 20, 310, 310, 600])
+    assert log.event.tolist() == [0, 1, 2, 1, 4, 0, 1, 3, 4]
+    return True
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " | "),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("1400.25", '"1,400.25"'),
+        CLEAN.replace("failure", "FAILURE").replace("asset,time", "Asset, TIME"),
+        "Work orders, plant 2\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
+        "event,note,time,asset\n" + "".join(f'{e},"a,\nb",{t},{a}\n' for a, t, e in reversed(ROWS)),
+    ],
+)
+def test_files_as_people_save_them_give_the_clean_result(read, content):
+    assert same(read(content))
+
+
+def dated(spelling):
+    lines = (
+        f"{a},{BEGAN + datetime.timedelta(t):{spelling}},{e},{BEGAN:{spelling}}\n"
+        for a, t, e in ROWS
+    )
+    return "asset,date,event,in service\n" + "".join(lines)
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%d %b %Y",
+        "%d-%b-%y",
+        "%B %d %Y",
+    ],
+)
+def test_dates_in_many_spellings(read, day):
+    assert same(read(dated(f"{day} %H:%M")))
+
+
+def test_own_columns_codes_units_and_one_end_for_all(read):
+    text = "Unit;Done;Type\nA;2020-01-15;CM\nA;2020-01-22;insp\nA;2020-01-29;cm\n"
+    text += "B;2020-01-08;new\nB;2020-01-22;CM\n"
+    log = read(
+        text,
+        columns={"asset": "unit", "time": "Done", "event": "Type"},
+        codes={"CM": "failure", "INSP": "skip", "new": "in_service"},
+        in_service="2020-01-01",
+        end=datetime.date(2020, 2, 5),
+        time_unit="weeks",
+    )
+    assert log.time == approx([0, 2, 4, 5, 0, 2, 4])
+    assert log.summary()["exposure"] == approx(9)
+    assert "1 of insp" in log.remarks[0]
+
+
+def test_a_workbook_and_a_frame(tmp_path):
+    frame = pd.DataFrame(ROWS, columns=["asset", "time", "event"])
+    assert same(read_log(frame, LogFormat()))
+    frame = frame.assign(time=BEGAN + pd.to_timedelta(frame["time"], "D"), in_service=BEGAN)
+    assert same(read_log(frame, LogFormat()))
+    with pd.ExcelWriter(tmp_path / "log.xlsx") as book:
+        pd.DataFrame({"about": ["the plant"]}).to_excel(book, sheet_name="notes")
+        frame.to_excel(book, sheet_name="orders", startrow=2, index=False)
+    assert same(read_log(tmp_path / "log.xlsx", LogFormat()))
+
+
+def test_assumptions_are_said(read):
+    remarks = " ".join(read(CLEAN.replace("007,1500,end\n", "007,250,pm\n")).remarks)
+    assert "No end is given for 1 asset (007)" in remarks
+    assert "Duplicates of an earlier row were kept, each as an event: row 5" in remarks
+    assert "starts late for 1 asset (Süd)" in remarks
+
+
+UNCLEAR = "asset,time,event\nA,01/02/2020,failure\nA,03/04/2020,failure\nA,05/06/2020,failure\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (UNCLEAR, ["rows 2, 3, 4", "--dates day-first"]),
+        (
+            UNCLEAR + "A,13/01/2021,pm\nA,01/13/2021,pm\n",
+            ["day-first in row 5", "month-first in row 6"],
+        ),
+        (UNCLEAR + "A,13/01/2021,pm\n", ["in-service"]),
+        (UNCLEAR + "A,13/01/2021,pm\nA,March 2021,pm\n", ["row 6", "full date"]),
+        (UNCLEAR + "A,31/02/2021,pm\n", ["row 5"]),
+        (CLEAN.replace("250", ""), ["row 3", "blank"]),
+        (CLEAN.replace("250", "-250"), ["row 3", "negative"]),
+        (CLEAN.replace("250", "nan"), ["row 3"]),
+        (CLEAN.replace("250", "25O"), ["row 3", "not a number"]),
+        (CLEAN.replace("100.5", "0"), ["row 2", "age 0"]),
+        (CLEAN.replace("100.5", "100,5"), ["row 2", "more cells"]),
+        (CLEAN.replace(",pm", ",overhaul"), ["row 3", "'overhaul'", "--code"]),
+        (CLEAN.replace(",pm", ',"pm'), ["row 3", "quote"]),
+        (CLEAN.replace("1400.25", "1600"), ["row 4", "after the asset's end"]),
+        (CLEAN.replace("Süd,20", "Süd,400"), ["rows 7, 8", "before the asset's start"]),
+        (CLEAN.replace("007,250", ",250"), ["row 3", "asset is blank"]),
+        (CLEAN.replace("100.5,failure", "100.5,pm"), ["too few failures", "rows 4, 7"]),
+        (
+            "asset;time;event\nA;1,250;failure\nA;2,500;failure\nA;900;failure\n",
+            ["rows 2, 3", "--decimal"],
+        ),
+        (CLEAN.replace("time", "hours"), ["no header", "--column"]),
+        ("", ["no header"]),
+    ],
+)
+def test_a_doubtful_log_is_refused_by_row(read, content, words):
+    with pytest.raises(pmsim.InputError) as error:
+        read(content)
+    assert all(word in str(error.value) for word in ["log.csv", *words]), error.value
+
+
+def test_the_option_settles_unclear_dates(read):
+    ages = [
+        read(UNCLEAR, dates=order, in_service="2020-01-01").time[1]
+        for order in ("day-first", "month-first")
+    ]
+    assert ages == [31, 1]
+
+
+def test_a_file_past_a_limit_is_refused(read, tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(sheets.MAX_BYTES + 1)
+    with pytest.raises(pmsim.InputError, match="512 MB"):
+        read_log(tmp_path / "huge.csv", LogFormat())
+    monkeypatch.setattr(sheets, "MAX_ROWS", 10)
+    with pytest.raises(pmsim.InputError, match="limit of 10 rows"):
+        read(CLEAN + "007,1,pm\n" * 200)
+
+
+def test_row_order_does_not_change_a_single_bit():
+    log = pmsim.simulate(pmsim.load("pump"), seed=1, cycles=20, events=True).events
+    shuffled = log.iloc[np.random.default_rng(1).permutation(len(log))]
+    one, other = (
+        pmsim.fit(frame, family="weibull", pm_effect="kijima1", repair_effect="minimal")
+        for frame in (log, shuffled)
+    )
+    assert one.parameters == other.parameters

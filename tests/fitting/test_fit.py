@@ -1,0 +1,260 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import EFFECTS, WARRANTIES, Z, cli, cli_json, make, unscheduled, weibull
+from pytest import approx
+
+import analytic
+import pmsim
+from pmsim.engines.samples import FAILED, generator
+from pmsim.fitting import likelihood
+from pmsim.fitting.bootstrap import redrawn
+from pmsim.fitting.ranking import point_of
+
+PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}
+COSTS = {"costs": {"repair": 1.5, "pm": 0.8, "replacement": 9}}
+
+
+def frame(failures, *more):
+    return pd.DataFrame(
+        [*(("A", t, "failure") for t in failures), *more], columns=["asset", "time", "event"]
+    )
+
+
+def simulated(*changes, cycles=150):
+    return pmsim.simulate(make(*changes), seed=1, cycles=cycles, events=True).events
+
+
+def recovered(fit, truth):
+    """Within Z standard errors, judged by the side of the interval that faces the truth."""
+    for name, value in truth.items():
+        estimate = fit.parameters[name]
+        reach = abs(fit.intervals[name][value > estimate] - estimate)
+        assert abs(estimate - value) <= Z / 1.96 * reach, name
+        assert reach < 0.5 * value
+    return True
+
+
+def test_late_entry_matters():
+    times = [1200, 1500, 1700, 1850, 1950]
+    late = pmsim.fit(frame(times, ("A", 1000, "start"), ("A", 2000, "end")), **PLAIN)
+    assert late.parameters["shape"] == approx(3.68746, abs=1e-5)
+    assert pmsim.fit(frame(times, ("A", 2000, "end")), **PLAIN).parameters["shape"] == approx(
+        4.698, abs=1e-3
+    )
+
+
+def test_assets_that_never_failed_count():
+    ends = [(name, 500, "end") for name in "ABC"]
+    scales = [
+        pmsim.fit(frame([100, 250, 400], *ends[:n]), **PLAIN).parameters["scale"] for n in (1, 3)
+    ]
+    assert scales == approx([198.279, 500], abs=1e-3)
+
+
+def test_profile_intervals_of_a_constant_rate():
+    fit = pmsim.fit(
+        frame(range(5, 100, 10), ("A", 100, "end")), **PLAIN | {"family": "exponential"}
+    )
+    assert fit.loglik == approx(10 * math.log(0.1) - 10)
+    for scale in fit.intervals["scale"]:
+        assert fit.loglik - (-10 * math.log(scale) - 100 / scale) == approx(1.9207, abs=0.005)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e6])
+@pytest.mark.parametrize(
+    ("pm", "repair", "changes", "levels"),
+    [
+        ("none", "minimal", {"pm.theta": 1}, {}),
+        ("perfect", "minimal", {"pm.theta": 0}, {}),
+        ("kijima1", "minimal", {"pm": EFFECTS["kijima1"]}, {"theta": 0.4}),
+        ("kijima2", "minimal", {}, {"theta": 0.6}),
+        ("improvement-factor", "minimal", {"pm": EFFECTS["improvement-factor"]}, {"theta": 0.3}),
+        ("canfield", "minimal", {"pm": EFFECTS["canfield"], "lifetime.shape": 4}, {"theta": 0.7}),
+        (
+            "none",
+            "kijima1",
+            {"pm.theta": 1, "departures": {"repair_theta": 0.4, "repair_effect": "kijima1"}},
+            {"repair_theta": 0.4},
+        ),
+        (
+            "kijima2",
+            "kijima2",
+            {"departures.repair_theta": 0.7},
+            {"theta": 0.6, "repair_theta": 0.7},
+        ),
+    ],
+)
+def test_a_simulated_log_gives_its_parameters_back(tmp_path, pm, repair, changes, levels, unit):
+    world = make(weibull(2.4, unit), changes, {"policy.period": unit})
+    pmsim.save(world, tmp_path / "world.toml")
+    assert (
+        cli(
+            "simulate",
+            tmp_path / "world.toml",
+            "--seed",
+            1,
+            "--cycles",
+            150,
+            "--events",
+            tmp_path / "log.csv",
+        ).exit_code
+        == 0
+    )
+    fit = pmsim.fit(tmp_path / "log.csv", family="weibull", pm_effect=pm, repair_effect=repair)
+    assert recovered(fit, {"shape": world.lifetime.shape, "scale": unit, **levels})
+    assert fit.checks["goodness"]["p"] > 1e-4
+    curves = fit.checks["mean_cumulative"]
+    assert np.abs(np.subtract(curves["observed"], curves["model"])).max() < Z * math.sqrt(
+        curves["model"][-1] / 150
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "shape"), [("gamma", 4), ("lognormal", 0.5), ("loglogistic", 4), ("gompertz", 0.4)]
+)
+def test_each_family_comes_back_from_a_log_with_replacements(family, shape):
+    life = {
+        "lifetime": {"family": family, "shape": shape, "scale": 0.5},
+        "warranty": WARRANTIES["non-renewing"],
+    }
+    fit = pmsim.fit(
+        simulated(life, unscheduled("block", period=3), cycles=250), **PLAIN | {"family": family}
+    )
+    assert recovered(fit, {"shape": shape, "scale": 0.5})
+
+
+def test_the_true_model_ranks_near_the_top_and_a_wrong_one_fits_badly():
+    log = simulated(weibull(3), {"pm.theta": 0.2, "policy.period": 1.5})
+    fit = pmsim.fit(log, repair_effect="minimal", jobs=1)
+    assert (fit.model.family, fit.model.pm_effect) == ("weibull", "kijima2")
+    assert fit.table["aic"].is_monotonic_increasing
+    assert any("fits badly" in doubt for doubt in pmsim.fit(log, **PLAIN).doubts)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_highest_of_several_peaks_is_found(seed):
+    times = np.random.default_rng(seed).weibull(0.9, 50).cumsum()
+    fit = pmsim.fit(frame(times), **PLAIN | {"repair_effect": "kijima2"})
+    levels = np.r_[0, np.geomspace(1e-5, 0.1, 40), np.linspace(0.1, 1, 60)]
+    with np.errstate(all="ignore"):
+        heights = [
+            fit.surface.climb(
+                {"shape": 1, "scale": 1, "repair_theta": q}, ["shape", "scale"]
+            ).loglik
+            for q in levels
+        ]
+    assert fit.loglik >= max(heights) - 1e-4
+
+
+def test_a_richer_model_never_fits_worse_than_one_inside_it():
+    log = simulated(
+        {"lifetime": {"family": "gompertz", "shape": 1.5, "scale": 1}},
+        unscheduled("periodic", period=4, replace_after=1),
+        cycles=2,
+    )
+    table = pmsim.fit(log[log["asset"] == 1], family="gompertz,gamma", jobs=1).table.set_index(
+        "repair_effect"
+    )
+    for _, rows in table.groupby("family"):
+        assert rows["loglik"].min() >= rows["loglik"]["minimal"] - 1e-3
+
+
+def test_tied_failures_leave_the_likelihood_bounded():
+    fit = pmsim.fit(frame([3, 3, 7, 12, 12, 13, 20, 26]), **PLAIN | {"repair_effect": "kijima2"})
+    assert fit.loglik < -5
+    assert "before a single repair" in fit.notes[-1]
+
+
+def test_a_unit_that_does_not_age_leaves_theta_and_the_model_in_doubt():
+    fit = pmsim.fit(
+        simulated(weibull(1), cycles=30),
+        family="weibull",
+        pm_effect="kijima1,kijima2",
+        repair_effect="minimal",
+    )
+    assert "can't tell the best model" in fit.doubts[0]
+    assert "can't determine theta" in fit.doubts[1]
+
+
+def test_arrays_and_floats_replay_a_log_alike(monkeypatch):
+    log, options = (
+        simulated({"pm": EFFECTS["canfield"]}, cycles=40),
+        {"family": "weibull", "pm_effect": "canfield", "repair_effect": "kijima1"},
+    )
+    fit = pmsim.fit(log, **options)
+    monkeypatch.setattr(likelihood, "NARROW", 1000)
+    point = {"shape": 2.5, "scale": 0.5, "theta": 0.5, "repair_theta": 0.9}
+    assert likelihood.Likelihood(fit.log, fit.model)(point) == approx(
+        fit.surface.likelihood(point), rel=1e-12
+    )
+
+
+def test_the_trend_test_by_hand():
+    trend = pmsim.fit(frame([6, 8, 9], ("A", 10, "end")), **PLAIN).checks["trend"]
+    assert trend["score"] == approx((23 - 15) / math.sqrt(3 * 100 / 12))
+
+
+def test_the_bootstrap_draws_as_many_failures_as_the_theory_expects():
+    fit = pmsim.fit(
+        simulated({"pm": EFFECTS["improvement-factor"]}, cycles=2000),
+        family="weibull",
+        pm_effect="improvement-factor",
+        repair_effect="minimal",
+    )
+    truth = point_of(fit.models[0]) | {"shape": 2.4, "scale": 1.1, "theta": 0.3}
+    expected = 2000 * 2 * analytic.components(make({"pm": EFFECTS["improvement-factor"]}))["repair"]
+    assert abs(
+        redrawn(fit.log, fit.model, truth, generator(1)).count(FAILED) - expected
+    ) < Z * math.sqrt(expected)
+
+
+def test_from_the_bundled_log_to_a_validated_policy(tmp_path):
+    written = tmp_path / "fitted.toml"
+    models = ["--family", "weibull", "--pm-effect", "kijima1", "--repair-effect", "minimal"]
+    result = cli_json(
+        "fit",
+        "pump-log",
+        "--scenario",
+        "pump-costs",
+        *models,
+        "--bootstrap",
+        20,
+        "--seed",
+        1,
+        "--write-scenario",
+        written,
+    )
+    low, high = result["decision"]["period_interval"]
+    assert low < result["policy"]["period"] < high and result["decision"]["pm_pays"] == 1
+    checked = cli_json("validate", written, "--seed", 1, "--engine", "batch")
+    assert (checked["verdict"], checked["policy"]) == ("agrees", result["policy"])
+
+
+def test_imperfect_repair_is_written_as_a_departure_and_old_ages_are_warned_of():
+    log = simulated(
+        weibull(3, 0.5),
+        unscheduled("periodic", period=2, replace_after=1),
+        {"departures.repair_theta": 0.6},
+    )
+    fit = pmsim.fit(
+        log, **PLAIN | {"repair_effect": "kijima2"}, scenario=COSTS, bootstrap=3, seed=1, jobs=1
+    )
+    assert fit.scenario.departures.repair_theta == fit.parameters["repair_theta"]
+    assert any("the oldest in the log reached 2" in note for note in fit.notes)
+    assert pmsim.validate(fit.scenario, seed=1, cycles=50).simulated.cost_rate > 0
+
+
+def test_a_falling_failure_rate_means_that_pm_does_not_pay():
+    log = simulated(weibull(0.6), unscheduled("periodic", period=9, replace_after=1))
+    fit = pmsim.fit(log, **PLAIN, scenario=COSTS, bootstrap=20, seed=1)
+    assert fit.decision.pm_pays == 0 and "PM does not pay" in repr(fit)
+
+
+def test_a_pm_effect_needs_pms_and_units_must_agree():
+    with pytest.raises(pmsim.InputError, match="holds no PM"):
+        pmsim.fit(frame([1, 2, 3, 4]), pm_effect="kijima2")
+    with pytest.raises(pmsim.InputError, match="time_unit"):
+        pmsim.fit("pump-log", scenario="pump-costs", layout=pmsim.LogFormat(time_unit="days"))

@@ -1,0 +1,95 @@
+"""A real Dask scheduler and workers, on 127.0.0.1 with the dashboard off."""
+
+import logging
+import os
+import socket
+
+import pytest
+from distributed import LocalCluster
+from helpers import cli, cli_json, make
+
+import pmsim
+from pmsim.running import cluster
+
+
+def start(workers):
+    return LocalCluster(
+        host="127.0.0.1",
+        n_workers=workers,
+        threads_per_worker=1,
+        dashboard_address=None,
+        scheduler_kwargs={
+            "allowed_failures": 0,
+            "dashboard": False,
+            "dashboard_address": "127.0.0.1:0",
+        },
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def deadly(marker, always):
+    parent = os.getpid()
+
+    def rule(state):
+        if os.getpid() != parent and (always or not os.path.exists(marker)):
+            open(marker, "w").close()
+            os._exit(1)
+        return state._replace(age=0.6 * state.age)
+
+    return make({"pm": rule})
+
+
+def test_a_cluster_gives_the_local_bits_and_survives_a_lost_worker(tmp_path):
+    fit = [
+        "--family",
+        "weibull",
+        "--pm-effect",
+        "kijima1",
+        "--repair-effect",
+        "minimal",
+        "--bootstrap",
+        3,
+    ]
+    commands = [
+        ["simulate", "pump", "--cycles", 50_000],
+        ["validate", "lim", "--tolerance", 0.05],
+        ["sweep", "lim", "--vary", "pm.p=0.7,0.8"],
+        ["stress", "lim", "--vary", "departures.frailty=0.5", "--tolerance", 0.05],
+        ["fit", "pump-log", "--scenario", "pump-costs", *fit],
+    ]
+    with start(2) as running:
+        address = running.scheduler_address
+        for command in commands:
+            before = running.scheduler.n_tasks
+            assert cli_json(*command, "--seed", 1, "--scheduler", address) == cli_json(
+                *command, "--seed", 1
+            )
+            assert running.scheduler.n_tasks > before
+        options = {"seed": 1, "cycles": 30_000}
+        run = pmsim.simulate(deadly(str(tmp_path / "once"), False), scheduler=address, **options)
+        assert (tmp_path / "once").exists()
+        assert run.cost_rate == pmsim.simulate(make(), **options).cost_rate
+        with pytest.raises(pmsim.RunError, match="died 3 times"):
+            pmsim.simulate(
+                deadly(str(tmp_path / "always"), True), seed=1, cycles=100, scheduler=address
+            )
+
+
+def test_a_missing_scheduler_or_missing_workers_give_an_error(monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    with socket.socket() as unused:  # a port of our own, on which nothing listens
+        unused.bind(("127.0.0.1", 0))
+        result = cli("simulate", "lim", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+    assert result.exit_code == 2 and "No Dask scheduler answers" in result.stderr
+    with start(0) as running:
+        result = cli("simulate", "lim", "--scheduler", running.scheduler_address)
+    assert result.exit_code == 4 and "no workers" in result.stderr
+
+
+def test_a_cluster_that_goes_away_gives_an_error(monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE", 1)
+    with start(1) as running, pytest.raises(pmsim.RunError, match="lost"):
+        address = running.scheduler_address
+        pmsim.simulate(
+            make(), seed=1, cycles=10**8, scheduler=address, progress=lambda _: running.close()
+        )

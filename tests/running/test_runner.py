@@ -1,0 +1,208 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import joblib
+import numpy as np
+import pytest
+from helpers import cli_json, make
+from pytest import approx
+
+import pmsim
+from analytic.model import HazardFunction
+from pmsim.running import workers
+from pmsim.running.moments import Histogram, Moments
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Start workers however short the run."""
+    monkeypatch.setattr(workers, "WORTHWHILE", 0)
+
+
+@pytest.mark.parametrize(
+    ("engine", "cycles"), [("batch", 100_000), ("simpy", 12_000), ("batch", None)]
+)
+def test_the_same_seed_gives_the_same_bits_on_any_workers(engine, cycles, eager):
+    one, two = (
+        pmsim.simulate(make(), seed=3, cycles=cycles, engine=engine, jobs=n) for n in (1, 2)
+    )
+    assert one.as_json() == two.as_json()
+
+
+def test_a_run_with_no_seed_reports_one_that_repeats_it():
+    first = pmsim.simulate(make())
+    again = pmsim.simulate(make(), seed=first.seed, cycles=first.cycles)
+    assert (again.cost_rate, again.stderr) == (first.cost_rate, first.stderr)
+    assert pmsim.simulate(make(), cycles=10).seed != first.seed
+
+
+def test_a_short_run_starts_no_workers(monkeypatch):
+    monkeypatch.setattr(joblib, "Parallel", None)
+    assert pmsim.simulate(make(), seed=1, cycles=100_000, jobs=2).cycles == 100_000
+
+
+def test_a_callers_own_backend_is_used():
+    class Counting(joblib.parallel.ThreadingBackend):
+        calls = 0
+
+        def submit(self, *arguments, **options):
+            Counting.calls += 1
+            return super().submit(*arguments, **options)
+
+    with joblib.parallel_config(backend=Counting(), n_jobs=2):
+        threaded = pmsim.simulate(make(), seed=1, cycles=50_000)
+    assert Counting.calls > 1
+    assert threaded.cost_rate == pmsim.simulate(make(), seed=1, cycles=50_000, jobs=1).cost_rate
+
+
+def test_what_a_run_keeps_does_not_grow_with_it():
+    kept = []
+
+    def progress(_):
+        kept.append(tracemalloc.get_traced_memory()[0])
+
+    tracemalloc.start()
+    pmsim.simulate(make(), seed=1, cycles=3_000_000, jobs=1, progress=progress)
+    tracemalloc.stop()
+    assert max(kept) - kept[0] < 3_000_000 / 8  # under one bit a cycle
+
+
+def test_merged_summaries_equal_those_of_the_whole():
+    table = np.random.default_rng(1).random((3, 1000)) + np.array([[1e6], [1], [0]])
+    merged = Moments.of(table[:, :300]).merged(Moments.of(table[:, 300:]))
+    assert merged.products == approx(np.cov(table) * 999)
+    values = np.append(np.zeros(200), table[2] * 1e4)
+    halves = [Histogram.of(Histogram.key(half)) for half in np.split(values, [700])]
+    for share in (0.1, 0.5, 0.99):
+        exact = np.quantile(values, share, method="inverted_cdf")
+        assert exact <= Histogram.merged(*halves).quantile(share) <= exact * 1.001
+
+
+def test_the_ratio_estimator_allows_for_correlation():
+    length = np.random.default_rng(1).exponential(size=1000)
+    estimate = Moments.of(np.array([3 * length, length])).ratio(0, 1)
+    assert (estimate.value, estimate.stderr) == approx((3, 0), abs=1e-7)
+
+
+def deadly(marker, always):
+    """A PM rule that ends the worker that runs it: once, or every time."""
+    parent = os.getpid()
+
+    def rule(state):
+        if os.getpid() != parent and (always or not marker.exists()):
+            marker.touch()
+            os._exit(1)
+        return state._replace(age=0.6 * state.age)
+
+    return make({"pm": rule})
+
+
+def test_a_killed_worker_costs_a_retry(tmp_path, eager):
+    run = pmsim.simulate(deadly(tmp_path / "died", False), seed=1, cycles=50_000, jobs=2)
+    assert (tmp_path / "died").exists()
+    assert run.cost_rate == pmsim.simulate(make(), seed=1, cycles=50_000, jobs=1).cost_rate
+
+
+def test_a_chunk_that_always_kills_its_worker_is_an_error(tmp_path, eager):
+    with pytest.raises(pmsim.RunError, match="died 3 times"):
+        pmsim.simulate(deadly(tmp_path / "died", True), seed=1, cycles=50_000, jobs=2)
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_command_resumes_to_the_same_bits(tmp_path, stop, status):
+    arguments = ["simulate", "lim", "--cycles", "4000000", "--jobs", "1"]
+    folder = tmp_path / "saved"
+    command = [sys.executable, "-m", "pmsim", *arguments, "--resume", folder]
+    # A shell that runs the tests in the background would have its children ignore Ctrl-C.
+    listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=listen
+    ) as process:
+        while len(list(folder.glob("chunk*"))) < 2 and process.poll() is None:
+            time.sleep(0.002)
+        process.send_signal(stop)
+        assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode == status
+    resumed = cli_json(*arguments, "--resume", folder)
+    assert resumed["seed"] == json.loads((folder / "run.json").read_text())["seed"]
+    assert resumed == cli_json(*arguments, "--seed", resumed["seed"])
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["validate", "lim", "--cycles", 500, "--neighbours", "--tolerance", 0.2],
+        ["sweep", "lim", "--vary", "pm.p=0.7,0.8"],
+        ["stress", "lim", "--vary", "departures.frailty=0.5", "--tolerance", 0.05],
+        ["compare", "age", "--tolerance", 0.05],
+        [
+            "fit",
+            "pump-log",
+            "--scenario",
+            "pump-costs",
+            "--family",
+            "weibull",
+            "--pm-effect",
+            "kijima1",
+            "--repair-effect",
+            "minimal",
+            "--bootstrap",
+            3,
+        ],
+    ],
+)
+def test_every_command_reads_its_saved_work_back(tmp_path, command, monkeypatch):
+    plain = cli_json(*command, "--seed", 1)
+    assert cli_json(*command, "--seed", 1, "--resume", tmp_path) == plain
+    monkeypatch.setattr("pmsim.files.resume.Folder.write", None)
+    assert cli_json(*command, "--resume", tmp_path) == plain
+
+
+def test_a_folder_from_another_run_is_refused(tmp_path):
+    def resume(scenario=None, seed=1, folder=tmp_path):
+        pmsim.simulate(scenario or make(), seed=seed, cycles=100, resume=folder)
+
+    resume()
+    with pytest.raises(pmsim.InputError, match="another seed"):
+        resume(seed=2)
+    with pytest.raises(pmsim.InputError, match="another scenario"):
+        resume(make({"costs.pm": 2}))
+    with pytest.raises(pmsim.InputError, match="Python function"):
+        resume(make({"lifetime": HazardFunction(np.sqrt)}), folder=tmp_path / "other")
+    next(tmp_path.glob("chunk*")).write_text("{")
+    with pytest.raises(pmsim.InputError, match="damaged"):
+        resume()
+    (tmp_path / "run.json").unlink()
+    with pytest.raises(pmsim.InputError, match="not a resume folder"):
+        resume()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_long_run_shows_progress_on_a_terminal():
+    ours, theirs = os.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "pmsim",
+        "simulate",
+        "lim",
+        "--cycles",
+        "1000000000",
+        "--jobs",
+        "1",
+    ]
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        shown = b""
+        try:
+            while b"%" not in shown:
+                shown += os.read(ours, 1000)
+        finally:
+            process.kill()
+            os.close(ours)
+    assert b"Working" in shown

@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+from helpers import EFFECTS, OPEN, make, unscheduled, within
+from pytest import approx
+from scipy import stats
+
+import analytic
+import pmsim
+from analytic.model import Weibull
+from pmsim.battery import matched
+from pmsim.result import Run, following
+from pmsim.search import Search
+
+FRAIL = {"departures.frailty": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("world", "twin"),
+    [
+        # Each world has departures, and a twin with none whose closed form is the same.
+        (OPEN | {"pm": EFFECTS["kijima1"]} | FRAIL, OPEN | {"pm": EFFECTS["kijima1"]}),
+        (OPEN | {"departures.pm_ineffective": 1}, OPEN | {"pm.theta": 1}),
+        (OPEN | {"pm.theta": 0.2} | FRAIL, OPEN | {"pm.theta": 0.2}),
+    ],
+)
+def test_the_search_by_simulation_comes_within_half_a_percent(world, twin):
+    found = pmsim.optimize(make(world), seed=1, jobs=1)
+    exact = analytic.cost_rate(
+        make(twin).decide(**{k: found.scenario.decisions[k] for k in ("period", "replace_after")})
+    )
+    assert exact < 1.005 * analytic.optimize(make(twin)).cost_rate
+    assert within(found.best.cost_rate, exact, found.best.stderr)
+
+
+def test_the_search_moves_far_from_the_theory_when_it_should():
+    times = {"repair_time": 0.3, "pm_time": 0.01, "replacement_time": 0.1}
+    scenario = make(OPEN, {"pm": EFFECTS["kijima1"], "departures": times, "costs.downtime": 60})
+
+    def exact(period, replace_after, **_):
+        parts = analytic.components(scenario.decide(period=period, replace_after=replace_after))
+        down = 0.3 * parts["repair"] + 0.01 * parts["pm"] / 0.8 + 0.1 * parts["replacement"] / 9
+        return (sum(parts.values()) + 60 * down) / (1 + down)
+
+    best = min(exact(x, n) for x in np.geomspace(0.1, 1, 60) for n in range(1, 12))
+    found = pmsim.optimize(scenario, seed=1, jobs=1)
+    assert exact(**found.scenario.decisions) < 1.005 * best
+    regret = exact(**found.analytic.scenario.decisions) / exact(**found.scenario.decisions) - 1
+    assert regret > 0.2 and within(found.regret.value, regret, found.regret.stderr)
+    assert all(exact(**policy) < 1.02 * best for policy in found.alike)
+
+
+@pytest.mark.parametrize("example", ["hwang-park", "failure-count", "age", "sequential", "horizon"])
+def test_the_search_handles_every_kind_of_decision(example):
+    # With no help from the theory's start or its policy as a rival.
+    scenario = pmsim.load(example)
+    search = Search(scenario, Run("optimize", scenario, 1), 1)
+    if example not in ("sequential", "horizon"):
+        search.theory = lambda **_: {}
+    assert analytic.cost_rate(search.best()) < 1.005 * analytic.optimize(scenario).cost_rate
+
+
+def test_a_world_with_a_closed_form_is_priced_by_it():
+    scenario = pmsim.load("pump")
+    result = pmsim.stress(scenario, {"lifetime.scale": [1.2, 1.5, 1.7]}, seed=1, jobs=1)
+    for row in result.rows:
+        change = {"lifetime.scale": row["value"]}
+        true, best = (
+            analytic.cost_rate(pmsim.changed(result.scenario, change)),
+            analytic.optimize(pmsim.changed(scenario, change)),
+        )
+        assert row["regret"] == row["regret_low"] == approx(true / best.cost_rate - 1)
+        assert row["closed_form_error"] == approx(result.analytic.cost_rate / true - 1)
+        assert within(row["simulated"]["cost_rate"], true, row["simulated"]["stderr"])
+    (size,) = result.ranking[0]["passes_5_percent_at"]
+    assert pmsim.stress(scenario, {"lifetime.scale": [size]}, seed=1).rows[0]["regret"] == approx(
+        0.05, abs=0.003
+    )
+
+    def worst(policy):
+        worlds = [
+            pmsim.changed(scenario, {"lifetime.scale": scale}) for scale in (1.2, 1.5, 1.7, 2)
+        ]
+        return max(
+            analytic.cost_rate(following(w, policy)) / analytic.optimize(w).cost_rate - 1
+            for w in worlds
+        )
+
+    assert result.robust["worst_regret"] == approx(worst(result.robust["policy"]))
+    assert result.robust["worst_regret"] < result.robust["kept_worst_regret"] / 3
+
+
+def test_the_best_policy_is_chosen_afresh_even_if_the_file_fixes_it():
+    (row,) = pmsim.stress(
+        make({"pm": EFFECTS["kijima1"]}), {"departures.frailty": [0.3]}, seed=1
+    ).rows
+    best = analytic.optimize(make(OPEN, {"pm": EFFECTS["kijima1"]})).cost_rate
+    assert row["method"] == "simulation"
+    assert row["regret"] == approx(
+        analytic.cost_rate(make({"pm": EFFECTS["kijima1"]})) / best - 1, abs=0.005
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [
+        ("gamma", stats.gamma),
+        ("lognormal", stats.lognorm),
+        ("loglogistic", stats.fisk),
+        ("gompertz", stats.gompertz),
+    ],
+)
+def test_another_family_keeps_the_mean_and_variance(family, law):
+    other = matched(Weibull(2.5, 40), family)
+    assert law.stats(other.shape, scale=other.scale) == approx(
+        stats.weibull_min.stats(2.5, scale=40)
+    )
+
+
+def test_the_battery_covers_what_has_a_meaning_and_ranks_it():
+    result = pmsim.stress(pmsim.load("age"), seed=1, tolerance=0.05, jobs=1)
+    keys = {
+        "departures.replacement_time",
+        "departures.frailty",
+        "lifetime.shape",
+        "lifetime.scale",
+        "lifetime.family",
+    }
+    assert {row["key"] for row in result.rows} == keys
+    regrets = [entry["regret"] for entry in result.ranking]
+    assert regrets == sorted(regrets, reverse=True) and len(result.table) == len(result.rows)
+
+
+@pytest.mark.parametrize("key", ["departures.pm_skipped", "policy.period", "departures.nonsense"])
+def test_a_case_with_no_meaning_is_refused_by_name(key):
+    with pytest.raises(pmsim.InputError, match=key):
+        pmsim.stress(make(unscheduled("age", period=1)), {key: [0.5]}, seed=1)
+
+
+def test_compare_ranks_each_kind_at_its_own_optimum():
+    result = pmsim.compare(
+        pmsim.load("pump", {"costs.failure": 20_000}), seed=1, tolerance=0.02, jobs=1
+    )
+    rows = {row["name"]: row for row in result.rows}
+    assert list(rows)[:2] == ["sequential PM", "periodic PM"] and len(rows) == 7
+    assert rows["run to failure"]["cost_rate"] == approx(
+        29_000 / stats.weibull_min.mean(2.5, scale=2)
+    )
+    for row, scenario in zip(result.rows[1:], result.scenarios[1:], strict=True):
+        assert row["saving"] == approx(
+            1 - analytic.cost_rate(scenario) / rows["run to failure"]["cost_rate"]
+        )
+        gap = row["cost_rate"] / result.rows[0]["cost_rate"] - 1
+        # Two Weibull optima of one count expect the same failures, up to the optimiser's accuracy.
+        # Common random numbers then see no difference between them, and give no standard error.
+        assert within(row["excess"], gap, max((row["excess_high"] - row["excess"]) / 2.64, 1e-7))
+        assert row["confirmed"] or gap < 0.01

@@ -1,0 +1,156 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import EFFECTS, OPEN, WARRANTIES, decides, make, unscheduled, weibull
+from pytest import approx
+from scipy import integrate, special
+
+import analytic
+import pmsim
+from analytic import InputError, cost_rate, optimize
+from analytic.forms.rates import priced
+from analytic.model import Weibull
+from analytic.optima import explicit
+
+
+@pytest.mark.parametrize(
+    ("scenario", "method"),
+    [
+        (pmsim.load("lim"), "Lim's explicit"),
+        (pmsim.load("lim", {"pm.p": 0.3, "lifetime.shape": 2.2}), "Lim's explicit"),
+        (pmsim.load("lim", {"policy.period": 0.5}), "L(x, N)"),
+        (pmsim.load("lim", {"policy.period": 0.5, "pm.p": 1}), "L(x, N)"),
+        (pmsim.load("lim", {"policy.period": 0.5, "pm.p": 0.2}), "L(x, N)"),
+        (pmsim.load("zou"), "Zou's"),
+        (pmsim.load("jung-renewing", {"warranty.length": 1.0, "costs.repair": 40}), "zero-period"),
+    ],
+)
+def test_the_papers_solutions_are_used_and_match_a_search(scenario, method, monkeypatch):
+    direct = optimize(scenario)
+    for name in ("lim_period", "lim_count", "zou_period", "zero_period"):
+        monkeypatch.setattr(explicit, name, lambda *_: None)
+    searched = optimize(scenario)
+    assert method in direct.method and method not in searched.method
+    assert searched.cost_rate == approx(direct.cost_rate, rel=1e-10)
+    assert decides(searched.scenario, direct.scenario.decisions)
+
+
+def test_the_first_local_minimum_in_the_count_is_not_taken_for_the_best():
+    scenario = pmsim.load("lim", {"pm.p": 0.2, "costs.replacement": 2})
+    one, two, three = (optimize(scenario.decide(replace_after=n)).cost_rate for n in (1, 2, 3))
+    best = optimize(scenario)
+    assert best.cost_rate < two < min(one, three)
+    assert best.scenario.policy.replace_after == "never"
+
+
+def test_a_count_in_the_thousands_is_found():
+    scenario = make(OPEN, {"pm": EFFECTS["kijima1"] | {"theta": 0.01}, "costs.pm": 1e-4})
+    best = optimize(scenario)
+    count = best.scenario.policy.replace_after
+    assert count > 1000
+    assert all(
+        optimize(scenario.decide(replace_after=count + d)).cost_rate > best.cost_rate
+        for d in (-5, 5)
+    )
+
+
+def test_a_cap_is_reported():
+    costs = {"replacement": 100, "repair": 60, "pm": {"full": 100, "a": 1, "b": 2}}
+    best = optimize(pmsim.load("hwang-park", {"costs": costs}))
+    assert best.capped and best.scenario.policy.replace_after == 100
+    assert "max_periods" in best.notes[0]
+    assert not optimize(pmsim.load("hwang-park")).capped
+
+
+@pytest.mark.parametrize(("family", "shape"), [("lognormal", 0.25), ("loglogistic", 8)])
+def test_a_falling_hazard_gives_never_at_zero_and_the_best_finite_policy(family, shape):
+    lifetime = {"lifetime": {"family": family, "shape": shape, "scale": 1}, "costs.replacement": 1}
+    scenario = make(unscheduled("periodic", period="optimal", replace_after=1), lifetime)
+    best = optimize(scenario)
+    assert (best.scenario.policy.period, best.cost_rate) == ("never", 0)
+    assert "falls to 0" in best.notes[0]
+    x = best.finite.scenario.policy.period
+    assert best.finite.cost_rate < min(priced(scenario, period=x * k) for k in (0.99, 1.01))
+
+
+def test_the_near_optimal_range_ends_one_percent_above_the_best():
+    best = optimize(pmsim.load("jung-renewing"))
+    low, high = best.near_optimal
+    assert low < best.scenario.policy.period < high
+    for end in (low, high):
+        assert priced(best.scenario, period=end) == approx(1.01 * best.cost_rate, rel=1e-6)
+
+
+def test_canfields_restoration_bounds_the_period():
+    best = optimize(
+        make({"policy.period": "optimal", "pm": {"effect": "canfield", "restoration": 3}})
+    )
+    assert best.scenario.policy.period == approx(3)
+    assert "restoration" in best.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (weibull(0.7) | {"pm": {"effect": "canfield", "fraction": 1}}, "negative"),
+        ({"policy.replace_after": "never", "pm": EFFECTS["kijima1"]}, "infinite"),
+        (OPEN | {"costs.pm": 0, "pm": EFFECTS["kijima1"]}, "no best policy"),
+        (OPEN | {"costs.pm": 0}, "no best policy"),
+        (
+            weibull(1) | unscheduled("age", period=1) | {"objective.criterion": "per-cycle"},
+            "infinite mean",
+        ),
+    ],
+)
+def test_what_has_no_answer_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        optimize(make(changes))
+
+
+def test_an_open_decision_has_no_cost_rate():
+    with pytest.raises(InputError, match="optimize"):
+        cost_rate(make(OPEN))
+
+
+@pytest.mark.parametrize("effect", ["kijima1", "kijima2", "improvement-factor", "canfield"])
+def test_never_is_the_limit_of_many_periods(effect):
+    changes = {
+        "lifetime.family": "gamma",
+        "pm": EFFECTS[effect],
+        "warranty": WARRANTIES["renewing"],
+    }
+    near, nearer, limit = (
+        cost_rate(make(changes, {"policy.replace_after": n})) for n in (1000, 100_000, "never")
+    )
+    assert abs(nearer - limit) < abs(near - limit) / 30
+
+
+def test_replacement_at_the_nth_failure_of_a_weibull_unit():
+    def exact(n):
+        return ((n - 1) + 9 + 0.5 * n) / (1.1 * special.poch(n, 1 / 2.4))
+
+    for n in (1, 3, 5000):
+        assert cost_rate(make(unscheduled("failure-count", failures=n))) == approx(
+            exact(n), rel=1e-8
+        )
+    best = optimize(make(unscheduled("failure-count", failures="optimal")))
+    assert best.scenario.policy.failures == min(range(1, 50), key=exact)
+
+
+def test_unequal_periods_are_a_local_minimum_and_beat_equal_ones():
+    best = optimize(pmsim.load("sequential"))
+    periods = np.array(best.scenario.policy.periods)
+    assert best.cost_rate < 0.95 * optimize(pmsim.load("hybrid")).cost_rate
+    for step in np.vstack([np.eye(periods.size), -np.eye(periods.size)]) * 0.003:
+        assert priced(best.scenario, periods=periods + step) > best.cost_rate
+
+
+def test_many_ages_at_once_match_a_direct_search():
+    harms = np.array([0, 0.5, 4, 1e6])
+    ages, rates = analytic.optimal_ages(Weibull(3, 1), 1, harms)
+    assert (ages[0], rates[0]) == (math.inf, approx(1 / special.gamma(4 / 3)))
+    for age, rate, harm in zip(ages[1:], rates[1:], harms[1:], strict=True):
+        lived = integrate.quad(lambda t: math.exp(-(t**3)), 0, age)[0]
+        assert rate == approx((1 + harm * -math.expm1(-(age**3))) / lived)
+        assert rate == approx(harm * 3 * age**2)  # at the optimum, the rate is the marginal cost
