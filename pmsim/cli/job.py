@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,7 +32,9 @@ def _complain(message: str) -> None:
 def exits() -> Iterator[None]:
     """Turns an error into one message and its exit status."""
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain(f"Warning: {message}")
+            yield
     except (InputError, RunError) as error:
         _complain(f"Error: {error}")
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None

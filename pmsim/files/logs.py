@@ -62,6 +62,8 @@ def _assets(names: Any) -> str:
 
 def _events(cells: pd.DataFrame, layout: LogFormat, remarks: list[str]) -> pd.DataFrame:
     """The rows that are not skipped, with each code turned into its meaning."""
+    if "" not in layout.codes:
+        _refuse(cells, cells["event"] == "", "the event is blank.")
     known = {name: name for name in MEANINGS[:-1]}
     known |= {folded(str(code)): folded(meaning) for code, meaning in layout.codes.items()}
     meanings = cells["event"].map(

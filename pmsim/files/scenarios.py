@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -36,7 +37,10 @@ def locate(source: str | PathLike[str]) -> Path:
 
 def read_tables(source: str | PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML scenario, or of the scenario inside a JSON result."""
-    text, _ = decode(read_bytes(locate(source), MAX_BYTES))
+    text, guessed = decode(read_bytes(locate(source), MAX_BYTES))
+    if guessed:
+        message = f"{source} is not UTF-8, so it was read as {guessed}. Check its labels."
+        warnings.warn(message, UnicodeWarning, stacklevel=3)
     try:
         if not text.lstrip().startswith("{"):
             return tomllib.loads(text + "\n")

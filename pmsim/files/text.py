@@ -31,19 +31,31 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     """The text with plain line ends, and the name of its code page if that had to be guessed."""
     guessed = None
     encoding = encoding or next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:4096]:  # UTF-16 with no mark: ASCII has a zero byte
-        odd, even = data[1:4096:2].count(0), data[:4096:2].count(0)
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    odd, even = data[1:4096:2].count(0), data[:4096:2].count(0)
+    if encoding is None and max(odd, even) > len(data[:4096]) / 8:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"  # there, ASCII has a zero byte
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"the encoding {encoding!r} is not known.") from None
-    except UnicodeError:
-        guessed = None if encoding else _code_page(data)
+    except UnicodeDecodeError as error:
+        guessed = None if encoding or _mostly_utf8(data) else _code_page(data)
         if guessed is None:
-            raise InputError(f"is not text in {encoding or 'any known encoding'}.") from None
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not text in {encoding or 'UTF-8'}.") from None
         text = data.decode(guessed)
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), guessed
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} holds a zero byte, so the file is damaged or is not text.")
+    return text, guessed
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether this is UTF-8 with a stray byte, which no code page would read rightly."""
+    text = data.decode(errors="replace")
+    accented = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 2 * text.count("\ufffd") <= accented
 
 
 def _code_page(data: bytes) -> str | None:

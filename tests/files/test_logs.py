@@ -154,6 +154,9 @@ UNCLEAR = "asset,time,event\nA,01/02/2020,failure\nA,03/04/2020,failure\nA,05/06
         ),
         (CLEAN.replace("time", "hours"), ["no header", "--column"]),
         ("", ["no header"]),
+        (CLEAN.replace(",pm", ","), ["row 3", "event is blank"]),
+        (CLEAN.replace("pm", "p\0m"), ["line 3", "zero byte"]),
+        (CLEAN.encode().replace(b"pm", b"p\xffm"), ["line 3", "UTF-8"]),
     ],
 )
 def test_a_doubtful_log_is_refused_by_row(read, content, words):

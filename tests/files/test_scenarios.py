@@ -8,11 +8,18 @@ TEXT = examples()["jung-renewing"].read_text()
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     file = tmp_path / "pump.toml"
     file.write_bytes(TEXT.replace('"years"', '"années"').replace("\n", newline).encode(encoding))
     assert pmsim.load(file) == pmsim.load("jung-renewing", {"time_unit": "années"})
+
+
+def test_a_guessed_code_page_is_warned_of(tmp_path):
+    file = tmp_path / "pump.toml"
+    file.write_bytes(TEXT.replace('"years"', '"années"').encode("cp1252"))
+    result = cli("optimize", file)
+    assert "0.571 années" in result.stdout and "read as cp1252" in result.stderr
 
 
 @pytest.mark.parametrize(
