@@ -75,9 +75,8 @@ class Search:
                 samples = samples_for([plan], self.engine, self.run.seed, key, error, 1e-3 / error)
                 self.sizes[size] = samples, blocks.block_size(plan, self.engine)
             samples, block = self.sizes[size]
-            rate = Paired([plan], self.engine, samples, self.run.seed, (*key, 1), block=block).rate(
-                0
-            )
+            paired = Paired([plan], self.engine, samples, self.run.seed, (*key, 1), block=block)
+            rate = paired.rate(0)
         except InputError as error:
             self.refusal = self.refusal or error
             return Candidate(math.inf, decisions)
@@ -104,10 +103,8 @@ class Search:
 
         found = [_line(at, 0.0, PERIOD_STEP)]
         if self.world.objective.horizon and found[0].rate < math.inf:
-            count, mean = (
-                amount(fixed.get("replace_after", 1)),
-                np.mean(found[0].decisions[self.key]),
-            )
+            count = amount(fixed.get("replace_after", 1))
+            mean = np.mean(found[0].decisions[self.key])
             fits = sorted(fitting(self.world, count, mean), key=lambda fit: abs(fit - mean))
             found += [at(math.log(fit / np.mean(start))) for fit in fits[:3]]
         return min(found, key=lambda candidate: candidate.rate)

@@ -34,6 +34,7 @@ def one_failure_at_most(s: Scenario) -> float:
     return float(s.costs.replacement + s.costs.failure * -np.expm1(-first_period(s)))
 
 
+KIJIMA_2 = pmsim.load("pump", {"pm.effect": "kijima2", "policy.replace_after": 6})
 #: Each planted error: the example that it is made on, and the wrong formula.
 ERRORS: dict[str, tuple[str, Callable[[Scenario], float]]] = {
     "none (the right formula)": ("jung-renewing", cost_rate),
@@ -49,7 +50,7 @@ ERRORS: dict[str, tuple[str, Callable[[Scenario], float]]] = {
     "the first period dropped": ("lim", lambda s: cost_rate(s) - first_period(s) / length(s)),
     "a mean of ratios": ("age", mistaking({"objective.criterion": "per-cycle"})),
     "the wrong pro-rata rule": ("jung-non-renewing", mistaking({"warranty.pro_rata": "age"})),
-    "Kijima I for II": ("hwang-park", mistaking({"pm.effect": "kijima1"})),
+    "Kijima I for II": ("pump with Kijima II", mistaking({"pm.effect": "kijima1"})),
     "1 - θ for θ": ("pump", mistaking({"pm.theta": 0.7})),
     "the harm of a failure left out": ("jung-renewing", mistaking({"costs.failure": 0})),
     "the warranty left out of the cycle": (
@@ -70,7 +71,7 @@ ERRORS: dict[str, tuple[str, Callable[[Scenario], float]]] = {
 
 def trial(index: int, name: str) -> dict[str, Any]:
     example, formula = ERRORS[name]
-    best = analytic.optimize(pmsim.load(example))
+    best = analytic.optimize(KIJIMA_2 if example == "pump with Kijima II" else pmsim.load(example))
     verdicts = [
         pmsim.validate(
             best.scenario, claim=formula, seed=seed, engine="batch", tolerance=TOLERANCE, jobs=1

@@ -1,6 +1,7 @@
 """Scenarios and checks that the tests share."""
 
 import json
+import os
 from pathlib import Path
 
 from pytest import approx
@@ -39,6 +40,20 @@ WARRANTIES = {
 OPEN = {"policy.period": "optimal", "policy.replace_after": "optimal"}
 
 
+#: A quick run of `fit` that goes all the way to a decision.
+FIT = [
+    "fit",
+    "pump-log",
+    "--scenario",
+    "pump-costs",
+    "--family",
+    "weibull",
+    "--pm-effect",
+    "kijima1",
+]
+FIT += ["--repair-effect", "minimal", "--bootstrap", "5"]
+
+
 def make(*changes):
     """BASE with some dotted keys changed."""
     tables = BASE
@@ -68,6 +83,21 @@ def decides(scenario, expected, rel=1e-5):
     }
     assert {name: scenario.decisions[name] for name in expected} == wanted
     return True
+
+
+def deadly(marker, always):
+    """BASE, with a PM rule that ends the worker that runs it: once, or every time."""
+    parent = os.getpid()
+
+    def rule(state):
+        if os.getpid() != parent and (always or not marker.exists()):
+            marker.touch()
+            os._exit(1)
+        return state._replace(age=0.6 * state.age)
+
+    # By value, because a worker can't import this module.
+    rule.__module__ = "__main__"
+    return make({"pm": rule})
 
 
 def cli(*arguments):

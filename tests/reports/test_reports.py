@@ -8,7 +8,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from helpers import cli, cli_json
+from helpers import FIT, cli, cli_json
 from matplotlib import pyplot
 
 import analytic
@@ -19,18 +19,6 @@ LABELS = [
     word for key in ("name", "time_unit", "currency") for word in ("--set", f"{key}={HOSTILE}")
 ]
 QUICK = ["--seed", 1, "--tolerance", 0.05]
-FIT = [
-    "--family",
-    "weibull",
-    "--pm-effect",
-    "kijima1",
-    "--repair-effect",
-    "minimal",
-    "--bootstrap",
-    5,
-    "--seed",
-    1,
-]
 REPORTS = {
     "validate": (["validate", "jung-renewing", *QUICK], 4),
     "never": (["validate", "lim", "--set", "pm.p=0.3", *QUICK], 4),
@@ -43,7 +31,7 @@ REPORTS = {
     ),
     "stress": (["stress", "lim", "--vary", "departures.pm_time=0.1", *QUICK], 2),
     "compare": (["compare", "age", *QUICK], 1),
-    "fit": (["fit", "pump-log", "--scenario", "pump-costs", *FIT], 3),
+    "fit": ([*FIT, "--seed", 1], 3),
 }
 
 

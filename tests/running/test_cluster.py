@@ -1,12 +1,11 @@
 """A real Dask scheduler and workers, on 127.0.0.1 with the dashboard off."""
 
 import logging
-import os
 import socket
 
 import pytest
 from distributed import LocalCluster
-from helpers import cli, cli_json, make
+from helpers import FIT, cli, cli_json, deadly, make
 
 import pmsim
 from pmsim.running import cluster
@@ -27,35 +26,13 @@ def start(workers):
     )
 
 
-def deadly(marker, always):
-    parent = os.getpid()
-
-    def rule(state):
-        if os.getpid() != parent and (always or not os.path.exists(marker)):
-            open(marker, "w").close()
-            os._exit(1)
-        return state._replace(age=0.6 * state.age)
-
-    return make({"pm": rule})
-
-
 def test_a_cluster_gives_the_local_bits_and_survives_a_lost_worker(tmp_path):
-    fit = [
-        "--family",
-        "weibull",
-        "--pm-effect",
-        "kijima1",
-        "--repair-effect",
-        "minimal",
-        "--bootstrap",
-        3,
-    ]
     commands = [
         ["simulate", "pump", "--cycles", 50_000],
         ["validate", "lim", "--tolerance", 0.05],
         ["sweep", "lim", "--vary", "pm.p=0.7,0.8"],
         ["stress", "lim", "--vary", "departures.frailty=0.5", "--tolerance", 0.05],
-        ["fit", "pump-log", "--scenario", "pump-costs", *fit],
+        FIT,
     ]
     with start(2) as running:
         address = running.scheduler_address
@@ -66,13 +43,11 @@ def test_a_cluster_gives_the_local_bits_and_survives_a_lost_worker(tmp_path):
             )
             assert running.scheduler.n_tasks > before
         options = {"seed": 1, "cycles": 30_000}
-        run = pmsim.simulate(deadly(str(tmp_path / "once"), False), scheduler=address, **options)
+        run = pmsim.simulate(deadly(tmp_path / "once", False), scheduler=address, **options)
         assert (tmp_path / "once").exists()
         assert run.cost_rate == pmsim.simulate(make(), **options).cost_rate
         with pytest.raises(pmsim.RunError, match="died 3 times"):
-            pmsim.simulate(
-                deadly(str(tmp_path / "always"), True), seed=1, cycles=100, scheduler=address
-            )
+            pmsim.simulate(deadly(tmp_path / "always", True), seed=1, cycles=100, scheduler=address)
 
 
 def test_a_missing_scheduler_or_missing_workers_give_an_error(monkeypatch):

@@ -9,7 +9,7 @@ import tracemalloc
 import joblib
 import numpy as np
 import pytest
-from helpers import cli_json, make
+from helpers import FIT, cli_json, deadly, make
 from pytest import approx
 
 import pmsim
@@ -89,19 +89,6 @@ def test_the_ratio_estimator_allows_for_correlation():
     assert (estimate.value, estimate.stderr) == approx((3, 0), abs=1e-7)
 
 
-def deadly(marker, always):
-    """A PM rule that ends the worker that runs it: once, or every time."""
-    parent = os.getpid()
-
-    def rule(state):
-        if os.getpid() != parent and (always or not marker.exists()):
-            marker.touch()
-            os._exit(1)
-        return state._replace(age=0.6 * state.age)
-
-    return make({"pm": rule})
-
-
 def test_a_killed_worker_costs_a_retry(tmp_path, eager):
     run = pmsim.simulate(deadly(tmp_path / "died", False), seed=1, cycles=50_000, jobs=2)
     assert (tmp_path / "died").exists()
@@ -140,20 +127,7 @@ def test_a_stopped_command_resumes_to_the_same_bits(tmp_path, stop, status):
         ["sweep", "lim", "--vary", "pm.p=0.7,0.8"],
         ["stress", "lim", "--vary", "departures.frailty=0.5", "--tolerance", 0.05],
         ["compare", "age", "--tolerance", 0.05],
-        [
-            "fit",
-            "pump-log",
-            "--scenario",
-            "pump-costs",
-            "--family",
-            "weibull",
-            "--pm-effect",
-            "kijima1",
-            "--repair-effect",
-            "minimal",
-            "--bootstrap",
-            3,
-        ],
+        FIT,
     ],
 )
 def test_every_command_reads_its_saved_work_back(tmp_path, command, monkeypatch):
