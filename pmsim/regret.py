@@ -39,7 +39,7 @@ def _exact(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, 
     with suppress(InputError):  # a limit has a closed form even where it can't be simulated
         found["simulated"] = estimate(kept, run, stream=stream)[0].figures()
     best = analytic.optimize(world)
-    if best.finite:
+    if best.finite and best.finite.cost_rate <= found["cost_rate"] * (1 + 1e-9):
         best, found["note"] = (
             best.finite,
             "The hazard falls to 0, so the best finite policy stands in.",

@@ -143,7 +143,12 @@ class Search:
                 start = np.array(found.decisions.get(self.key, start))
                 return found
 
-            best = _line(level, float(np.clip(near.get("theta", 0.5), 0.1, 0.9)), LEVEL_STEP)
+            # Large counts are dear and alike, so one gets a θ of its own only if it leads.
+            lead = min((found.rate for found in self.found.values()), default=math.inf)
+            theta = near.get("theta", 0.5)
+            best = level(theta) if size >= FEW and lead < math.inf else Candidate(0.0, {})
+            if best.rate <= lead or best.rate == math.inf:
+                best = _line(level, float(np.clip(theta, 0.1, 0.9)), LEVEL_STEP)
         self.found[count] = best
         return best
 

@@ -41,17 +41,8 @@ OPEN = {"policy.period": "optimal", "policy.replace_after": "optimal"}
 
 
 #: A quick run of `fit` that goes all the way to a decision.
-FIT = [
-    "fit",
-    "pump-log",
-    "--scenario",
-    "pump-costs",
-    "--family",
-    "weibull",
-    "--pm-effect",
-    "kijima1",
-]
-FIT += ["--repair-effect", "minimal", "--bootstrap", "5"]
+FIT = ["fit", "pump-log", "--scenario", "pump-costs", "--bootstrap", "5", "--family", "weibull"]
+FIT += ["--pm-effect", "kijima1", "--repair-effect", "minimal"]
 
 
 def make(*changes):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.forms.rates import components, cost_rate
+from analytic.forms.rates import components, cost_rate, priced
 from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, InputError
 from analytic.model.effects import NEGATIVE_INTENSITY, Canfield
 from analytic.model.policies import FailureCount, Periodic, Sequential
@@ -52,6 +52,16 @@ def _refuse_if_degenerate(scenario: Scenario, found: Candidate) -> None:
     vanishing = decided.get("replace_after") == NEVER and 1 - 1e-4 < decided.get("theta", 0) < 1
     if found.edge or (vanishing and "period" in scenario.undecided):
         raise InputError(NO_OPTIMUM)
+
+
+def _on_a_slope(scenario: Scenario, found: Candidate) -> bool:
+    """Whether a slightly longer period, or one period fewer, would cost less."""
+    decided, steps = found.decisions, []
+    if "period" in decided:
+        steps.append({"period": 1.001 * decided["period"] or 1e-6 * scenario.lifetime.typical})
+    if isinstance(scenario.policy, Periodic) and decided.get("replace_after", 1) > 1:
+        steps.append({"replace_after": decided["replace_after"] - 1})
+    return any(priced(scenario, **decided | step) < found.rate for step in steps)
 
 
 def _notes(asked: Scenario, chosen: Scenario, rate: float, capped: bool) -> list[str]:
@@ -103,7 +113,7 @@ def optimize(scenario: Scenario) -> Optimum:
             long_run_optimum=optimize(lasting.decide(period=OPTIMAL)),
         )
     if winner.limit and scenario.lifetime.final_hazard == 0 and not scenario.objective.horizon:
-        finite = best(c for c in found if not (c.limit or c.edge))
+        finite = best(c for c in found if not (c.limit or c.edge or _on_a_slope(theory, c)))
         if finite.rate < math.inf:
             result = replace(result, finite=optimize(scenario.decide(**finite.decisions)))
     return result

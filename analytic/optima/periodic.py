@@ -39,6 +39,14 @@ def _shortest(scenario: Scenario, count: float) -> float:
     return (pm.restoration or 0.0) if isinstance(pm, Canfield) and count > 1 else 0.0
 
 
+def _walls(scenario: Scenario) -> bool:
+    """Whether the longest period that Canfield's rule allows can count as a minimum.
+
+    Where keeping a unit for ever is free, it is only a point on the way down to that limit.
+    """
+    return bool(scenario.lifetime.final_hazard or scenario.objective.discount_rate)
+
+
 def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Candidate]:
     """The candidates for the period at one count, which may be infinite."""
     scenario = pricer.scenario
@@ -55,7 +63,7 @@ def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Ca
         periods = scan(scenario) if periods is None else periods
         if shortest > periods[0]:
             periods = np.append([shortest / 2, shortest], periods[periods > shortest])
-        found = period_minima(lambda x: _rates(pricer, x, count), periods)
+        found = period_minima(lambda x: _rates(pricer, x, count), periods, _walls(scenario))
         if scenario.covered and not shortest and count < math.inf:
             found.append(at(0.0, found[0].method))
     return [c.adding(replace_after=int(count) if count < math.inf else NEVER) for c in found]
@@ -124,7 +132,7 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     ceiling = min(ceiling, best(limits).rate)
     x = scan(pricer.scenario)
     rates = _table(pricer, x, min(cap or SCANNED, SCANNED), ceiling)
-    inner = np.where(dips(rates), rates, np.inf)
+    inner = np.where(dips(rates, _walls(pricer.scenario)), rates, np.inf)
     rows, lows = inner.argmin(0), inner.min(0)
 
     def at(count: int) -> Candidate:

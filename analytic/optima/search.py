@@ -52,13 +52,17 @@ def scan(scenario: Scenario, decades: float = 12) -> Values:
     return scenario.lifetime.typical * np.exp(np.arange(-90, decades * 10 + 1) * STEP)
 
 
-def dips(rates: Values) -> Values:
-    """Marks the local minima along the first axis. Neither end is one, nor is rounding noise."""
+def dips(rates: Values, walls: bool = True) -> Values:
+    """Marks the local minima along the first axis. Neither end is one, nor is rounding noise.
+
+    Without `walls`, nor is the last finite rate before an infinite one.
+    """
     marks = np.zeros(rates.shape, dtype=bool)
     left, middle, right = rates[:-2], rates[1:-1], rates[2:]
     marks[1:-1] = (middle <= left) & (middle <= right)
     marks[1:-1] &= middle < np.maximum(left, right) * (1 - 1e-12)
-    return marks & (rates < np.inf)
+    marks[1:-1] &= (middle if walls else right) < np.inf
+    return marks
 
 
 def polish(
@@ -97,10 +101,10 @@ def polish_period(rate: Curve, low: float, high: float) -> Candidate:
     return Candidate(float(rates[i]), {"period": float(x[i])})
 
 
-def period_minima(rate: Curve, periods: Values) -> list[Candidate]:
+def period_minima(rate: Curve, periods: Values, walls: bool = True) -> list[Candidate]:
     """Every local minimum that could be the least, and any end of the scan that is lower still."""
     rates = rate(periods)
-    found = np.flatnonzero(dips(rates))
+    found = np.flatnonzero(dips(rates, walls))
     # A cycle's cost does not fall as the period grows, so a step of the scan hides at most this.
     near = found[rates[found] <= rates[found].min(initial=np.inf) * math.exp(STEP)]
     near = near[np.argsort(rates[near])[:4]]

@@ -55,13 +55,14 @@ def lines_around(world: Scenario, optima: list[Scenario], fine: bool) -> list[Li
     return [[idle], *map(line, centres.values())]
 
 
-def prices(world: Scenario, line: Line, run: Run) -> list[float]:
+def prices(world: Scenario, line: Line, run: Run, stream: int = 0) -> list[float]:
+    """The cost of each policy. Lines that are simulated on one `stream` share its numbers."""
     if has_closed_form(world):
         return [priced(world, **decisions) for decisions in line]
     with suppress(InputError):
         plans = [make_plan(world.decide(**decisions)) for decisions in line]
         size = 2 if world.fleet else int(np.clip(2e4 / plans[len(plans) // 2].events, 64, 4096))
-        paired = Paired(plans, pick_engine(world, run.engine), size, run.seed, (7,))
+        paired = Paired(plans, pick_engine(world, run.engine), size, run.seed, (7, stream))
         return [paired.rate(index).value for index in range(len(plans))]
     # A unit left alone that never settles is growing old without limit, as it does in theory.
     idle = line[0].get(world.policy.decision) == NEVER

@@ -83,7 +83,7 @@ def _refit(
     try:
         point = refitted(log, model_of(row), point_of(row), generator(run.seed, 6, index))
         world = fitted_scenario(tables, log, model_of(row), point)
-        rates = [prices(world, line, run) for line in lines]
+        rates = [prices(world, line, run, 1 + index) for line in lines]
         if has_closed_form(world):
             optimum = _optimum(world)
             best, rate = optimum.scenario, optimum.cost_rate

@@ -6,12 +6,15 @@ the lifetime fitted afresh at each value, and the best peaks are then climbed.
 
 import itertools
 import math
+import threading
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from threadpoolctl import ThreadpoolController
 
 from analytic.model import Weibull
 from analytic.model.checks import Values
@@ -35,6 +38,17 @@ class Peak(NamedTuple):
 
 def _height(peak: Peak) -> float:
     return peak.loglik
+
+
+_BLAS_LOCK = threading.Lock()
+_blas = cache(ThreadpoolController)
+
+
+def _minimize(depth: Callable[[Values], float], start: Values, **settings: Any) -> Any:
+    """SciPy's minimiser on one BLAS thread, since SLSQP rounds differently on several."""
+    minimize = scipy.optimize.minimize  # loads SciPy's BLAS, so that the controller finds it
+    with _BLAS_LOCK, _blas().limit(limits=1, user_api="blas"):
+        return minimize(depth, start, **settings)
 
 
 class Surface:
@@ -103,11 +117,9 @@ class Surface:
 
         inside = np.clip(begin, bounds[:, 0] + 1e-3, bounds[:, 1] - 1e-3)  # the ends of θ are flat
         options = {"ftol": 1e-7 / count, "maxiter": 200}
-        found = scipy.optimize.minimize(
-            depth_at, inside, method="SLSQP", bounds=bounds, options=options
-        )
+        found = _minimize(depth_at, inside, method="SLSQP", bounds=bounds, options=options)
         if not found.success or found.fun >= 1e3:
-            found = scipy.optimize.minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
+            found = _minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
         return max(at(begin), at(found.x), key=_height)
 
     def _guesses(self, weibull: Point) -> list[Point]:

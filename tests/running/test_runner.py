@@ -137,6 +137,14 @@ def test_every_command_reads_its_saved_work_back(tmp_path, command, monkeypatch)
     assert cli_json(*command, "--resume", tmp_path) == plain
 
 
+def test_a_fit_has_the_same_bits_on_any_number_of_blas_threads():
+    def output(threads):
+        command = [sys.executable, "-m", "pmsim", *FIT, "--seed", "1", "--json"]
+        return subprocess.check_output(command, env=os.environ | {"OPENBLAS_NUM_THREADS": threads})
+
+    assert output("1") == output("2")
+
+
 def test_a_folder_from_another_run_is_refused(tmp_path):
     def resume(scenario=None, seed=1, folder=tmp_path):
         pmsim.simulate(scenario or make(), seed=seed, cycles=100, resume=folder)

@@ -74,6 +74,18 @@ def test_a_falling_hazard_gives_never_at_zero_and_the_best_finite_policy(family,
     assert best.finite.cost_rate < min(priced(scenario, period=x * k) for k in (0.99, 1.01))
 
 
+@pytest.mark.parametrize("example", ["jung-renewing", "jung-non-renewing"])
+@pytest.mark.parametrize(("family", "shape"), [("lognormal", 0.35), ("loglogistic", 5.4)])
+def test_the_best_finite_policy_is_not_just_the_last_that_canfield_allows(example, family, shape):
+    scenario = pmsim.load(example, {"lifetime": {"family": family, "shape": shape, "scale": 0.84}})
+    if finite := optimize(scenario).finite:
+        x, count = finite.scenario.policy.period, finite.scenario.policy.replace_after
+        assert finite.cost_rate < priced(finite.scenario, period=1.01 * x + 1e-3) < float("inf")
+        assert finite.cost_rate <= priced(finite.scenario, replace_after=max(count - 1, 1))
+    row = pmsim.stress(pmsim.load(example), {"lifetime.family": [family]}, seed=1, cycles=9).rows[0]
+    assert 0 <= row["regret"] < 1 if row["best"] else "no regret to give" in row["note"]
+
+
 def test_the_near_optimal_range_ends_one_percent_above_the_best():
     best = optimize(pmsim.load("jung-renewing"))
     low, high = best.near_optimal
