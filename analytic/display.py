@@ -30,8 +30,16 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def _time_figure(scenario: Scenario, time: float) -> str:
+    """Under a horizon the cost jumps just below a best period, so that is rounded up."""
+    if not (scenario.objective.horizon and 0 < time < math.inf):
+        return figure(time)
+    grain = 10.0 ** (math.floor(math.log10(time)) - 5)
+    return figure(math.ceil(time / grain - 1e-5) * grain, 6)
+
+
 def time_text(scenario: Scenario, time: float) -> str:
-    text = figure(time, 6 if scenario.objective.horizon else 3)  # a horizon's cost has jumps
+    text = _time_figure(scenario, time)
     text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
     unit = time_unit(scenario) if text == "1" and scenario.time_unit else scenario.time_unit
     return f"{text} {unit}".strip()
@@ -75,7 +83,7 @@ def describe(scenario: Scenario) -> str:
     elif count == 1:
         text = f"No PM; replace {'after' if scenario.covered else 'every'} {when}"
     elif len(times) > 1:
-        gaps = [figure(time) for time in times[:-1]]
+        gaps = [_time_figure(scenario, time) for time in times[:-1]]
         listed = ", ".join(gaps if len(gaps) <= 8 else [*gaps[:5], "…", gaps[-1]])
         text = f"PM after gaps of {listed}; replace {when} after PM number {len(gaps)}"
     else:

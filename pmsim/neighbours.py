@@ -44,17 +44,21 @@ def _moves(
 
 def neighbours(
     scenario: Scenario,
-    free: list[str],
+    world: Scenario,
     run: Run,
     stream: int,
     workers: Workers,
     factors: tuple[float, ...] = (0.8, 0.95, 1.05, 1.25),
 ) -> list[dict[str, Any]]:
-    """Each neighbour's cost as a share above this policy's. The intervals hold jointly at 99.9%."""
-    plans = [make_plan(scenario)]
+    """Each neighbour's cost as a share above this policy's. The intervals hold jointly at 99.9%.
+
+    `world` is the scenario as it was given. A policy with no PM has shed its departures on PM.
+    """
+    plans, free = [make_plan(scenario)], world.undecided or list(scenario.decisions)
     for move in _moves(scenario, free, factors):
         with suppress(InputError):  # such as a count of 0, or one above the user's cap
-            if (other := scenario.decide(**move)) not in [plan.scenario for plan in plans]:
+            other = world.decide(**scenario.decisions | move)
+            if other not in [plan.scenario for plan in plans]:
                 plans.append(make_plan(other))
     engine = pick_engine(scenario, run.engine)
     paired = compared(plans, engine, run.seed, (stream,), run.cycles, run.tolerance, workers)

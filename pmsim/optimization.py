@@ -116,7 +116,7 @@ def optimize(
         search = Search(scenario, run, 1, workers)
         winner = search.best(chosen) if optimum else chosen
         best, _ = estimate(winner, run, workers, stream=2)
-        nearby = neighbours(winner, scenario.undecided, run, 3, workers, LADDER)
+        nearby = neighbours(winner, scenario, run, 3, workers, LADDER)
         alike = tuple(row["policy"] for row in nearby if row["low"] <= 0)
         notes, kept, regret = (*notes, *search.notes, *best.notes), None, None
         if optimum:

@@ -184,9 +184,8 @@ def validate(
             raise InputError("process needs the closed form of the PM effect, and yours has none.")
         result = judge(scenario, run, workers, claim, "simpy", ALPHA)
         if result.simulated and neighbours:
-            free = scenario.undecided or list(scenario.decisions)
             result = replace(
-                result, neighbours=check_neighbours(result.scenario, free, run, 2, workers)
+                result, neighbours=check_neighbours(result.scenario, scenario, run, 2, workers)
             )
         if result.simulated and process:
             result = replace(

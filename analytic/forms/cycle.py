@@ -12,7 +12,7 @@ import numpy as np
 from analytic.forms.course import course
 from analytic.forms.effects import steady
 from analytic.forms.quadrature import FADED, annuity, discounted, integral, panels
-from analytic.forms.schedule import per_period
+from analytic.forms.schedule import after, per_period
 from analytic.forms.warranty import cover
 from analytic.model.checks import MAX_PERIODS, InputError, Values
 from analytic.model.policies import Age, Block, Policy
@@ -93,16 +93,13 @@ class Pricer:
         x, delta = np.asarray(x, dtype=float), self.delta
         if not self.mass:
             return Counts(warranty=self.start.cost + 0 * x, length=self.start.length)
-        limit = self.steady(x)
         if not delta:
+            limit = self.steady(x)
             return Counts(limit, limit, 1.0, length=x)
-        count = int(np.clip(np.ceil(FADED / (delta * x.min())), 2, most))
-        sums = self.periodic(x, count).failures
-        worth, step = np.exp(-delta * x * count), -np.expm1(-delta * x)
-        # Later periods fail at the steady rate or, if there is none, as the last one did.
-        last = (sums[..., -1] - sums[..., -2]) * (1 - step)
-        rest = np.where(np.isfinite(limit), self.mass * worth * limit * step / (delta * x), last)
-        failures = sums[..., -1] + np.where(worth > math.exp(-FADED), rest / step, 0.0)
+        first = np.clip(np.ceil(FADED / (delta * x)), 1, most)
+        summed = self.periodic(x, max(int(first.max()), 2)).failures[..., -1]
+        rest = self._mean([after(self.scenario, a, x, first, delta) for a in self.start.ages])
+        failures, step = summed + rest, -np.expm1(-delta * x)
         pms = self.mass * (1 - step) / step
         return Counts(failures, failures, pms, 0.0, self.start.cost, self._endless_length())
 

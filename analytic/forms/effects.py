@@ -2,7 +2,8 @@
 
 A unit starts at age a, and has periods x₀, x₁, … along the last axis. In period k its intensity
 is offset_k + factor_k · h(age_k + s), at time s into the period. `starts` gives those three as
-sums over the earlier periods. `steady` gives the failures in a period of length x as k → ∞.
+sums over the earlier periods. `late` gives them with no sum, for equal periods and a large k that
+need not be whole. `steady` gives the failures in a period of length x as k → ∞.
 """
 
 from functools import singledispatch
@@ -18,6 +19,14 @@ Starts = tuple[Values, Values, Values]
 
 class NoClosedForm(InputError):
     """The scenario has a meaning and can be simulated, but the theory has no formula for it."""
+
+
+NO_RULE = "pm: your own rule has no closed form. Simulate it, or give a claim."
+
+
+def _powers(ratio: float, k: Values) -> Values:
+    """Σ ratio^i over i = 1 to k."""
+    return k if ratio == 1 else ratio * (1 - ratio**k) / (1 - ratio)
 
 
 def _earlier(values: Values, ratio: float = 1.0) -> Values:
@@ -41,19 +50,30 @@ def _index(x: Values) -> Values:
 def starts(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Starts:
     """Age, offset and factor at the start of each period."""
     if x.shape[-1] > 1:
-        raise NoClosedForm("pm: your own rule has no closed form. Simulate it, or give a claim.")
+        raise NoClosedForm(NO_RULE)
     return np.full_like(x, a), 0.0, 1.0
+
+
+@singledispatch
+def late(effect: Effect | None, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    """Age, offset and factor after k ≥ 1 periods of length x."""
+    raise NoClosedForm(NO_RULE)
 
 
 @singledispatch
 def steady(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Values:
     """The limit of the expected failures in one period; NaN if the intensity turns negative."""
-    raise NoClosedForm("pm: your own rule has no closed form. Simulate it, or give a claim.")
+    raise NoClosedForm(NO_RULE)
 
 
 @starts.register
 def _(effect: Kijima1, life: Lifetime, a: float, x: Values) -> Starts:
     return np.where(_index(x) > 0, amount(effect.theta) * (a + _earlier(x)), a), 0.0, 1.0
+
+
+@late.register
+def _(effect: Kijima1, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    return amount(effect.theta) * (a + k * x), 0.0, 1.0
 
 
 @steady.register
@@ -67,6 +87,12 @@ def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Starts:
     return a * theta ** _index(x) + _earlier(x, theta), 0.0, 1.0
 
 
+@late.register
+def _(effect: Kijima2, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    theta = amount(effect.theta)
+    return a * theta**k + x * _powers(theta, k), 0.0, 1.0
+
+
 @steady.register
 def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Values:
     theta = amount(effect.theta)
@@ -78,6 +104,11 @@ def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Starts:
     return starts(Kijima2(effect.theta), life, a, x)[0], 0.0, effect.factor ** _index(x)
 
 
+@late.register
+def _(effect: Hybrid, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    return late(Kijima2(effect.theta), life, a, x, k)[0], 0.0, effect.factor**k
+
+
 @steady.register
 def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Values:
     return steady(Kijima2(effect.theta), life, a, x) if effect.factor == 1 else np.inf * x
@@ -87,6 +118,11 @@ def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Values:
 def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values) -> Starts:
     age = np.where(_index(x) > 0, 0.0, a)
     return age, _earlier(life.hazard(age + x), effect.p), 1.0
+
+
+@late.register
+def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    return 0 * k, effect.p**k * life.hazard(a + x) + life.hazard(x) * _powers(effect.p, k - 1), 1.0
 
 
 @steady.register
@@ -107,6 +143,24 @@ def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Starts:
     age = a + _earlier(wear)
     jumps = np.where(wear == x, 0.0, life.hazard(age + x) - life.hazard(age + wear))
     return age, _earlier(jumps), 1.0
+
+
+@late.register
+def _(effect: Canfield, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+    # The first jumps of the offset are summed, and the rest is their integral.
+    wear, terms = _wear(effect, x), 32
+
+    def jump(i: Values) -> Values:
+        return life.hazard(a + i * wear + x) - life.hazard(a + (i + 1) * wear)
+
+    def area(i: Values) -> Values:
+        return life.increase(a + (i + 0.5) * wear, x - wear) / wear
+
+    first = sum(np.where(i < k, jump(i), 0.0) for i in range(terms))
+    more = np.maximum(k - terms, 0)
+    alike = more * wear <= 1e-4 * (a + x)  # the integral would cancel
+    rest = np.where(alike, more * jump(terms + more / 2), area(terms + more) - area(terms))
+    return a + k * wear, np.where(wear == x, 0.0, first + np.where(more > 0, rest, 0.0)), 1.0
 
 
 @steady.register

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from analytic.forms.effects import starts
+from analytic.forms.effects import Starts, late, starts
 from analytic.forms.quadrature import FADED, Curve, gauss
 from analytic.model.checks import Values
+from analytic.model.lifetimes import Lifetime
 from analytic.model.scenario import Scenario
 
 NODES, WEIGHTS = gauss(24)
@@ -15,8 +16,11 @@ def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> V
 
     NaN marks a period in which the intensity is negative, or which is shorter than Canfield's α.
     """
-    life = scenario.lifetime
-    age, offset, factor = starts(scenario.pm, life, a, x)
+    return _within(scenario.lifetime, starts(scenario.pm, scenario.lifetime, a, x), x, delta)
+
+
+def _within(life: Lifetime, start: Starts, x: Values, delta: float) -> Values:
+    age, offset, factor = start
 
     def by(time: Values) -> Values:
         return np.where(time == 0, 0.0, offset * time) + factor * life.increase(age, time)
@@ -34,6 +38,33 @@ def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> V
         lowest = np.min([life.hazard(age + x * part) for part in np.linspace(0, 1, 5)], axis=0)
         failures[~(lowest >= -offset * (1 - 1e-9)) | (offset == -np.inf)] = np.nan
     return failures
+
+
+def after(scenario: Scenario, a: float, x: Values, first: Values, delta: float) -> Values:
+    """The discounted failures in all the periods x but the `first` so many.
+
+    They are either many or all but faded, so their sum is taken as an integral over u = δ · time.
+    """
+    life, step = scenario.lifetime, (delta * x)[..., None]
+
+    def term(u: Values) -> Values:
+        k = np.maximum(u / step, 1.0)
+        equal = np.broadcast_to(x[..., None], k.shape)
+        failures = _within(life, late(scenario.pm, life, a, x[..., None], k), equal, delta)
+        return np.where(np.isinf(failures), np.inf, np.exp(-step * k) * failures)
+
+    edges = np.log(np.maximum(step * (first[..., None] - 0.5), [0, 1e-3, 1, FADED]))
+    total = 0.0
+    for panel in range(3):
+        width = np.diff(edges)[..., [panel]]
+        u = np.exp(edges[..., [panel]] + width * NODES)
+        total += np.where(width > 0, width * WEIGHTS * u * term(u), 0.0).sum(-1)
+    # What is left matters only if failures grow about as fast as the discount shrinks them.
+    end, stride = np.exp(edges[..., 3:]), np.maximum(step, 1.0)
+    near, far = term(end + step / 2)[..., 0], term(end + step / 2 + stride)[..., 0]
+    decay, step = np.log(near / far) / stride[..., 0], step[..., 0]
+    left = np.where(decay > 0, near / -np.expm1(-decay * step), np.inf)
+    return total / step + np.where(far > 0, left, 0.0)
 
 
 def failures_by(scenario: Scenario, a: float, x: Values) -> Curve:

@@ -147,11 +147,11 @@ class Distribution(Tabulated):
     def hazard(self, age: Values) -> Values:
         with np.errstate(all="ignore"):
             level = -self.frozen.logsf(age)
-            # Beyond this level the difference of logarithms has no digits left.
-            return np.where(level < 1e9, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
+            # Beyond this level, some distributions' logarithms have too few digits left.
+            return np.where(level < 1e5, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
 
     def _last_age(self) -> float:
-        return float(self.inverse(1e6))
+        return float(self.inverse(1e4))
 
     @cached_property
     def final_hazard(self) -> float:

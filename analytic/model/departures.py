@@ -44,7 +44,7 @@ class Departures:
                 settle(self, f"departures.{name}")
                 continue
             law = as_lifetime(f"departures.{name}", value)
-            if law.tail_power <= 2:
+            if law.tail_power() <= 2:
                 raise InputError(f"departures.{name} must have a finite mean and variance.")
             object.__setattr__(self, name, law)
 

@@ -53,10 +53,16 @@ class Lifetime(ABC):
         """The k for which H goes as age^k near 0."""
         return self._power(self.typical * 1e-12, self.cumulative(self.typical * 1e-12))
 
-    @cached_property
-    def tail_power(self) -> float:
-        """The k for which survival goes as age^-k at high age. Moments below k are finite."""
-        return self._power(self.typical * 1e15, 1.0)
+    @np.errstate(all="ignore")
+    def tail_power(self, frailty: float = 0.0) -> float:
+        """The k for which survival goes as age^-k at high age. Moments below k are finite.
+
+        With a gamma frailty of variance v, survival is (1 + v H)^(-1/v).
+        """
+        if not frailty:
+            return self._power(self.typical * 1e15, 1.0)
+        age = np.fmin(self.typical * 1e15, self.inverse(np.float64(1e4)))
+        return self._power(age, 1 + frailty * self.cumulative(age))
 
     def _power(self, age: float, level: float) -> float:
         with np.errstate(all="ignore"):

@@ -97,7 +97,7 @@ class Scenario:
                     f'departures.{name} has no meaning with policy.kind = "{self.policy.kind}", '
                     "which makes no repairs."
                 )
-            if name.startswith("pm_") and not self.does_pm:
+            if name.startswith("pm_") and (not self.does_pm or self._left_alone(self.decisions)):
                 raise InputError(f"departures.{name} has no meaning: the policy does no PM.")
         spread = self.departures.pm_spread
         if not (spread and self.pm) or "theta" in self.undecided:
@@ -109,6 +109,9 @@ class Scenario:
                 f"departures.pm_spread must be below {most:.4g}, the most that a level from 0 to 1 "
                 f"can vary about pm.{self.pm.level_key} = {level:g}."
             )
+
+    def _left_alone(self, decisions: dict[str, Any]) -> bool:
+        return bool(decisions.get(self.policy.decision) == NEVER)
 
     @property
     def covered(self) -> float:
@@ -161,7 +164,7 @@ class Scenario:
         changes: dict[str, Any] = {}
         if "theta" in decisions:
             changes["pm"] = replace(self.pm, theta=decisions.pop("theta"))  # type: ignore[type-var]
-        if decisions.get("replace_after") == 1 and not self.ideal:
+        if not self.ideal and (decisions.get("replace_after") == 1 or self._left_alone(decisions)):
             moot = {name: 0.0 for name in self.departures.active if name.startswith("pm_")}
             changes["departures"] = replace(self.departures, **moot)  # type: ignore[arg-type]
         policy = replace(self.policy, **decisions)  # type: ignore[type-var]

@@ -75,8 +75,11 @@ def _notes(asked: Scenario, chosen: Scenario, rate: float, capped: bool) -> list
             "This lifetime's hazard falls to 0 at high age, so a unit that is kept for ever costs "
             "nothing in the limit. Real units wear out: treat that limit with suspicion."
         )
-    if asked.objective.horizon and {"period", "periods"} & set(asked.undecided):
+    timed = [key for key in {"period", "periods"} & set(asked.undecided) if decided[key] != NEVER]
+    if asked.objective.horizon and timed:
         notes.append("Do not round a period down, or one more job may fall within the horizon.")
+        if timed == ["periods"]:
+            notes.append("Under a horizon the search for unequal periods is local, not exhaustive.")
     if not asked.policy.repairs and asked.costs.repair:
         notes.append("costs.repair is not used: this policy replaces a unit that fails.")
     if asked.warranty and (asked.warranty.replacements or 0) > 1:

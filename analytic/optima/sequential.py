@@ -13,6 +13,7 @@ from analytic.model.checks import NEVER, OPTIMAL, InputError, Values
 from analytic.model.effects import Canfield
 from analytic.model.policies import Periodic, Sequential
 from analytic.model.scenario import Scenario
+from analytic.model.terms import HORIZON_EDGE, Objective
 from analytic.optima import horizon, periodic
 from analytic.optima.search import Candidate, best, descend
 
@@ -32,10 +33,47 @@ def _equal(scenario: Scenario, count: int | str, cap: int | None) -> list[Candid
     return [_unequal(c if count == OPTIMAL else c.adding(replace_after=count)) for c in found]
 
 
-def _refine(scenario: Scenario, start: Candidate) -> Candidate:
-    if start.limit or start.edge or start.rate == math.inf or not any(start.decisions["periods"]):
-        return start
-    unit, count = start.decisions["periods"][0], start.decisions["replace_after"]
+def _starts(scenario: Scenario, equal: Candidate) -> list[Candidate]:
+    """Where the steps may start: the best equal periods, and what those can't lead to."""
+    periods, count = equal.decisions["periods"], equal.decisions["replace_after"]
+    shapes = []
+    if not any(periods) and count > 1:  # a first PM at once may make the old unit worth keeping
+        shape = np.append(1e-3, np.ones(count - 1)) * scenario.lifetime.typical
+        shapes = [shape * scale for scale in np.geomspace(0.05, 2, 12)]
+    elif any(periods) and (end := scenario.objective.horizon):
+        lasting = replace(scenario, objective=Objective())
+        found = _refine(lasting, best(c for c in _equal(lasting, count, None) if not c.limit))
+        if not found.edge and any(shape := np.array(found.decisions.get("periods", ()))):
+            cycles, covered = int(end / (scenario.covered + shape.sum())), scenario.covered
+            lengths = [
+                shape.sum(),
+                sum(periods),
+                *(end / n - covered for n in (cycles, cycles + 1) if n),
+            ]
+            shapes = [shape * (length / shape.sum()) for length in lengths if length > 0]
+    choices = ({"periods": tuple(x.tolist()), "replace_after": count} for x in shapes)
+    other = best(Candidate(priced(scenario, **choice), choice, METHOD) for choice in choices)
+    return [c for c in (equal, other) if c.rate < math.inf and any(c.decisions["periods"])]
+
+
+def _refine(scenario: Scenario, equal: Candidate) -> Candidate:
+    if equal.limit or equal.edge or equal.rate == math.inf:
+        return equal
+    return best([equal, *(_descend(scenario, start) for start in _starts(scenario, equal))])
+
+
+def _within_horizon(scenario: Scenario, found: Candidate) -> Candidate:
+    """Drops the periods that would begin at or after the horizon."""
+    periods, end = found.decisions.get("periods"), scenario.objective.horizon
+    if not (end and periods) or found.limit:
+        return found
+    count = 1 + int(np.sum(scenario.covered + np.cumsum(periods[:-1]) < end * (1 - HORIZON_EDGE)))
+    return found.adding(periods=periods[:count], replace_after=count)
+
+
+def _descend(scenario: Scenario, start: Candidate) -> Candidate:
+    periods, count = np.array(start.decisions["periods"]), start.decisions["replace_after"]
+    unit = periods.mean()
     pricer, pm = Pricer(scenario), scenario.pm
     shortest = (pm.restoration or 0.0) if isinstance(pm, Canfield) else 0.0
 
@@ -58,7 +96,7 @@ def _refine(scenario: Scenario, start: Candidate) -> Candidate:
     bounds = [(max(shortest / unit, 1e-6), None)] * (count - 1) + [(1e-6, None)]
     options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100}
     found = scipy.optimize.minimize(
-        with_gradient, np.ones(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        with_gradient, periods / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     decisions = {"periods": tuple(spread(found.x).tolist()), "replace_after": count}
     return best([start, Candidate(float(rates(found.x[None])[0]), decisions, METHOD)])
@@ -78,13 +116,17 @@ def candidates(scenario: Scenario) -> list[Candidate]:
 
     @cache
     def at(count: int) -> Candidate:
-        return _refine(scenario, best(c for c in _equal(scenario, count, None) if not c.limit))
+        equal = best(c for c in _equal(scenario, count, None) if not c.limit)
+        fewer = _within_horizon(scenario, equal).decisions.get("replace_after", count)
+        return at(fewer) if fewer < count else _refine(scenario, equal)
 
     equal = best(found)
     if equal.edge:
         return found
-    counts = [2, 4, 8, 16, 32] if equal.limit else [2, equal.decisions["replace_after"]]
-    start = min((min(count, most) for count in counts), key=lambda count: at(count).rate)
+    open_ = equal.limit or not any(equal.decisions["periods"])  # its count says nothing
+    counts = [2, 4, 8, 16, 32] if open_ else [2, equal.decisions["replace_after"]]
+    start = best(at(min(count, most)) for count in counts).decisions.get("replace_after", 1)
     if equal.limit and at(start).rate >= equal.rate:
         return found
-    return [*found, descend(at, start, min(most, 48) if equal.limit else most, gain=1e-8)]
+    found.append(descend(at, start, min(most, 48) if equal.limit else most, gain=1e-8))
+    return [_within_horizon(scenario, candidate) for candidate in found]

@@ -108,6 +108,11 @@ def _warm_up(scenario: Scenario, period: float, maintains: bool) -> int:
     growing = departures.repair_cost_growth and scenario.costs.repair
     if growing and not departures.repair_renews:
         raise CannotSimulate(f"{reason} here: its repair cost grows without limit.")
+    if departures.frailty and departures.repair_renews:
+        raise CannotSimulate(
+            f"{reason} here: renewals weed out the frail units, too slowly for any warm-up. Give "
+            "a finite policy, or set objective.horizon."
+        )
     forgetting = departures.repair_renews if growing else _forgetting(scenario)
     works = (1 - departures.pm_skipped) * (1 - departures.pm_ineffective)
     stream, count = _loads(scenario, repeat(period), maintains and works > 0), 4
@@ -161,7 +166,8 @@ def make_plan(scenario: Scenario, *, logged: bool = False) -> Plan:
 
     open_ended = periods[0] == math.inf
     replaces = not (scenario.endless or (open_ended and fatal == math.inf))
-    wild = open_ended and life.tail_power <= 2 and not objective.per_cycle
+    heavy = open_ended and life.tail_power(scenario.departures.frailty) <= 2.001
+    wild = heavy and not objective.per_cycle
     stop, warm_up = objective.horizon or math.inf, 0
     if objective.discount_rate and (not replaces or wild or scenario.fleet):
         stop = min(stop, FADED / objective.discount_rate)
@@ -173,8 +179,9 @@ def make_plan(scenario: Scenario, *, logged: bool = False) -> Plan:
             periods *= math.ceil(stop / periods[0]) + 1
     elif wild and (replaces or not policy.repairs):
         raise CannotSimulate(
-            "Running to failure can't be simulated for this lifetime: the time to failure has no "
-            "finite variance, so no interval would hold. Give a period, or set objective.horizon."
+            "Running to failure can't be simulated here: with this lifetime and frailty, the time "
+            "to failure has no finite variance, so no interval would hold. Give a period, or set "
+            "objective.horizon."
         )
     elif isinstance(policy, Block) and open_ended:
         return make_plan(replace(scenario, policy=Age(NEVER), warranty=None), logged=logged)

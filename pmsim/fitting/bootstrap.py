@@ -19,7 +19,7 @@ def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> L
     asset, time, event = log.asset[planned], log.time[planned], log.event[planned]
     first = np.flatnonzero(event == STARTED)
     rank = np.arange(asset.size) - first[asset]
-    clock, serviced = time[first].copy(), time[first].copy()
+    clock, period = time[first].copy(), log.period[planned]
     states = np.zeros((len(State._fields), first.size))
     states[0], states[2], states[4] = clock, 1.0, clock
     assets, times, left = [asset], [time], 50 * log.count(FAILED) + 1000
@@ -54,13 +54,13 @@ def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> L
                 )
             if (left := left - failed.size) < 0:
                 raise InputError("The fitted model gives far more failures than the log holds.")
-        if effect and (units := asset[rows[event[rows] == MAINTAINED]]).size:
-            period = clock[units] - serviced[units]
-            put(units, rules.after_pm(effect, life, State(*states[:, units]), effect.level, period))
+        if effect and (pms := rows[event[rows] == MAINTAINED]).size:
+            before = State(*states[:, asset[pms]])
+            put(asset[pms], rules.after_pm(effect, life, before, effect.level, period[pms]))
         put(asset[rows[event[rows] == REPLACED]], State())
-        serviced[asset[rows]] = time[rows]
     asset, time = np.concatenate(assets), np.concatenate(times)
-    return Log.of(asset, time, np.append(event, np.full(asset.size - event.size, FAILED)))
+    event = np.append(event, np.full(asset.size - event.size, FAILED))
+    return Log.of(asset, time, event, warranty=log.warranty)
 
 
 @np.errstate(all="ignore")

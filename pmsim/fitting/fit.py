@@ -167,11 +167,12 @@ def fit(
     if tables is not None:
         try:  # a mistake in the costs should not wait for the fit
             trial = {"shape": 2.0, "scale": float(data.time.max()), "theta": 0.5}
-            fitted_scenario(tables, data, Model("weibull", "kijima2", "minimal"), trial)
+            world = fitted_scenario(tables, data, Model("weibull", "kijima2", "minimal"), trial)
         except InputError as error:
             raise InputError(
                 f"{scenario if isinstance(scenario, str | PathLike) else 'scenario'}: {error}"
             ) from None
+        data = replace(data, warranty=world.warranty)
     digest = hashlib.sha256(
         b"".join(part.tobytes() for part in (data.asset, data.time, data.event))
     )
@@ -205,6 +206,8 @@ def fit(
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
         )
+    if data.warranty and models[0]["pm_effect"] == "canfield":
+        notes.append("The logged units are taken to have had the scenario's warranty.")
     if not data.count(MAINTAINED) and decision.scenario.policy.kind in ("periodic", "sequential"):
         notes.append(
             "The log holds no PM, so "

@@ -82,8 +82,7 @@ class Likelihood:
         self.event, self.time, opens = event[acts], time[acts], log.opens[acts]
         index = np.arange(opens.size)
         self.wait = np.diff(self.time, prepend=0.0)
-        serviced = np.maximum.accumulate(np.where(self.event != FAILED, index, 0))
-        self.period = self.time - self.time[np.roll(serviced, 1)]
+        self.period = log.period[acts] / self.unit
         self.rank = index - np.maximum.accumulate(np.where(opens, index, 0))
         self.known: dict[tuple[float, ...], Intervals] = {}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.model import Warranty
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, FAILED, REPLACED, STARTED
 
@@ -26,6 +27,8 @@ class Log:
     rows: int = 0
     time_unit: str = ""
     remarks: tuple[str, ...] = ()
+    #: The warranty that new units had. No PM period runs during it.
+    warranty: Warranty | None = None
 
     @classmethod
     def of(cls, asset: Values, time: Values, event: Values, **rest: Any) -> "Log":
@@ -51,6 +54,23 @@ class Log:
         last = np.maximum.accumulate(np.where(self.opens, np.arange(self.time.size), 0))
         born = np.where(self.event[last] == REPLACED, self.time[last], 0.0)
         return self.time - np.where(self.event == STARTED, 0.0, np.roll(born, 1))
+
+    @cached_property
+    def period(self) -> Values:
+        """The time to each row from the last PM; or, for the first, from the warranty's end."""
+        begins = self.time.copy()
+        if terms := self.warranty:
+            until = 0.0
+            for row in np.flatnonzero(self.opens).tolist():
+                time = self.time[row]
+                if self.event[row] == STARTED:
+                    until = 0.0 if time else terms.length
+                elif terms.renews or time >= until:
+                    until = time + terms.length
+                begins[row] = max(time, until)
+        rows = np.arange(self.time.size)
+        last = np.roll(np.maximum.accumulate(np.where(self.event != FAILED, rows, 0)), 1)
+        return self.time - np.where(begins[last] < self.time, begins[last], self.time[last])
 
     @cached_property
     def tied(self) -> Values:

@@ -207,3 +207,31 @@ def test_quantiles_of_the_count_are_poissons(engine):
 def test_a_departure_with_no_meaning_or_no_engine_is_refused_by_name(changes, name):
     with pytest.raises(pmsim.InputError, match=name):
         run("batch", changes)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        unscheduled("failure-count", failures=3),
+        unscheduled("age", period="never"),
+        {"policy.replace_after": "never", "departures.repair_renews": 0.5},
+    ],
+)
+def test_a_frailty_that_makes_the_tail_heavy_is_refused(policy):
+    assert make().lifetime.tail_power(1.5) == approx(2.4 / 1.5, rel=1e-3)
+    with pytest.raises(pmsim.CannotSimulate, match="frail"):
+        pmsim.simulate(make(policy, {"departures.frailty": 1.5}), seed=1)
+
+
+def test_a_departure_on_pm_is_refused_when_the_period_is_never():
+    with pytest.raises(pmsim.InputError, match="pm_skipped has no meaning"):
+        make({"policy.period": "never", "departures.pm_skipped": 0.1})
+
+
+def test_the_neighbours_of_a_policy_with_no_pm_meet_the_departures_on_pm():
+    dear = {"costs.pm": 100, "costs.downtime": 1e4, "departures.pm_time": 1}
+    world = make({"policy.replace_after": "optimal"}, dear)
+    result = pmsim.validate(world, seed=1, cycles=2000, engine="batch", neighbours=True)
+    assert result.scenario.policy.replace_after == 1
+    (row,) = (row for row in result.neighbours if row["policy"]["replace_after"] == 2)
+    assert row["cost_rate"] > 1e4 / 2

@@ -8,7 +8,7 @@ from pytest import approx
 
 import analytic
 import pmsim
-from pmsim.engines.samples import FAILED, generator
+from pmsim.engines.samples import FAILED, MAINTAINED, generator
 from pmsim.fitting import likelihood
 from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
@@ -258,3 +258,15 @@ def test_a_pm_effect_needs_pms_and_units_must_agree():
         pmsim.fit(frame([1, 2, 3, 4]), pm_effect="kijima2")
     with pytest.raises(pmsim.InputError, match="time_unit"):
         pmsim.fit("pump-log", scenario="pump-costs", layout=pmsim.LogFormat(time_unit="days"))
+
+
+@pytest.mark.parametrize("warranty", ["renewing", "non-renewing", "known-expiry"])
+def test_canfields_first_period_counts_from_the_end_of_the_warranty(warranty):
+    # Near shape 2 the hazard is a line, on which Canfield's PM does nothing that could be fitted.
+    world = {"pm": EFFECTS["canfield"], "warranty": WARRANTIES[warranty]} | weibull(4, 1.3)
+    log = simulated(world, cycles=1500)
+    fit = pmsim.fit(
+        log, **PLAIN | {"pm_effect": "canfield"}, scenario=make(world), bootstrap=1, seed=1, jobs=1
+    )
+    assert fit.log.period[fit.log.event == MAINTAINED] == approx(0.5)
+    assert recovered(fit, {"shape": 4, "scale": 1.3, "theta": 0.7})

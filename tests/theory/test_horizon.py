@@ -7,7 +7,10 @@ from pytest import approx
 from scipy import special
 
 import analytic
+import pmsim
 from analytic import cost_rate, optimize, renewal_function
+from analytic.display import describe
+from analytic.forms.cycle import Pricer
 from analytic.forms.rates import priced
 from analytic.model import Gamma, Weibull
 
@@ -95,3 +98,52 @@ def test_the_optimum_for_a_horizon_beats_a_grid(policy, horizon):
     periods = [*np.geomspace(0.2, 3, 30), *(horizon / np.arange(1, 25))]
     brute = min(priced(scenario, period=x, **count) for x in periods for count in counts)
     assert analytic.optimize(scenario).cost_rate <= brute * (1 + 1e-7)
+
+
+@pytest.mark.parametrize(
+    "pm",
+    [
+        *(effect for name, effect in EFFECTS.items() if name != "hybrid"),
+        {"effect": "kijima2", "theta": 0.999},
+        {"effect": "improvement-factor", "p": 1},
+        {"effect": "canfield", "fraction": 1},
+        {"effect": "hybrid", "theta": 0.3, "factor": 1.0002},
+    ],
+)
+def test_the_discounted_tail_of_a_unit_never_replaced_matches_the_plain_sum(pm):
+    pricer = Pricer(make({"pm": pm, "objective.discount_rate": 2e-3}))
+    whole = pricer.periodic(np.float64(0.5), 45_000).failures[-1]
+    with np.errstate(all="ignore"):
+        assert pricer.maintained_for_ever(0.5, 128).failures == approx(whole, rel=1e-5)
+
+
+def test_failures_that_grow_as_fast_as_the_discount_are_summed_to_the_end():
+    def rate(factor):
+        pm = {"effect": "hybrid", "theta": 0, "factor": factor}
+        unit = {"lifetime": {"family": "exponential", "scale": 1}, "costs.pm": 0}
+        never = {"policy.replace_after": "never", "objective.discount_rate": 0.2}
+        return cost_rate(make({"pm": pm}, unit, never))
+
+    assert rate(1.1) == approx(1.5 * -np.expm1(-0.1) / (1 - 1.1 * np.exp(-0.1)), rel=1e-6)
+    assert rate(1.11) == np.inf
+
+
+@pytest.mark.parametrize(("pm_cost", "discount"), [(30, 0.08), (20, 0.01), (1, 1e-6)])
+def test_cheap_pm_and_a_discount_do_not_make_never_look_best(pm_cost, discount):
+    scenario = pmsim.load("discounted", {"costs.pm": pm_cost, "objective.discount_rate": discount})
+    plain = optimize(pmsim.changed(scenario, {"objective.discount_rate": 0})).scenario
+    assert optimize(scenario).cost_rate <= priced(scenario, **plain.decisions) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("horizon", [6, 50, 5000])
+def test_unequal_periods_for_a_horizon_beat_the_long_run_ones_and_end_with_it(horizon):
+    scenario = pmsim.load("sequential", {"objective.horizon": horizon})
+    best, lasting = optimize(scenario), optimize(pmsim.load("sequential")).scenario
+    assert best.cost_rate <= priced(scenario, **lasting.decisions) * (1 + 1e-9)
+    assert sum(best.scenario.policy.periods[:-1]) < horizon * (1 - 1e-9)
+
+
+def test_a_period_for_a_horizon_is_printed_rounded_up():
+    scenario = make({"objective.horizon": 10, "policy.period": 10 / 3})
+    assert describe(scenario).startswith("PM every 3.33334;")
+    assert describe(scenario.decide(period=0.7)).startswith("PM every 0.7;")

@@ -109,3 +109,11 @@ def test_the_limit_of_a_custom_hazard(hazard, limit):
 def test_what_is_no_lifetime_is_refused(bad):
     with pytest.raises(InputError, match="lifetime"):
         analytic.optimize(make({"lifetime": bad}))
+
+
+@pytest.mark.parametrize("mean", [0.3, 1])
+def test_a_scipy_hazard_that_levels_off_gives_never_at_its_limit(mean):
+    open_ = unscheduled("periodic", period="optimal", replace_after=1)
+    best = analytic.optimize(make(open_, {"lifetime": stats.invgauss(mean)}))
+    assert best.scenario.policy.period == "never"
+    assert best.cost_rate == approx(1.5 / (2 * mean**2), rel=1e-5)

@@ -166,3 +166,15 @@ def test_many_ages_at_once_match_a_direct_search():
         lived = integrate.quad(lambda t: math.exp(-(t**3)), 0, age)[0]
         assert rate == approx((1 + harm * -math.expm1(-(age**3))) / lived)
         assert rate == approx(harm * 3 * age**2)  # at the optimum, the rate is the marginal cost
+
+
+def test_unequal_periods_can_save_a_unit_that_equal_ones_would_replace_at_once():
+    old = {"kind": "non-renewing", "length": 2, "age_at_expiry": 2, "replacements": 0}
+    scenario = make(
+        {"lifetime": {"family": "weibull", "shape": 3, "scale": 1}, "warranty": old},
+        {"pm": {"effect": "hybrid", "theta": 0, "factor": 1.5}},
+        {"costs": {"repair": 1, "pm": 0.5, "replacement": 5}},
+        {"policy": {"kind": "sequential", "periods": "optimal"}},
+    )
+    by_hand = (5 + 3 * 0.5 + 1.5 * 0.6**3 + 1.5**2 * 0.5**3 + 1.5**3 * 0.4**3) / 3.5
+    assert optimize(scenario).cost_rate < by_hand < 2.5
