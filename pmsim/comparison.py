@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
+from analytic.display import rate_text
+from analytic.forms.rates import priced
 from analytic.model import (
     Age,
     Block,
@@ -18,6 +20,7 @@ from analytic.model import (
 from analytic.model.checks import NEVER, OPTIMAL
 from pmsim.engines.plan import CannotSimulate, Plan, make_plan
 from pmsim.estimates import estimate
+from pmsim.regret import has_closed_form
 from pmsim.result import TOLERANCE, Result, Run, policy_of, started, strict
 from pmsim.running.blocks import Engine, pick_engine
 from pmsim.running.paired import compared
@@ -128,12 +131,12 @@ def compare(
             except InputError as error:
                 notes.append(f"{name} is left out. {error}")
                 continue
-            priced = optimum or simulated
-            assert priced
+            answer = optimum or simulated
+            assert answer
             row = {
                 "name": name,
                 "policy": policy_of(chosen),
-                "cost_rate": priced.cost_rate,
+                "cost_rate": answer.cost_rate,
                 "analytic": optimum and {"cost_rate": optimum.cost_rate},
                 "simulated": simulated and simulated.figures(),
                 **dict.fromkeys(("saving", "excess", "excess_low", "excess_high", "confirmed")),
@@ -144,6 +147,9 @@ def compare(
         # Of equals, the simpler kind stays ahead.
         found.sort(key=lambda pair: float(f"{pair[0]['cost_rate']:.8g}"))
         rows: list[dict[str, Any]] = [row for row, _ in found]
+        if not scenario.undecided and has_closed_form(scenario):
+            own = rate_text(scenario, priced(scenario))
+            notes.append(f"The policy that was given costs {own}. It is not among the rows.")
         baseline = next((row["cost_rate"] for row in rows if row["name"] == BASELINE), None)
         for row in rows if baseline else []:
             row["saving"] = 1 - row["cost_rate"] / baseline

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from analytic.model import InputError, Scenario
+from analytic.model import Scenario
 from analytic.model.checks import number
+from analytic.model.scenario import as_scenario
 from analytic.model.terms import COMPONENTS
 from pmsim.running.blocks import pick_engine
 from pmsim.running.workers import Execution, Workers, workers_for
@@ -36,8 +37,8 @@ class Run:
     extra: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.command != "fit" and not isinstance(self.scenario, Scenario):
-            raise InputError(f"Expected a Scenario, not {self.scenario!r}. Use pmsim.load(file).")
+        if self.command != "fit":
+            as_scenario(self.scenario)
         object.__setattr__(self, "tolerance", number("tolerance", self.tolerance, 1e-6, 0.5))
         if self.cycles is not None:
             object.__setattr__(self, "cycles", number("cycles", self.cycles, 2, 1e12, whole=True))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Unpack
 
-from analytic.model import Scenario
+from analytic.model import InputError, Scenario
 from pmsim.engines.plan import make_plan
 from pmsim.estimates import Simulation, estimate
 from pmsim.result import TOLERANCE, Run, started
@@ -33,6 +33,8 @@ def simulate(
     Without `cycles`, the run goes on until its 99.9% interval is within half of `tolerance`.
     With `events`, the result holds the event log, by default of 1,000 cycles.
     """
+    if not isinstance(events, bool):
+        raise InputError("events must be True or False. The log is then the frame result.events.")
     asked = Run("simulate", scenario, 0, cycles, engine, tolerance, {"events": events or None})
     with started(asked, seed, execution) as (run, workers):
         chosen, optimum = (

@@ -7,6 +7,7 @@ import pytest
 from helpers import cli, cli_json
 from pytest import approx
 
+import analytic
 import pmsim
 from pmsim.cli import options
 from pmsim.files.scenarios import examples
@@ -169,3 +170,37 @@ def test_example_lists_everything():
 
 def test_the_public_names_resolve():
     assert all(getattr(pmsim, name) for name in pmsim.__all__)
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        (["objective.discount_rate=8"], "a share per year"),
+        (["objective.horizon=0.01"], "long before a unit is likely to fail"),
+        (["costs.repair=0", "costs.failure=0", "costs.downtime=0"], "failures cost nothing"),
+    ],
+)
+def test_a_likely_slip_gets_a_note(changes, note):
+    flags = [word for change in changes for word in ("--set", change)]
+    assert note in " ".join(cli_json("optimize", "pump", *flags)["notes"])
+    assert not cli_json("optimize", "pump")["notes"]
+
+
+def test_an_output_named_for_another_format_is_refused(tmp_path):
+    result = cli("optimize", "pump", "--out", tmp_path / "table.xlsx")
+    assert result.exit_code == 2 and "written as .csv" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: analytic.optimize("pump"),
+        lambda: analytic.cost_rate("pump"),
+        lambda: pmsim.load("pump").decide(perod=1),
+        lambda: pmsim.simulate(pmsim.load("pump"), events="log.csv"),
+        lambda: pmsim.fit("pump-log", layout={"end": 9}),
+    ],
+)
+def test_a_slip_in_python_raises_the_typed_error(call):
+    with pytest.raises(pmsim.InputError):
+        call()

@@ -9,7 +9,7 @@ from analytic.forms.horizon import Horizon, periods_of
 from analytic.model.checks import NEVER, InputError, Values
 from analytic.model.effects import NEGATIVE_INTENSITY
 from analytic.model.policies import Scheduled
-from analytic.model.scenario import Scenario
+from analytic.model.scenario import Scenario, as_scenario
 
 
 def _counts(pricer: Pricer) -> Counts:
@@ -27,7 +27,7 @@ def _counts(pricer: Pricer) -> Counts:
 @np.errstate(all="ignore")
 def components(scenario: Scenario) -> dict[str, float]:
     """The cost rate, split into repair, failure, pm, replacement and warranty."""
-    pricer = Pricer(scenario)
+    pricer = Pricer(as_scenario(scenario))
     counts = Counts(*(np.ravel(values)[-1] for values in _counts(pricer)))
     if math.isnan(counts.failures):
         raise InputError(NEGATIVE_INTENSITY)

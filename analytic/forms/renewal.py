@@ -12,6 +12,7 @@ import scipy
 
 from analytic.forms.quadrature import Curve, integral, panels
 from analytic.model.checks import Values
+from analytic.model.custom import as_lifetime
 from analytic.model.lifetimes import Lifetime
 
 
@@ -74,7 +75,7 @@ def renewal_function(
 
     The first unit is new, or has one of `ages` with the probabilities `weights`.
     """
-    time = np.asarray(time, dtype=float)
+    lifetime, time = as_lifetime("lifetime", lifetime), np.asarray(time, dtype=float)
     count = np.array(failed(lifetime, ages, weights, time))
     # Each time is read from a table that is at most four times as long.
     rungs = np.maximum(np.ceil(np.log2(time / lifetime.typical) / 2), -12)

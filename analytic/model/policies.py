@@ -25,6 +25,8 @@ WORDS = (OPTIMAL, NEVER)
 
 
 class Policy:
+    """The base of the five kinds of policy."""
+
     kind: ClassVar[str]
     #: Whether a failure is repaired. Otherwise the unit is replaced.
     repairs: ClassVar[bool] = True

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.model.checks import NEVER, OPTIMAL, SMALLEST, InputError, Values, number
+from analytic.model.checks import NEVER, OPTIMAL, SMALLEST, InputError, Values, number, unknown
 from analytic.model.custom import as_lifetime
 from analytic.model.departures import Departures, Fleet
 from analytic.model.effects import AgeReduction, Canfield, CustomEffect, Effect
@@ -162,6 +162,8 @@ class Scenario:
     def decide(self, **decisions: Any) -> "Scenario":
         """A copy with these decisions: any of period, periods, replace_after, failures, theta."""
         changes: dict[str, Any] = {}
+        if extra := decisions.keys() - self.decisions.keys():
+            raise unknown("The decision", min(extra), self.decisions)
         if "theta" in decisions:
             changes["pm"] = replace(self.pm, theta=decisions.pop("theta"))  # type: ignore[type-var]
         if not self.ideal and (decisions.get("replace_after") == 1 or self._left_alone(decisions)):
@@ -173,3 +175,9 @@ class Scenario:
     def in_theory(self) -> "Scenario":
         """A copy with no departures and no fleet."""
         return self if self.ideal else replace(self, departures=Departures(), fleet=None)
+
+
+def as_scenario(value: object) -> Scenario:
+    if not isinstance(value, Scenario):
+        raise InputError(f"Expected a Scenario, not {value!r}. Use pmsim.load(file).")
+    return value

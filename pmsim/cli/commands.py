@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -170,6 +171,9 @@ def fit(
     in_service: Annotated[
         str | None, o.reading(metavar="DATE", help="For assets that have no such date.")
     ] = None,
+    start: Annotated[
+        str | None, o.reading(metavar="WHEN", help="When records begin, if not with the assets.")
+    ] = None,
     end: Annotated[
         str | None, o.reading(metavar="WHEN", help="For assets that have no end.")
     ] = None,
@@ -188,10 +192,7 @@ def fit(
     """Fit a model to a maintenance log and, with --scenario, find the best policy."""
     if write_scenario and not scenario:
         raise InputError("--write-scenario needs the costs that --scenario gives.")
-    plain = {
-        name: given[name]
-        for name in ("in_service", "end", "time_unit", "dates", "decimal", "encoding", "sheet")
-    }
+    plain = {f.name: given[f.name] for f in fields(pmsim.LogFormat) if f.name in given}
     layout = pmsim.LogFormat(
         columns=o.pairs("--column", column), codes=o.pairs("--code", code), **plain
     )

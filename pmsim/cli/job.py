@@ -21,7 +21,9 @@ from pmsim.running.workers import RunError
 STATUS = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
 BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
 PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
-OUTPUTS = ("out", "report", "events", "write_scenario")
+OUTPUTS = {"out": ".csv", "report": ".html", "events": ".csv", "write_scenario": ".toml"}
+#: Names that promise a format which no output has.
+FOREIGN = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".json", ".pdf", ".docx", ".png", ".svg")
 
 
 def _complain(message: str) -> None:
@@ -55,7 +57,6 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
     task = bar.add_task("Working", total=1)
 
     def update(share: float) -> None:
-
         bar.update(task, completed=min(share, 0.999))  # at 1, the next stage would stop its clock
         if (bar.tasks[0].elapsed or 0) > 1:
             bar.start()
@@ -69,9 +70,11 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
 
 def _check_outputs(given: dict[str, Any]) -> None:
     taken = {Path(given[name]).resolve() for name in ("file", "log", "scenario") if given.get(name)}
-    for path in (given[name] for name in OUTPUTS if given.get(name)):
+    for name, path in ((name, given[name]) for name in OUTPUTS if given.get(name)):
         if path.resolve() in taken:
             raise InputError(f"{path}: is already an input or an output of this command.")
+        if path.suffix.lower() in FOREIGN:
+            raise InputError(f"{path}: this output is written as {OUTPUTS[name]}. Name it so.")
         taken.add(path.resolve())
         check_writable(path)
 

@@ -115,10 +115,18 @@ class Batch:
         if isinstance(duration, Lifetime):
             duration = duration.inverse(self.draws.take(name, lanes, exponential))
         duration = np.clip(self.plan.stop * (1 + 1e-13) - self.now(lanes), 0.0, duration)
-        self.charge(
-            row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, duration, self.delta)
-        )
-        self.down[lanes] += duration
+        while self.years is not None:  # each year pays for the downtime that falls within it
+            edges, now = np.append(self.years[1:-1], np.inf), self.now(lanes)
+            part = edges[edges.searchsorted(now + 1e-9 * self.years[-1], "right")] - now
+            if (part >= duration).all():
+                break
+            self.idle(lanes, part := np.minimum(part, duration))
+            duration = duration - part
+        self.idle(lanes, duration)
+
+    def idle(self, lanes: Values, span: Values) -> None:
+        self.charge(row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, span, self.delta))
+        self.down[lanes] += span
 
     def renew(self, lanes: Values) -> None:
         for field, value in zip(self.state, State(), strict=True):

@@ -8,6 +8,7 @@ however far the shared clock has run.
 import math
 from bisect import bisect_right
 from collections.abc import Generator, Iterable
+from itertools import pairwise
 from typing import Any
 
 import simpy
@@ -110,7 +111,13 @@ class Unit:
 
     def resume(self, lost: float | None = None) -> None:
         lost = self.env.now - (self.stopped or 0.0) if lost is None else lost
-        self.charge(row.DOWNTIME, self.costs.downtime * worth(0.0, lost, self.delta))
+        cuts = [0.0, lost]
+        if self.years:  # each year pays for the downtime that falls within it
+            now = self.worked + self.down
+            cuts[1:1] = (edge - now for edge in self.years[1:-1] if now < edge < now + lost)
+        for start, end in pairwise(cuts):
+            cost = self.costs.downtime * worth(0.0, end - start, self.delta)
+            self.charge(row.DOWNTIME, cost, start)
         self.down += lost
         self.stopped = None
 

@@ -1,7 +1,7 @@
 """Turns a table of work orders into a checked log, and says what it assumed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from pmsim.files.sheets import HEADINGS, folded, read_sheet, rows_named
 from pmsim.fitting.log import FEWEST, Log
 
 MEANINGS = (*EVENTS, "in_service", "skip")
+#: The options that hold a time.
+MOMENTS = ("in_service", "start", "end")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +28,9 @@ class LogFormat:
     columns: Mapping[str, str] = field(default_factory=dict)
     #: What each of your event codes means: an event, "in_service" or "skip".
     codes: Mapping[str, str] = field(default_factory=dict)
-    #: When assets entered service, and when observation ended, where the log does not say.
+    #: When assets entered service, and observation began and ended, where the log does not say.
     in_service: Any = None
+    start: Any = None
     end: Any = None
     #: The unit that dates are turned into. For times that are numbers, it is a label.
     time_unit: str | None = None
@@ -93,15 +96,11 @@ def _clock(
     """
     entered = cells.get("in_service", pd.Series(dtype=object))
     entered = entered[entered != ""]
-    options = {
-        key: str(value)
-        for key in ("in_service", "end")
-        if (value := getattr(layout, key)) is not None
-    }
+    options = {key: str(value) for key in MOMENTS if (value := getattr(layout, key)) is not None}
     given = pd.Series(list(options.values()), index=[-1] * len(options), dtype=object)
     text = pd.concat([part for part in (cells["time"], entered, given) if len(part)])
     anchored = len(entered) or "in_service" in options or (cells["event"] == "in_service").any()
-    compact = anchored and text.str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d").all()
+    compact = anchored and cells["time"].str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d").all()
     values, unit = (
         None if compact else times.numbers(cells["time"], layout.decimal, separator),
         None,
@@ -123,11 +122,12 @@ def _clock(
                 entered[:0],
                 pd.concat([part for part in (cells["time"], given) if len(part)]),
             )
+        for key, value in options.items():
+            if times.numbers(pd.Series([value]), layout.decimal or ".", separator) is None:
+                flag = key.replace("_", "-")
+                raise InputError(f"the times are numbers, so --{flag} must be one, not {value!r}.")
         values = times.numbers(text, layout.decimal, separator)
-        if values is None:
-            raise InputError(
-                "the times are numbers, so --end and --in-service must be numbers too."
-            )
+        assert values is not None
     first, second = len(cells), len(cells) + len(entered)
     return (
         values.iloc[:first],
@@ -139,8 +139,8 @@ def _clock(
 
 def _ages(
     cells: pd.DataFrame, layout: LogFormat, separator: str, remarks: list[str]
-) -> tuple[pd.DataFrame, pd.Series | None, str]:
-    """The rows with their times as ages; each asset's age at the common end; the time unit."""
+) -> tuple[pd.DataFrame, dict[str, pd.Series], str]:
+    """The rows with their times as ages; each asset's age at each option's time; the time unit."""
     time, entered, options, unit = _clock(cells, layout, separator, remarks)
     dated = pd.concat([entered, time[cells["event"] == "in_service"]]).astype(float)
     owners = cells["asset"][dated.index].to_numpy()
@@ -151,7 +151,10 @@ def _ages(
         )
     origin = dated.groupby(owners).first().reindex(cells["asset"].unique())
     if unit is None and len(dated):
-        remarks.append("Each asset's in-service time was subtracted from its times.")
+        remarks.append(
+            "The times are numbers and not dates, so their unit was not changed. Each asset's "
+            "in-service time was subtracted from them."
+        )
     origin = origin.fillna(options.get("in_service", np.nan if unit or len(dated) else 0.0))
     begins = cells["asset"].map(origin)
     _refuse(
@@ -160,6 +163,14 @@ def _ages(
         "the asset has no in-service date. Give a column in_service, a row with the event "
         "in_service, or one date for all with --in-service.",
     )
+    dates = time[cells["event"] != "in_service"]
+    if unit and "start" not in options and not (cells["event"] == "start").any():
+        before, whole = ((end - origin).clip(lower=0).sum() for end in (dates.min(), dates.max()))
+        if before > whole / 4 and len(dates) >= 30:
+            remarks.append(
+                f"The first event comes after {before / whole:.0%} of the assets' time in service, "
+                "which was read as free of failures. If the records begin later, give --start."
+            )
     cells = cells.assign(time=(time - begins) / (unit or 1))
     _refuse(
         cells,
@@ -167,13 +178,13 @@ def _ages(
         "the date is before the asset entered service." if unit else "the time is negative.",
     )
     _refuse(cells, cells["time"] > LARGEST, f"the time is above the limit of {LARGEST:g}.")
-    ends = (options["end"] - origin) / (unit or 1) if "end" in options else None
+    common = {key: (value - origin) / (unit or 1) for key, value in options.items()}
     cells.loc[cells["event"] == "in_service", "event"] = "entered"
-    return cells, ends, layout.time_unit or ("days" if unit else "")
+    return cells, common, layout.time_unit or ("days" if unit else "")
 
 
 def _window(
-    cells: pd.DataFrame, ends: pd.Series | None, remarks: list[str]
+    cells: pd.DataFrame, common: dict[str, pd.Series], remarks: list[str]
 ) -> tuple[pd.Series, pd.Series]:
     """When each asset's observation starts and ends."""
     asset, time, event = cells["asset"], cells["time"], cells["event"]
@@ -183,10 +194,11 @@ def _window(
         .groupby(asset[event == "start"])
         .max()
         .reindex(last.index)
-        .fillna(0.0)
+        .fillna(common.get("start", 0.0))
+        .clip(lower=0.0)
     )
     end = time[event == "end"].groupby(asset[event == "end"]).min().reindex(last.index)
-    if ends is not None:
+    if (ends := common.get("end")) is not None:
         _refuse(cells, time > asset.map(ends), "the event comes after the end that --end gives.")
         end = end.fillna(ends)
     if (open_ := end.isna()).any():
@@ -202,10 +214,21 @@ def _window(
     )
     if (late := start > 0).any():
         remarks.append(
-            f"Observation starts late for {_assets(last.index[late])}. No work before that is "
-            "taken to have changed their age."
+            f"Observation starts late for {_assets(last.index[late])}. They are taken to have "
+            "had no PM or replacement before that. If they did, the fit is biased."
         )
-    return start, end.fillna(last)
+    return start, np.maximum(end.fillna(last), start)
+
+
+def _quiet(log: Log) -> Iterator[str]:
+    """Points out stretches with no event that are so long as to suggest a wrong date."""
+    long = log.span > 30 * np.quantile(log.span[log.span > 0], 0.9)
+    if long.any():
+        yield (
+            f"Stretches with no event, of up to {log.span.max():,.6g}, are far longer than the "
+            f"rest for {_assets(log.names[i] for i in np.unique(log.asset[long]))}. One wrong "
+            "date can decide a fit, so check them."
+        )
 
 
 def _checked(source: Any, layout: LogFormat) -> Log:
@@ -223,13 +246,13 @@ def _checked(source: Any, layout: LogFormat) -> Log:
         cells = cells.assign(
             asset=cells["asset"].map({name: usual[name.casefold()] for name in spellings})
         )
-    cells, ends, unit = _ages(cells, layout, separator, remarks)
+    cells, common, unit = _ages(cells, layout, separator, remarks)
     if (again := cells.duplicated(["asset", "time", "event"])).any():
         remarks.append(
             "Duplicates of an earlier row were kept, each as an event: "
             f"{rows_named(cells.index[again])}."
         )
-    start, end = _window(cells, ends, remarks)
+    start, end = _window(cells, common, remarks)
     cells = cells[~cells["event"].isin(["start", "end", "entered"])]
     failed = cells["event"] == "failure"
     _refuse(
@@ -246,15 +269,15 @@ def _checked(source: Any, layout: LogFormat) -> Log:
         raise InputError("no asset was observed for any time.")
     each = np.arange(len(start))
     codes = cells["event"].map({name: code for code, name in enumerate(EVENTS)}).to_numpy(int)
-    return Log.of(
+    log = Log.of(
         np.concatenate([each, start.index.get_indexer(cells["asset"]), each]),
         np.concatenate([start, cells["time"], end]).astype(float),
         np.concatenate([np.full_like(each, STARTED), codes, np.full_like(each, ENDED)]),
         names=tuple(start.index),
         rows=rows,
         time_unit=unit,
-        remarks=tuple(remarks),
     )
+    return replace(log, remarks=(*remarks, *_quiet(log)))
 
 
 def read_log(source: Any, layout: LogFormat) -> Log:

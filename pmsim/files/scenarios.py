@@ -68,7 +68,10 @@ def to_toml(scenario: Scenario) -> str:
     try:
         return tomli_w.dumps(to_tables(scenario))
     except TypeError:
-        raise InputError("A scenario that holds a Python function has no file form.") from None
+        raise InputError(
+            "A scenario has no file form if it holds a Python function, or a SciPy distribution "
+            "that is not one of the six families."
+        ) from None
 
 
 def save(scenario: Scenario, path: str | PathLike[str]) -> None:

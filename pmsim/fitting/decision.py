@@ -87,6 +87,8 @@ def _refit(
         if has_closed_form(world):
             optimum = _optimum(world)
             best, rate = optimum.scenario, optimum.cost_rate
+            if rate and rates[0] == [0] and world.policy.decision in world.undecided:
+                rates[0] = [math.inf]  # the free limit that this optimum stands in for
         else:
             decisions, rate = cheapest(lines, rates, world.policy.decision)
             best = world.decide(**decisions)
@@ -195,6 +197,11 @@ def decide(
         cut = max(int(0.025 * (values.size + 1)) - 1, 0)
         return float(values[cut]), float(values[-1 - cut])
 
+    if free := sum(not refit["rate"] for refit in found):
+        notes.append(
+            f"In {free} of the refits, a unit that is left alone costs nothing in the limit, as it "
+            "does if its hazard falls to 0. No log can show that, so don't trust a cost of 0."
+        )
     periods = tuple(refit["period"] for refit in found)
     decision = Decision(
         scenario=best,

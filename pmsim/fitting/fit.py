@@ -16,7 +16,7 @@ from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
 from analytic.model.scenario import days_in
 from pmsim.engines.samples import MAINTAINED
-from pmsim.files.logs import LogFormat, read_log
+from pmsim.files.logs import MOMENTS, LogFormat, read_log
 from pmsim.files.scenarios import read_tables
 from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
@@ -86,6 +86,7 @@ class Fit(Result):
         found = []
         if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
             names = "; ".join(", ".join(vars(model_of(row)).values()) for row in rivals[:4])
+            names += f"; and {len(rivals) - 4} others" * (len(rivals) > 4)
             found.append(
                 f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
                 f"AIC: {names}."
@@ -163,6 +164,8 @@ def fit(
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
     refits, tables = number("bootstrap", bootstrap, 1, 1e5, whole=True), _costs(scenario, changes)
+    if not isinstance(layout, LogFormat | None):
+        raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
     data = read_log(log, _layout(layout or LogFormat(), tables))
     if tables is not None:
         try:  # a mistake in the costs should not wait for the fit
@@ -182,9 +185,7 @@ def fit(
     }
     named = {"family": families, "pm_effect": pms, "repair_effect": repairs}
     given = {
-        key: str(v) if key in ("in_service", "end") else v
-        for key, v in vars(layout or LogFormat()).items()
-        if v
+        key: str(v) if key in MOMENTS else v for key, v in vars(layout or LogFormat()).items() if v
     }
     options = {
         **extra,

@@ -27,8 +27,8 @@ def _decision(decision: Decision) -> list[str]:
         f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from "
         f"{len(decision.periods)} refits.",
         f"The probability that planned maintenance pays at all is {decision.pm_pays:.0%}{with_pm}.",
-        f"The least expected cost, {amount(decision.expected_cost_rate)}, comes from: "
-        f"{describe(decision.least_expected)}.",
+        f"Averaged over the refits, the cost is least ({amount(decision.expected_cost_rate)}) "
+        f"with: {describe(decision.least_expected)}.",
     ]
 
 

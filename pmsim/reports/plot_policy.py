@@ -130,9 +130,7 @@ def intensity(result: Any, ax: Any) -> Any:
             middles, counts / exposure, margins, fmt="s", ms=3, color=COLOURS[5], label="simulated"
         )
     ax.set_ylim(bottom=0)
-    if ax.has_data():
-        ax.legend(frameon=False)
-    return ax
+    return legend_above(ax) if ax.has_data() else ax
 
 
 def split(scenario: Scenario, sources: dict[str, dict[str, float]], ax: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from analytic import Optimum
 from analytic.display import describe, rate_text, rate_unit, time_text
 from analytic.model import Scenario
+from analytic.model.scenario import DAYS, days_in
 from analytic.model.terms import COMPONENTS
 from pmsim.estimates import Simulation
 from pmsim.optimization import Optimization
@@ -117,12 +118,14 @@ def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) 
         "simulated": simulated and simulated.cost_by_year,
     }
     if columns := {name: costs for name, costs in yearly.items() if costs}:
-        spans = [f"{start:.4g} to {end:.4g}" for start, end in pairwise(scenario.years)]
+        year = DAYS["years"] / (days_in(scenario.time_unit) or math.inf)
+        unit, scale = ("years", year) if year else (scenario.time_unit or "time", 1)
+        spans = [f"{start:,.6g} to {end:,.6g}" for start, end in pairwise(scenario.years / scale)]
         rows = [
             [span, *map(amount, costs)]
             for span, *costs in zip(spans, *columns.values(), strict=True)
         ]
-        tables.append(Table("Cost by year", [scenario.time_unit or "time", *columns], rows))
+        tables.append(Table("Cost by year" if year else "Cost over time", [unit, *columns], rows))
     return tables
 
 

@@ -112,6 +112,11 @@ def _(result: Stress) -> Summary:
         for row in result.rows
         if row["note"]
     ]
+    lines += [
+        f"{short(row['key'])} = {row['value']} is tried with {short(key)} = {setting(value)}."
+        for row in result.rows
+        for key, value in row.get("with", {}).items()
+    ]
     ranking = [
         [
             short(entry["key"]),

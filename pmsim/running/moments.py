@@ -1,6 +1,7 @@
 """Summaries that merge, so that memory does not grow with a run."""
 
 import math
+from decimal import ROUND_DOWN, Context
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Moments(NamedTuple):
 
 
 class Histogram(NamedTuple):
-    """Values of 0 or more, rounded up to 11 significant bits: by under 0.1%, and counts exactly."""
+    """Values of 0 or more, in bins of 11 significant bits: under 0.1% wide, exact for counts."""
 
     keys: Values
     weights: Values
@@ -86,7 +87,9 @@ class Histogram(NamedTuple):
         return self.of(*map(np.concatenate, zip(self, *others, strict=True)))
 
     def quantile(self, share: float) -> float:
-        """The least value that this share of the samples does not pass."""
+        """The roundest number in the lowest bin that this share of the samples does not pass."""
         total = self.weights.cumsum()
-        key = self.keys[total.searchsorted(share * total[-1])]
-        return float((np.int64(key) << 42).view(np.float64))
+        key = int(self.keys[total.searchsorted(share * total[-1])])
+        below, top = (np.array([max(key - 1, 0), key], np.int64) << 42).view(np.float64).tolist()
+        rounded = (float(Context(digits, ROUND_DOWN).create_decimal(top)) for digits in range(1, 6))
+        return next((value for value in rounded if value > below), float(top))

@@ -189,7 +189,7 @@ def test_quantiles_of_the_count_are_poissons(engine):
     for share, count in result.quantiles["failures"].items():
         error = Z * np.sqrt(share * (1 - share) / CYCLES[engine])
         assert poisson.ppf(share - error, 8) <= count <= poisson.ppf(share + error, 8)
-        assert 0 <= result.quantiles["cost"][share] / (9 + 1.5 * count) - 1 < 1e-3
+        assert result.quantiles["cost"][share] == 9 + 1.5 * count
 
 
 @pytest.mark.parametrize(
@@ -235,3 +235,17 @@ def test_the_neighbours_of_a_policy_with_no_pm_meet_the_departures_on_pm():
     assert result.scenario.policy.replace_after == 1
     (row,) = (row for row in result.neighbours if row["policy"]["replace_after"] == 2)
     assert row["cost_rate"] > 1e4 / 2
+
+
+@both
+@pytest.mark.parametrize("discount", [0, 0.1])
+def test_each_year_pays_for_its_own_downtime(engine, discount):
+    world = make(
+        unscheduled("age", period=0.9) | weibull(3, 1e6),
+        {"departures.replacement_time": 1.5, "costs.downtime": 100},
+        {"objective": {"horizon": 3, "discount_rate": discount}},
+    )
+    edges = np.array([0.9, 1, 2, 2.4])
+    down = -np.diff(np.exp(-discount * edges)) / discount if discount else np.diff(edges)
+    years = pmsim.simulate(world, seed=1, cycles=5, engine=engine).cost_by_year
+    assert years == approx(100 * down + [9 * math.exp(-0.9 * discount), 0, 0])

@@ -191,3 +191,29 @@ def test_row_order_does_not_change_a_single_bit():
         for frame in (log, shuffled)
     )
     assert one.parameters == other.parameters
+
+
+def test_records_that_begin_late_take_one_start_for_all(read):
+    rows = ["A,20200111,failure,20190101", "A,20200121,failure,", "B,20200131,failure,20200105"]
+    text = "\n".join(["asset,time,event,in_service", *rows])
+    log = read(text, start="2020-01-01", end="2020-02-01")
+    assert log.time == approx([365, 375, 385, 396, 0, 26, 27])
+    with pytest.raises(pmsim.InputError, match=r"row 2.*before the asset's start"):
+        read(text, start="2020-01-15")
+
+
+@pytest.mark.parametrize("option", ["in_service", "start", "end"])
+def test_a_date_as_an_option_is_refused_by_name_when_the_times_are_numbers(read, option):
+    with pytest.raises(pmsim.InputError, match=f"--{option.replace('_', '-')} must be one"):
+        read(CLEAN, **{option: "2020-01-01"})
+
+
+def test_a_placeholder_date_and_a_late_export_are_pointed_out(read):
+    def remarks(first, others):
+        days = pd.date_range("2020-02-01", periods=40, freq="20D")
+        rows = [f"{i % 8},{d:%F},failure,{others if i % 8 else first}" for i, d in enumerate(days)]
+        return " ".join(read("\n".join(["asset,time,event,in_service", *rows])).remarks)
+
+    assert "longer" not in (clean := remarks("2020-01-01", "2020-01-01")) and "--start" not in clean
+    assert "longer than the rest for 1 asset (0)" in remarks("1900-01-01", "2020-01-01")
+    assert "give --start" in remarks("2017-01-01", "2017-01-01")

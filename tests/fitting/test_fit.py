@@ -270,3 +270,12 @@ def test_canfields_first_period_counts_from_the_end_of_the_warranty(warranty):
     )
     assert fit.log.period[fit.log.event == MAINTAINED] == approx(0.5)
     assert recovered(fit, {"shape": 4, "scale": 1.3, "theta": 0.7})
+
+
+def test_a_falling_hazard_does_not_hide_that_pm_pays():
+    log = simulated({"pm.theta": 0.2, "policy.replace_after": 12}, cycles=60)
+    model = PLAIN | {"family": "loglogistic", "pm_effect": "kijima2"}
+    costs = {"costs": {"repair": 10, "pm": 0.5, "replacement": 50}}
+    decision = pmsim.fit(log, **model, scenario=costs, bootstrap=3, seed=1, jobs=1).decision
+    assert decision.pm_pays == 1 and decision.cost_interval[0] > 0 < decision.expected_cost_rate
+    assert decision.scenario.policy.replace_after == "never"

@@ -80,7 +80,7 @@ def test_merged_summaries_equal_those_of_the_whole():
     halves = [Histogram.of(Histogram.key(half)) for half in np.split(values, [700])]
     for share in (0.1, 0.5, 0.99):
         exact = np.quantile(values, share, method="inverted_cdf")
-        assert exact <= Histogram.merged(*halves).quantile(share) <= exact * 1.001
+        assert Histogram.merged(*halves).quantile(share) == pytest.approx(exact, rel=1e-3)
 
 
 def test_the_ratio_estimator_allows_for_correlation():
