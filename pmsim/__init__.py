@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pmsim.comparison import Comparison, compare
     from pmsim.engines.plan import CannotSimulate
     from pmsim.estimates import Simulation
-    from pmsim.files.logs import LogFormat
+    from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
     from pmsim.fitting.fit import Fit, fit
     from pmsim.optimization import Optimization, optimize
@@ -55,7 +55,7 @@ _HOMES = {
     "pmsim.comparison": ("Comparison", "compare"),
     "pmsim.engines.plan": ("CannotSimulate",),
     "pmsim.estimates": ("Simulation",),
-    "pmsim.files.logs": ("LogFormat",),
+    "pmsim.files.layout": ("LogFormat",),
     "pmsim.files.scenarios": ("load", "save"),
     "pmsim.fitting.fit": ("Fit", "fit"),
     "pmsim.optimization": ("Optimization", "optimize"),

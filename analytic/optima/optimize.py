@@ -1,12 +1,10 @@
 """`optimize`: settles every decision that a scenario leaves as "optimal"."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from analytic.display import time_text, time_unit
 from analytic.forms.rates import components, cost_rate, priced
 from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, InputError
 from analytic.model.effects import NEGATIVE_INTENSITY, Canfield
@@ -14,6 +12,7 @@ from analytic.model.policies import FailureCount, Periodic, Sequential
 from analytic.model.scenario import Scenario, as_scenario
 from analytic.model.terms import Objective
 from analytic.optima import horizon, level, periodic, replacement, sequential
+from analytic.optima.notes import notes_on
 from analytic.optima.optimum import Optimum
 from analytic.optima.search import Candidate, best
 
@@ -22,7 +21,6 @@ NO_OPTIMUM = (
     f"as a cycle grows past {MAX_PERIODS:,} periods. This happens when costs.pm or "
     "costs.replacement is 0 or nearly so. Give that cost, or set policy.max_periods or the period."
 )
-BEYOND = "A cycle longer than the search reaches may be cheaper, but by only about 0.1% or less."
 UNBOUNDED = (
     "The cost rate is infinite: the failure intensity grows without limit before the unit is "
     'replaced. Give a shorter period, or a number in place of "never".'
@@ -74,50 +72,6 @@ def _is_dip(scenario: Scenario, found: Candidate) -> bool:
     return all(priced(scenario, **decided | step) >= found.rate for step in steps)
 
 
-def _doubts(asked: Scenario) -> Iterator[str]:
-    """Input that is allowed, but is likely to be a slip."""
-    costs, objective, life = asked.costs, asked.objective, asked.lifetime.typical
-    if not asked.policy.repairs and costs.repair:
-        yield "costs.repair is not used: this policy replaces a unit that fails."
-    if not asked.pm and costs.pm:
-        yield "costs.pm is not used: this policy does no PM."
-    if asked.policy.repairs and not (costs.repair or costs.failure or costs.downtime):
-        yield "costs.repair and costs.failure are 0, so failures cost nothing."
-    if objective.discount_rate * life > 10:
-        yield (
-            f"objective.discount_rate is a share per {time_unit(asked)}. At this rate, costs fade "
-            f"long before a unit is likely to fail, at about {time_text(asked, life)}."
-        )
-    if objective.horizon and objective.horizon < life / 20:
-        yield (
-            f"objective.horizon is {time_text(asked, objective.horizon)}, which is long before a "
-            f"unit is likely to fail, at about {time_text(asked, life)}."
-        )
-
-
-def _notes(asked: Scenario, chosen: Scenario, rate: float, capped: bool) -> list[str]:
-    notes, decided, life = [], chosen.decisions, asked.lifetime
-    if capped:
-        notes.append("The count sits on policy.max_periods. A higher cap may cost less.")
-    if isinstance(chosen.pm, Canfield) and decided.get("period") == chosen.pm.restoration != None:  # noqa: E711
-        notes.append("The period sits on pm.restoration, the shortest that the effect allows.")
-    if NEVER in decided.values() and rate == 0 and life.final_hazard == 0:
-        notes.append(
-            "This lifetime's hazard falls to 0 at high age, so a unit that is kept for ever costs "
-            "nothing in the limit. Real units wear out: treat that limit with suspicion."
-        )
-    timed = [key for key in {"period", "periods"} & set(asked.undecided) if decided[key] != NEVER]
-    if asked.objective.horizon and timed:
-        notes.append("Do not round a period down, or one more job may fall within the horizon.")
-        if timed == ["periods"]:
-            notes.append("Under a horizon the search for unequal periods is local, not exhaustive.")
-    if asked.warranty and (asked.warranty.replacements or 0) > 1:
-        notes.append("As in the paper, only the last warranty replacement is charged its share.")
-    if asked.departures.active != chosen.departures.active:
-        notes.append("The best policy does no PM, so the departures that act on PM have no effect.")
-    return notes
-
-
 @np.errstate(all="ignore")
 def optimize(scenario: Scenario) -> Optimum:
     """The cheapest policy in theory, over whichever of period, count and θ are "optimal".
@@ -135,7 +89,7 @@ def optimize(scenario: Scenario) -> Optimum:
     rate = sum(split.values())
     cap = getattr(scenario.policy, "max_periods", None)
     capped = "replace_after" in scenario.undecided and chosen.decisions["replace_after"] == cap
-    notes = tuple([*_notes(scenario, chosen, rate, capped), *[BEYOND] * beyond, *_doubts(scenario)])
+    notes = tuple(notes_on(scenario, chosen, rate, capped, beyond))
     result = Optimum(chosen, rate, split, winner.method, tuple(scenario.undecided), capped, notes)
     if scenario.objective.per_cycle:
         lasting = replace(chosen, objective=Objective())

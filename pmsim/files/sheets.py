@@ -203,3 +203,8 @@ def _closed(reader: Any, text: str) -> Iterable[Sequence[str]]:
         yield row
     if row and "\n" in row[-1].strip() and text.count('"') % 2:
         raise InputError(f"row {count}: a quote is never closed.")
+
+
+def refuse(cells: pd.DataFrame, bad: Any, problem: str) -> None:
+    if bad.any():
+        raise InputError(f"{rows_named(cells.index[bad])}: {problem}")

@@ -16,7 +16,8 @@ from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
 from analytic.model.scenario import days_in
 from pmsim.engines.samples import MAINTAINED
-from pmsim.files.logs import MOMENTS, LogFormat, read_log
+from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.logs import read_log
 from pmsim.files.scenarios import read_tables
 from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
