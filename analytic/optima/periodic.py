@@ -16,7 +16,7 @@ from analytic.model.policies import Periodic
 from analytic.model.scenario import Scenario
 from analytic.model.terms import Objective
 from analytic.optima import explicit
-from analytic.optima.search import STEP, Candidate, best, descend, dips, period_minima, scan
+from analytic.optima.search import STEP, TIE, Candidate, best, descend, dips, period_minima, scan
 
 #: With the period free too, the scan covers this many counts. The descent may go beyond.
 SCANNED = 8192
@@ -146,6 +146,8 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     start = best(at(n) for n in counts if lows[n - 1] < lows[1:].min() * math.exp(STEP))
     if start.rate == math.inf:
         return found
+    if not cap and math.isclose(start.rate, best(limits).rate, rel_tol=TIE):
+        return found  # the counts have already reached their limit
     beats_limits = start.rate < ceiling * (1 - 1e-6)
     most = cap or (MAX_PERIODS if beats_limits and pricer.pm_cost else lows.size)
     end = descend(at, start.decisions["replace_after"], most)
