@@ -54,16 +54,14 @@ def _exact(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, 
     return found | dict.fromkeys(("regret", "regret_low", "regret_high"), regret)
 
 
-def _simulated(
-    world: Scenario, kept: Scenario, run: Run, stream: int, workers: Workers | None
-) -> dict[str, Any]:
-    simulated, _ = estimate(kept, run, workers, stream=stream)
+def _simulated(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
+    simulated, _ = estimate(kept, run, stream=stream)
     # The kept policy can stand as the best one only if it is among those that the world allows.
     fixed = {key: value for key, value in world.decisions.items() if key not in world.undecided}
     rival = kept if kept.decisions | fixed == kept.decisions else None
-    search = Search(world, run, stream, workers)
+    search = Search(world, run, stream)
     best = search.best(rival) if world.undecided else world
-    regret = excess(kept, best, run, (stream, 3), workers)
+    regret = excess(kept, best, run, (stream, 3))
     return {
         "method": "simulation",
         "note": " ".join(search.notes) or None,
@@ -76,9 +74,7 @@ def _simulated(
     }
 
 
-def regret_of(
-    world: Scenario, kept: Scenario, run: Run, stream: int, workers: Workers | None = None
-) -> dict[str, Any]:
+def regret_of(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
     """The kept policy's true cost, the best policy among those `world` leaves open, and the regret.
 
     The answer is plain JSON data.
@@ -86,7 +82,7 @@ def regret_of(
     if has_closed_form(world):
         found = _exact(world, kept, run, stream)
     else:
-        found = _simulated(world, kept, run, stream, workers)
+        found = _simulated(world, kept, run, stream)
     result: dict[str, Any] = strict(UNKNOWN | found)
     return result
 

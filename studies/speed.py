@@ -7,6 +7,7 @@ import importlib.util
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -124,23 +125,16 @@ def workers() -> Iterator[Row]:
 
 
 def fleets() -> Iterator[Row]:
-    def run(units: int, cycles: int) -> int:
-        fleet = {
-            "units": units,
-            "crews": max(units // 40, 1),
-            "spares": units // 10,
-            "lead_time": 0.25,
-        }
-        return pmsim.simulate(
-            pmsim.load("fleet", {"fleet": fleet}), seed=SEED, cycles=cycles, jobs=1
-        ).failures
+    def rate(units: int) -> float:
+        shared = {"crews": max(units // 40, 1), "spares": units // 10, "lead_time": 0.25}
+        fleet, start = pmsim.load("fleet", {"fleet": {"units": units, **shared}}), perf_counter()
+        run = pmsim.simulate(fleet, seed=SEED, cycles=max(int(4e4 * SIZE), 2), jobs=1)
+        return run.failures / (perf_counter() - start)
 
-    small, large = (10, 20) if study.quick else (40, 1000)
-    times = race({str(units): partial(run, units, 200 * large) for units in (small, large)}, 1)
-    (first, few), (second, many) = times.values()
+    small, large = (4, 8) if study.quick else (40, 1000)
     yield (
         f"fleet, failures a second at {large:,} units / at {small}",
-        (many / second) / (few / first),
+        rate(large) / rate(small),
         None,
     )
 

@@ -31,7 +31,7 @@ def stored(folder):
 
 def resumed(folder, copy):
     return cli_json(
-        "validate", folder / "scenario.toml", "--cycles", 30_000, "--engine", "batch",
+        "validate", folder / "scenario.toml", "--cycles", 70_000, "--engine", "batch",
         "--tolerance", 0.05, "--resume", copy,
     )  # fmt: skip
 

@@ -18,6 +18,9 @@ from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 
 ALL = slice(None)
+# Once glibc has freed a block this large, it keeps that much memory for reuse. Otherwise each
+# batch would fault its arrays in afresh, which can take a quarter of a run's time.
+np.empty(2**21)
 
 
 def _shared(values: Values) -> Values:
@@ -27,7 +30,7 @@ def _shared(values: Values) -> Values:
 
 
 def _at(values: Values, index: Values) -> Values:
-    return values[index] if np.ndim(values) else values
+    return values[index] if getattr(values, "ndim", 0) else values
 
 
 def _any(lanes: Values) -> bool:

@@ -30,7 +30,7 @@ class Pace(NamedTuple):
 
 
 PACES = {
-    "batch": Pace(block=2e6, lanes=12000, chunk=32, budget=1e9, second=3e7),
+    "batch": Pace(block=2e6, lanes=32000, chunk=16, budget=1e9, second=3e7),
     "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=3e5),
 }
 
