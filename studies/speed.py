@@ -76,8 +76,8 @@ def engines() -> Iterator[Row]:
     families = ("gamma", "lognormal", "loglogistic", "gompertz", "exponential")
     runs = {
         "floor": floor,
-        "bare": bare_simpy,
         "batch": failures(MAIN, "batch", 2e6),
+        "bare": bare_simpy,
         "simpy": failures(MAIN, "simpy", 25_000),
     }
     runs |= {name: failures(with_eight_failures(name), "batch", 1e6) for name in families}
@@ -87,7 +87,7 @@ def engines() -> Iterator[Row]:
             f"simpy {name}": failures(scenario, "simpy", 1e4),
         }
     runs |= {"surpyval": surpyval} if "surpyval" in PEERS else {}
-    rate = {name: count / seconds for name, (seconds, count) in race(runs, ROUNDS).items()}
+    rate = {name: count / seconds for name, (seconds, count) in race(runs, 2 * ROUNDS).items()}
     print(
         "Millions a second: "
         f"{', '.join(f'{n} {rate[n] / 1e6:.3g}' for n in ('floor', 'batch', 'bare', 'simpy'))}"
