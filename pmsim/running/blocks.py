@@ -21,7 +21,7 @@ class Pace(NamedTuple):
 
     block: float
     lanes: int
-    #: The most blocks in a chunk.
+    #: The most blocks in a chunk, until a run is very long.
     chunk: int
     #: Where a run stops if it is given no number of cycles.
     budget: float

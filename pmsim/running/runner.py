@@ -170,7 +170,8 @@ def run(
         tasks: list[Task] = []
         began = done
         while done < target:
-            size = block * min(2 ** min(index // 2, 10), largest)
+            # Chunks grow again in a very long run, so that one process can feed a large cluster.
+            size = block * min(2 ** min(index // 2, 10), largest) * 2 ** min(index // 256, 5)
             size = size if cycles is None else min(size, int(target) - done)
             arguments = (plan, engine, seed, stream, done // block, size, logged)
             tasks.append((f"chunk-{stream}-{done}-{size}", arguments))

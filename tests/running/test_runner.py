@@ -14,7 +14,7 @@ from pytest import approx
 
 import pmsim
 from analytic.model import HazardFunction
-from pmsim.running import workers
+from pmsim.running import runner, workers
 from pmsim.running.moments import Histogram, Moments
 
 
@@ -188,3 +188,17 @@ def test_a_long_run_shows_progress_on_a_terminal():
             process.kill()
             os.close(ours)
     assert b"Working" in shown
+
+
+def test_a_very_long_run_has_larger_chunks_and_no_block_twice(monkeypatch):
+    blocks, whole = [], runner.run_chunk
+
+    def spy(plan, engine, seed, stream, first, size, logged):
+        blocks.append(range(first, first + size // 64))
+        return whole(plan, engine, seed, stream, first, 2, logged)
+
+    monkeypatch.setattr(runner, "run_chunk", spy)
+    monkeypatch.setattr("pmsim.running.blocks.block_size", lambda *_: 64)
+    pmsim.simulate(make(), seed=1, cycles=64 * 5000, jobs=1)
+    assert [index for chunk in blocks for index in chunk] == list(range(5000))
+    assert len(blocks[256]) == 2 * len(blocks[255])
