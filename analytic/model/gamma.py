@@ -27,8 +27,8 @@ def _log_density(k: float, z: Values) -> Values:
 
 
 def cumulative(k: float, z: Values) -> Values:
-    if isinstance(z, float) and FAR < (left := scipy.special.gammaincc(k, z)) < 0.99:
-        return -math.log(left)
+    if isinstance(z, float) and (left := scipy.special.gammaincc(k, z)) > FAR:
+        return -math.log(left) if left < 0.99 else -math.log1p(-scipy.special.gammainc(k, z))
     z = np.asarray(z, dtype=float)
     with np.errstate(all="ignore"):
         survival = scipy.special.gammaincc(k, z)
@@ -74,6 +74,8 @@ def _table(k: float) -> Values:
 
 
 def inverse(k: float, level: Values) -> Values:
+    if isinstance(level, float) and 0 <= level <= 1e-3:
+        return float(scipy.special.gammaincinv(k, -math.expm1(-level)))
     if isinstance(level, float) and 1e-3 < level < 600:
         return float(scipy.special.gammainccinv(k, math.exp(-level)))
     level = np.asarray(level, dtype=float)

@@ -197,7 +197,7 @@ class Batch:
         draw = draws.needed("wear", lanes)
         if self.plan.tilted:
             pick = draws.take("tilt", lanes, uniform)
-            draw, self.weights = rules.tilted(life, self.plan.dues[0], pick, draw)
+            draw, self.weights = self.plan.tilt(pick, draw)
         gap = wear = life.gap(age, draw / weight)
         if flat := offset.max() > 0:
             gap = np.minimum(wear, draws.needed("offset", lanes) / np.maximum(offset, 0.0))

@@ -63,6 +63,10 @@ class Plan:
         return repaired and departures.minimal_repair and not departures.repair_time
 
     @cached_property
+    def tilt(self) -> rules.Tilt:
+        return rules.Tilt(self.scenario.lifetime, self.dues[0])
+
+    @cached_property
     def schedule(self) -> list[tuple[int, float, float, bool]]:
         """Each period's number, its length, when it is due to end, and whether a PM ends it."""
         last = len(self.periods) if self.replaces else 0

@@ -182,7 +182,7 @@ class Unit:
             left, weight = max(until - self.clock(), 0.0), factor * self.frailty
             draw = luck.needed(0)
             if self.plan.tilted:
-                draw, tilt = map(float, rules.tilted(life, left, luck.uniform(), draw))
+                draw, tilt = map(float, self.plan.tilt(luck.uniform(), draw))
                 self.weights.append(tilt)
             gap = wear = max(float(life.gap(age, draw / weight)), 0.0)
             if offset > 0:
