@@ -103,8 +103,7 @@ def _notes(tally: Tally, engine: Engine) -> list[str]:
         notes.append(
             f"The unit is never replaced, so each simulated cycle is a window of "
             f"{len(plan.periods) - plan.warm_up:,} periods after a warm-up of {plan.warm_up:,}."
-            + " The event log holds the warm-up too."
-            * bool(tally.logs)
+            + (" The event log holds the warm-up too." if tally.logs else "")
         )
     if tally.out_of_budget:
         notes.append(

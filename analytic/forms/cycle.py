@@ -97,7 +97,7 @@ class Pricer:
             limit = self.steady(x)
             return Counts(limit, limit, 1.0, length=x)
         first = np.clip(np.ceil(FADED / (delta * x)), 1, most)
-        summed = self.periodic(x, max(int(first.max()), 2)).failures[..., -1]
+        summed = self.periodic(x, int(first.max())).failures[..., -1]
         rest = self._mean([after(self.scenario, a, x, first, delta) for a in self.start.ages])
         failures, step = summed + rest, -np.expm1(-delta * x)
         pms = self.mass * (1 - step) / step

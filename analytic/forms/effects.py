@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.model.checks import InputError, Values, amount
 from analytic.model.effects import Canfield, Effect, Hybrid, ImprovementFactor, Kijima1, Kijima2
-from analytic.model.lifetimes import Lifetime
+from analytic.model.lifetimes import CANCELS, Lifetime
 
 Starts = tuple[Values, Values, Values]
 
@@ -158,7 +158,7 @@ def _(effect: Canfield, life: Lifetime, a: float, x: Values, k: Values) -> Start
 
     first = sum(np.where(i < k, jump(i), 0.0) for i in range(terms))
     more = np.maximum(k - terms, 0)
-    alike = more * wear <= 1e-4 * (a + x)  # the integral would cancel
+    alike = more * wear <= CANCELS * (a + x)  # the integral would cancel
     rest = np.where(alike, more * jump(terms + more / 2), area(terms + more) - area(terms))
     return a + k * wear, np.where(wear == x, 0.0, first + np.where(more > 0, rest, 0.0)), 1.0
 

@@ -22,6 +22,12 @@ def days_in(time_unit: str) -> float | None:
     return DAYS.get(time_unit.strip().lower().removesuffix("s") + "s")
 
 
+def year_in(time_unit: str) -> float | None:
+    """A year in this unit of time, if its label is one that we know."""
+    days = days_in(time_unit)
+    return DAYS["years"] / days if days else None
+
+
 @dataclass(frozen=True)
 class Scenario:
     """The tables of a scenario file. `name`, `time_unit` and `currency` are labels.
@@ -97,7 +103,7 @@ class Scenario:
                     f'departures.{name} has no meaning with policy.kind = "{self.policy.kind}", '
                     "which makes no repairs."
                 )
-            if name.startswith("pm_") and (not self.does_pm or self._left_alone(self.decisions)):
+            if name.startswith("pm_") and self._has_no_pm(self.decisions):
                 raise InputError(f"departures.{name} has no meaning: the policy does no PM.")
         spread = self.departures.pm_spread
         if not (spread and self.pm) or "theta" in self.undecided:
@@ -110,8 +116,9 @@ class Scenario:
                 f"can vary about pm.{self.pm.level_key} = {level:g}."
             )
 
-    def _left_alone(self, decisions: dict[str, Any]) -> bool:
-        return bool(decisions.get(self.policy.decision) == NEVER)
+    def _has_no_pm(self, decisions: dict[str, Any]) -> bool:
+        idle = decisions[self.policy.decision] == NEVER
+        return bool(idle or decisions.get("replace_after", 1) == 1)
 
     @property
     def covered(self) -> float:
@@ -155,18 +162,19 @@ class Scenario:
     def years(self) -> Values:
         """The times that cut the horizon into years, or into tenths if those are too many."""
         horizon = self.objective.horizon or 0.0
-        year = DAYS["years"] / (days_in(self.time_unit) or DAYS["years"])
+        year = year_in(self.time_unit) or 1.0
         step = year if horizon <= 200 * year else horizon / 10
         return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
 
     def decide(self, **decisions: Any) -> "Scenario":
         """A copy with these decisions: any of period, periods, replace_after, failures, theta."""
         changes: dict[str, Any] = {}
-        if extra := decisions.keys() - self.decisions.keys():
-            raise unknown("The decision", min(extra), self.decisions)
+        before = self.decisions
+        if extra := decisions.keys() - before.keys():
+            raise unknown("The decision", min(extra), before)
         if "theta" in decisions:
             changes["pm"] = replace(self.pm, theta=decisions.pop("theta"))  # type: ignore[type-var]
-        if not self.ideal and (decisions.get("replace_after") == 1 or self._left_alone(decisions)):
+        if not self.ideal and self._has_no_pm(before | decisions):
             moot = {name: 0.0 for name in self.departures.active if name.startswith("pm_")}
             changes["departures"] = replace(self.departures, **moot)  # type: ignore[arg-type]
         policy = replace(self.policy, **decisions)  # type: ignore[type-var]

@@ -7,7 +7,7 @@ from typing import Any
 from analytic import Optimum
 from analytic.display import describe, rate_text, rate_unit, time_text
 from analytic.model import Scenario
-from analytic.model.scenario import DAYS, days_in
+from analytic.model.scenario import year_in
 from analytic.model.terms import COMPONENTS
 from pmsim.estimates import Simulation
 from pmsim.optimization import Optimization
@@ -118,7 +118,7 @@ def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) 
         "simulated": simulated and simulated.cost_by_year,
     }
     if columns := {name: costs for name, costs in yearly.items() if costs}:
-        year = DAYS["years"] / (days_in(scenario.time_unit) or math.inf)
+        year = year_in(scenario.time_unit)
         unit, scale = ("years", year) if year else (scenario.time_unit or "time", 1)
         spans = [f"{start:,.6g} to {end:,.6g}" for start, end in pairwise(scenario.years / scale)]
         rows = [
@@ -192,8 +192,8 @@ def _verdict(result: Validation) -> str:
     if result.verdict == "inconclusive":
         return (
             f"The verdict is inconclusive: the 99.9% interval, {between(result.interval)}, is "
-            "neither "
-            f"inside nor outside {band} of {whose}. Run more cycles, or widen the tolerance."
+            f"neither inside nor outside {band} of {whose}. Run more cycles, or widen the "
+            "tolerance."
         )
     error = result.claim / simulated.cost_rate - 1 if simulated.cost_rate else None
     where = f" Off: {', '.join(result.off)}." if result.off else ""

@@ -103,8 +103,7 @@ def _(result: Stress) -> Summary:
     if robust := result.robust:
         lines.append(
             f"The smallest worst regret is {percent(robust['worst_regret'])}, against this "
-            "policy's "
-            f"{percent(robust['kept_worst_regret'])}: "
+            f"policy's {percent(robust['kept_worst_regret'])}: "
             f"{describe(following(scenario, robust['policy']))}."
         )
     lines += [
