@@ -47,7 +47,7 @@ def _clock(
                 pd.concat([part for part in (cells["time"], given) if len(part)]),
             )
         for key, value in options.items():
-            if times.numbers(pd.Series([value]), layout.decimal or ".", separator) is None:
+            if not times.look_numeric(pd.Series([value])):
                 flag = key.replace("_", "-")
                 raise InputError(f"the times are numbers, so --{flag} must be one, not {value!r}.")
         values = times.numbers(text, layout.decimal, separator)

@@ -38,14 +38,18 @@ def _float(text: str) -> float:
         return np.nan
 
 
+def look_numeric(cells: pd.Series) -> bool:
+    """Whether most of the cells are numbers, under either decimal mark."""
+    sample = cells.iloc[:: len(cells) // 200 + 1]
+    return any(_read_as(sample, mark).notna().mean() >= 0.5 for mark in ".,")
+
+
 def numbers(cells: pd.Series, decimal: str | None, separator: str) -> pd.Series | None:
     """The cells as numbers; or None if most of them are not, and so may be dates."""
     if decimal != "," and separator != ";" and np.isfinite(quick := cells.map(_float)).all():
         return quick
     marks = [decimal] if decimal else [".", ","]
-    if not any(
-        _read_as(cells.iloc[:: len(cells) // 200 + 1], m).notna().mean() >= 0.5 for m in ".,"
-    ):
+    if not look_numeric(cells):
         return None
     readings = sorted((_read_as(cells, mark) for mark in marks), key=lambda read: read.isna().sum())
     if not np.isfinite(readings[0]).all():

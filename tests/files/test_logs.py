@@ -217,3 +217,8 @@ def test_a_placeholder_date_and_a_late_export_are_pointed_out(read):
     assert "longer" not in (clean := remarks("2020-01-01", "2020-01-01")) and "--start" not in clean
     assert "longer than the rest for 1 asset (0)" in remarks("1900-01-01", "2020-01-01")
     assert "give --start" in remarks("2017-01-01", "2017-01-01")
+
+
+def test_an_option_takes_the_logs_own_decimal_comma(read):
+    text = "asset;time;event\nA;10,5;failure\nA;20,25;failure\nA;31,5;failure\n"
+    assert read(text, start="0,5", end="40,5").time == approx([0.5, 10.5, 20.25, 31.5, 40.5])
