@@ -1,6 +1,7 @@
 """A checked maintenance log, as arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,10 @@ FEWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Rows in order of asset and time. Each asset opens with a start and closes with an end.
+    """Rows in order of asset and time. Each spell of observation is a start, events and an end.
 
-    At equal times a failure comes first, then a PM, then a replacement.
+    An asset has one spell, or several that neither touch nor overlap. At equal times a failure
+    comes first, then a PM, then a replacement.
     """
 
     asset: Values
@@ -29,11 +31,24 @@ class Log:
     remarks: tuple[str, ...] = ()
     #: The warranty that new units had. No PM period runs during it.
     warranty: Warranty | None = None
+    #: For each asset, how many units it stands for. None means one each.
+    counts: Values = None
+    #: For each row: where a failure was only found at `time`, the time at which the unit was last
+    #: seen sound; otherwise NaN. None means that every failure's time is known. Only in lives.
+    after: Values = None
+    #: Whether each asset is one life: a start, perhaps a failure, and an end at that same time.
+    lives: bool = False
+    #: What became of the file's rows: "read" is the sum of "used", "skipped", "filtered" and "cut".
+    accounts: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, asset: Values, time: Values, event: Values, **rest: Any) -> "Log":
+    def of(
+        cls, asset: Values, time: Values, event: Values, after: Values = None, **rest: Any
+    ) -> "Log":
+        """A log from rows in any order."""
         order = np.lexsort((event, time, asset))
-        return cls(asset[order], time[order], event[order], **rest)
+        after = None if after is None else after[order]
+        return cls(asset[order], time[order], event[order], after=after, **rest)
 
     def count(self, event: int) -> int:
         return int(np.count_nonzero(self.event == event))
