@@ -1,65 +1,161 @@
-"""The parametric bootstrap: new failures on the log's own schedule, and a fit to them."""
+"""The parametric bootstrap: a new log, made as the real one was, and a fit to it.
+
+The spells of observation and the PMs keep their times. So do the replacements, if no failure ends
+in one. Otherwise a failure brings a replacement as often as it did in the log, and each new unit
+is due for planned replacement at an age that is drawn from the log's.
+"""
 
 import numpy as np
 
 from analytic.model import InputError, State
 from analytic.model.checks import Values
 from pmsim.engines import rules
-from pmsim.engines.samples import FAILED, MAINTAINED, REPLACED, STARTED
+from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
 from pmsim.fitting.likelihood import Model, Point
-from pmsim.fitting.log import FEWEST, Log
+from pmsim.fitting.lives import Limits, is_resampled, redrawn_lives
+from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
+from pmsim.fitting.ranking import shortage
+
+#: With fewer failures than this, resampling the units says little about the uncertainty.
+FEWEST_RESAMPLED = 10
+
+
+def check_redrawable(log: Log) -> None:
+    """Refuses a log for which the bootstrap would give wrong intervals."""
+    if not log.lives and (log.weights != 1).any():
+        raise InputError(
+            "A decision can't be given for counts of units that are repaired or replaced: redrawn, "
+            "they would each need a history. Give --lives if each row is a life, list the assets "
+            "one by one, or leave out --scenario."
+        )
+    if is_resampled(log) and log.count(FAILED) < FEWEST_RESAMPLED:
+        raise InputError(
+            "The units share no one schedule of inspections, so a decision's uncertainty comes "
+            f"from resampling them. That needs {FEWEST_RESAMPLED} failures, and the log has "
+            f"{log.count(FAILED)}. Leave out --scenario to get the fit alone."
+        )
+
+
+def _planned_ages(log: Log, planned: Values) -> Limits:
+    """The law of the age at which a unit is replaced if it does not fail first."""
+    seen = log.span > 0
+    ages = log.since_new[seen]
+    entry = np.where(np.roll(log.event, 1) == REPLACED, 0.0, np.roll(log.since_new, 1))[seen]
+    return Limits(entry, ages, planned[seen], log.weights[seen])
+
+
+class Fleet:
+    """The log's assets, stepped all at once through the rows that keep their times."""
+
+    def __init__(self, log: Log, model: Model, point: Point, rng: np.random.Generator) -> None:
+        self.log, self.model, self.point, self.rng = log, model, point, rng
+        self.life, self.effect = model.lifetime(point), model.effect(point)
+        self.clock = log.time[log.first].copy()
+        self.states = np.zeros((len(State._fields), self.clock.size))
+        self.put(slice(None), State(age=self.clock, repair_age=self.clock))
+        self.born = np.zeros(self.clock.size)
+        self.drawn: list[tuple[Values, Values, Values]] = []
+        self.allowance = 50 * log.count(FAILED) + 1000
+
+        self.kept = log.event != FAILED
+        self.renews = log.renewal_share() > 0
+        #: When each unit is due for a planned replacement that is not among the kept rows.
+        self.retires = np.full(self.clock.size, np.inf)
+        if self.renews:
+            replaced = log.event == REPLACED
+            planned = replaced & (log.span > 0)
+            self.kept &= ~(planned | (replaced & np.roll(log.renewed, 1)))
+            self.limits = _planned_ages(log, planned)
+            self.retires = self.limits.draw(self.clock, rng)
+            covered = log.since_new <= log.covered
+            self.chances = log.renewal_share(covered), log.renewal_share(~covered)
+
+    def put(self, units: Values, state: State) -> None:
+        for field, values in zip(self.states, state, strict=True):
+            field[units] = values
+
+    def state(self, units: Values) -> State:
+        return State(*self.states[:, units])
+
+    def record(self, units: Values, event: int) -> None:
+        self.drawn.append((units, self.clock[units], np.full(units.size, event)))
+        self.allowance -= units.size
+        if self.allowance < 0:
+            raise InputError("The fitted model gives far more failures than the log holds.")
+
+    def renew(self, units: Values) -> None:
+        self.put(units, State())
+        self.born[units] = self.clock[units]
+        if self.renews:
+            ages = self.limits.draw(np.zeros(units.size), self.rng)
+            self.retires[units] = self.clock[units] + ages
+
+    def replace(self, units: Values) -> None:
+        self.record(units, REPLACED)
+        self.renew(units)
+
+    def fail(self, units: Values) -> None:
+        self.record(units, FAILED)
+        if "repair_theta" in self.point:
+            kind, theta = self.model.repair_effect, self.point["repair_theta"]
+            self.put(units, rules.after_repair(kind, theta, self.state(units)))
+        if self.renews:
+            covered = self.clock[units] - self.born[units] <= self.log.covered
+            self.replace(units[self.rng.random(units.size) < np.where(covered, *self.chances)])
+
+    def maintain(self, units: Values, period: Values) -> None:
+        if self.effect and units.size:
+            period = np.minimum(period, self.clock[units] - self.born[units])
+            level, before = self.effect.level, self.state(units)
+            self.put(units, rules.after_pm(self.effect, self.life, before, level, period))
+
+    def wait(self, units: Values, until: Values) -> None:
+        """Lets time pass unobserved, with minimal repairs, as the likelihood assumes."""
+        self.states[0, units] += until - self.clock[units]
+        self.clock[units] = until
+        self.retires[units] = np.maximum(self.retires[units], until)
+
+    def run(self, units: Values, until: Values) -> None:
+        """Lets time pass under observation."""
+        while units.size:
+            age, offset = self.states[:2, units]
+            wear, flat = self.rng.standard_exponential((2, units.size))
+            gap = np.minimum(self.life.gap(age, wear), flat / np.maximum(offset, 0.0))
+            left = np.maximum(np.minimum(until, self.retires[units]) - self.clock[units], 0.0)
+            hit = gap < left
+            retired = ~hit & (self.retires[units] < until)
+            self.states[0, units] += np.minimum(gap, left)
+            self.clock[units] += np.minimum(gap, left)
+            failed = units[hit]
+            if offset.min() < 0:
+                luck = self.rng.random(failed.size)
+                failed = failed[rules.is_real(self.life, self.state(failed), luck)]
+            self.fail(failed)
+            if retired.any():
+                self.replace(units[retired])
+            units, until = units[hit | retired], until[hit | retired]
 
 
 @np.errstate(all="ignore")
 def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> Log:
-    """The log's starts, PMs, replacements and ends, with failures drawn from the model."""
-    life, effect = model.lifetime(point), model.effect(point)
-    planned = log.event != FAILED
-    asset, time, event = log.asset[planned], log.time[planned], log.event[planned]
-    first = np.flatnonzero(event == STARTED)
-    rank = np.arange(asset.size) - first[asset]
-    clock, period = time[first].copy(), log.period[planned]
-    states = np.zeros((len(State._fields), first.size))
-    states[0], states[2], states[4] = clock, 1.0, clock
-    assets, times, left = [asset], [time], 50 * log.count(FAILED) + 1000
-
-    def put(units: Values, state: State) -> None:
-        for field, values in zip(states, state, strict=True):
-            field[units] = values
-
+    """A log that the model could have given, had it been observed and maintained as this one."""
+    if log.lives:
+        return redrawn_lives(log, model.lifetime(point), rng)
+    fleet = Fleet(log, model, point, rng)
+    asset, time, event = log.asset[fleet.kept], log.time[fleet.kept], log.event[fleet.kept]
+    period = log.period[fleet.kept]
+    watched = np.roll(np.cumsum(event == STARTED) > np.cumsum(event == ENDED), 1)
+    rank = np.arange(asset.size) - asset.searchsorted(asset)
     for rows in np.split(np.argsort(rank, kind="stable"), np.bincount(rank).cumsum())[1:-1]:
-        units, due = asset[rows], time[rows]
-        while units.size:
-            age, offset = states[:2, units]
-            wear, flat = rng.standard_exponential((2, units.size))
-            gap = np.minimum(life.gap(age, wear), flat / np.maximum(offset, 0.0))
-            hit, run = gap < due - clock[units], np.minimum(gap, due - clock[units])
-            states[0, units] += run
-            clock[units] += run
-            units, due = units[hit], due[hit]
-            failed = units
-            if offset.min() < 0:
-                failed = units[
-                    rules.is_real(life, State(*states[:, units]), rng.random(units.size))
-                ]
-            assets.append(failed)
-            times.append(clock[failed])
-            if "repair_theta" in point:
-                put(
-                    failed,
-                    rules.after_repair(
-                        model.repair_effect, point["repair_theta"], State(*states[:, failed])
-                    ),
-                )
-            if (left := left - failed.size) < 0:
-                raise InputError("The fitted model gives far more failures than the log holds.")
-        if effect and (pms := rows[event[rows] == MAINTAINED]).size:
-            before = State(*states[:, asset[pms]])
-            put(asset[pms], rules.after_pm(effect, life, before, effect.level, period[pms]))
-        put(asset[rows[event[rows] == REPLACED]], State())
-    asset, time = np.concatenate(assets), np.concatenate(times)
-    event = np.append(event, np.full(asset.size - event.size, FAILED))
+        seen, unseen = rows[watched[rows]], rows[~watched[rows]]
+        fleet.run(asset[seen], time[seen])
+        fleet.wait(asset[unseen], time[unseen])
+        pms = rows[event[rows] == MAINTAINED]
+        fleet.maintain(asset[pms], period[pms])
+        fleet.renew(asset[rows[event[rows] == REPLACED]])
+    columns = zip((asset, time, event), *fleet.drawn, strict=True)
+    asset, time, event = map(np.concatenate, columns)
     return Log.of(asset, time, event, warranty=log.warranty)
 
 
@@ -67,8 +163,12 @@ def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> L
 def refitted(log: Log, model: Model, point: Point, rng: np.random.Generator) -> Point:
     """One bootstrap estimate of the parameters."""
     other = redrawn(log, model, point, rng)
-    if other.count(FAILED) < FEWEST:
-        raise InputError("The redrawn log has too few failures to fit.")
+    if model.shape and not model.levels and not other.count(FAILED):
+        # The best scale is then infinite. To leave the refit out would cut the interval's long end
+        # off, so the longest scale that the real log allows stands in.
+        return point | {"scale": Surface(log, model).intervals()["scale"][1]}
+    if shortage(other, model.shape):
+        raise InputError("The redrawn log says too little to fit.")
     # Climbs from the fitted point and from each side of each level stand in for a whole scan.
     surface = Surface(other, model)
     start = point | {"scale": point["scale"] / surface.likelihood.unit}

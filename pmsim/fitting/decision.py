@@ -19,7 +19,7 @@ from analytic.model.checks import NEVER
 from pmsim.engines.plan import make_plan
 from pmsim.engines.samples import generator
 from pmsim.estimates import estimate
-from pmsim.fitting.bootstrap import refitted
+from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
 from pmsim.fitting.log import Log
 from pmsim.fitting.ranking import model_of, point_of
@@ -72,6 +72,15 @@ def _optimum(world: Scenario) -> analytic.Optimum:
     return best.finite or best
 
 
+def _cost_left_alone(world: Scenario, log: Log) -> float:
+    """What failures cost per unit of time, over the ages that the log covers.
+
+    It stands in for a long-run cost of 0, which rests on a hazard that goes on falling for ever.
+    """
+    failures = float(world.lifetime.cumulative(log.oldest))
+    return (world.costs.repair + world.costs.failure) * failures / log.oldest
+
+
 def _refit(
     tables: Mapping[str, Any],
     log: Log,
@@ -94,6 +103,9 @@ def _refit(
             best = world.decide(**decisions)
     except InputError:
         return None
+    if free := not rate:
+        rate = _cost_left_alone(world, log)
+        rates = [[max(cost, rate) for cost in costs] for costs in rates]
     place = position(best)
     period = math.inf if place is None else place
     return {
@@ -101,12 +113,13 @@ def _refit(
         "pm": best.does_pm and place is not None,
         "rate": rate,
         "rates": rates,
+        "free": free,
     }
 
 
 def _beyond(log: Log, scenario: Scenario) -> list[str]:
     """A warning if the policy keeps units for longer than the log ever saw one."""
-    decisions, oldest = scenario.decisions, float(log.since_new.max())
+    decisions, oldest = scenario.decisions, log.oldest
     main = decisions[scenario.policy.decision]
     if main == NEVER and not scenario.policy.repairs:
         return []
@@ -158,9 +171,16 @@ def decide(
     workers: Workers,
 ) -> tuple[Scenario, Decision, list[str]]:
     """The best model's scenario, the decision, and notes on it."""
+    check_redrawable(log)
     rows = _plausible(models)
     world, *rivals = (fitted_scenario(tables, log, model_of(row), point_of(row)) for row in rows)
     best, rate, notes = _best(world, run, workers)
+    if not rate and (rate := _cost_left_alone(world, log)):
+        notes.append(
+            "The cost that is given is not the limit of 0. It is what failures cost a unit "
+            f"that is left alone, averaged up to age {time_text(world, log.oldest)}, the oldest in "
+            "the log. The log can't show a long-run cost."
+        )
     optima = [best]
     for rival in rivals:
         with suppress(InputError):
@@ -179,7 +199,8 @@ def decide(
     weights = np.exp([-row["delta_aic"] / 2 for row in rows])
     drawn = generator(run.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
     tasks = [
-        (f"refit-{i}", (tables, log, rows[pick], lines, bare, i)) for i, pick in enumerate(drawn)
+        (f"refit-{i}{log.edition}", (tables, log, rows[pick], lines, bare, i))
+        for i, pick in enumerate(drawn)
     ]
     effort = 0.05 * (1 + log.time.size / 3000) + 0.2 * simulated
     found = [refit for refit in workers.map(_refit, tasks, refits * effort) if refit]
@@ -187,7 +208,8 @@ def decide(
         raise InputError("No bootstrap refit gave a policy, so its uncertainty is not known.")
     if len(found) < refits:
         notes.append(
-            f"{refits - len(found)} of the {refits} refits gave no policy and are left out."
+            f"{refits - len(found)} of the {refits} refits gave no policy and are left out. "
+            "A redrawn log with too few failures does that, so the intervals may be too narrow."
         )
     means = [np.mean([refit["rates"][i] for refit in found], axis=0) for i in range(len(lines))]
     safest, expected = cheapest(lines, means, world.policy.decision)
@@ -197,10 +219,11 @@ def decide(
         cut = max(int(0.025 * (values.size + 1)) - 1, 0)
         return float(values[cut]), float(values[-1 - cut])
 
-    if free := sum(not refit["rate"] for refit in found):
+    if free := sum(refit.get("free", not refit["rate"]) for refit in found):
         notes.append(
             f"In {free} of the refits, a unit that is left alone costs nothing in the limit, as it "
-            "does if its hazard falls to 0. No log can show that, so don't trust a cost of 0."
+            "does if its hazard falls to 0. No log can show that, so those refits count what its "
+            "failures cost over the ages in the log."
         )
     periods = tuple(refit["period"] for refit in found)
     decision = Decision(

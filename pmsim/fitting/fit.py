@@ -2,16 +2,17 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, Unpack
 
 import pandas as pd
 
+import analytic
 from analytic.forms.rates import priced
-from analytic.model import InputError, Scenario
+from analytic.model import InputError, Scenario, Warranty
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
 from analytic.model.scenario import days_in
@@ -24,8 +25,10 @@ from pmsim.fitting.decision import Decision, decide
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
 from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
-from pmsim.fitting.ranking import Names, chosen, model_of, ranked
-from pmsim.fitting.world import fitted_scenario
+from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
+from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
+from pmsim.fitting.world import fitted_scenario, policy_notes
+from pmsim.regret import has_closed_form
 from pmsim.result import Result, Run, policy_of, started
 from pmsim.running.workers import Execution
 from pmsim.tables import override, to_tables
@@ -33,7 +36,29 @@ from pmsim.tables import override, to_tables
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
-    """The best model by AIC. Its intervals and checks are worked out when they are first read."""
+    """The best model by AIC. Its intervals and checks are worked out when they are first read.
+
+    Attributes
+    ----------
+    model, parameters, loglik, intervals
+        The best model, its estimates, its log-likelihood and its 95% profile intervals.
+    models, table
+        Every model that was fitted, as dicts and as a frame.
+    checks, doubts
+        The tests of trend and of fit, and what the data can't settle, in words.
+    scenario, decision
+        Given costs, the fitted scenario and the best policy with its uncertainty.
+    log
+        The log as it was read.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> effects = {"pm_effect": "kijima1", "repair_effect": "minimal"}
+    >>> result = pmsim.fit("pump-log", family="weibull", **effects)
+    >>> list(result.intervals)
+    ['shape', 'scale', 'theta']
+    """
 
     log: Log
     #: One row for each model that was fitted, the best first.
@@ -76,7 +101,7 @@ class Fit(Result):
     def checks(self) -> dict[str, Any]:
         likelihood, point = self.surface.likelihood, self.surface.best.point
         return {
-            "trend": checks.trend(self.log),
+            "trend": checks.trend(likelihood.log),
             "goodness": checks.goodness(likelihood, point),
             "mean_cumulative": checks.mean_cumulative(likelihood, point),
         }
@@ -86,7 +111,7 @@ class Fit(Result):
         """What the data can't settle."""
         found = []
         if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
-            names = "; ".join(", ".join(vars(model_of(row)).values()) for row in rivals[:4])
+            names = "; ".join(", ".join(model_of(row).names.values()) for row in rivals[:4])
             names += f"; and {len(rivals) - 4} others" * (len(rivals) > 4)
             found.append(
                 f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
@@ -98,8 +123,12 @@ class Fit(Result):
                     f"The data can't determine {name}: its interval runs from {low:.3g} to "
                     f"{high:.3g}."
                 )
-        if self.checks["goodness"]["p"] < 0.05:
-            found.append("The best model fits badly: its rescaled gaps fail the test at 5%.")
+        goodness = self.checks["goodness"]
+        if goodness["p"] is not None and goodness["p"] < 0.05:
+            found.append(
+                "The best model fits badly: at the 5% level, it misses how failures depend on "
+                f"{goodness['against']}."
+            )
         return found
 
     @property
@@ -110,7 +139,7 @@ class Fit(Result):
     def body(self) -> dict[str, Any]:
         names = ("parameters", "loglik", "intervals", "models", "checks", "profiles", "doubts")
         found = {
-            **vars(self.model),
+            **self.model.names,
             **{name: getattr(self, name) for name in names},
             "log": self.log.summary(),
         }
@@ -142,12 +171,64 @@ def _layout(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:
     return replace(layout, time_unit=ours or theirs or None)
 
 
+def _given(layout: LogFormat) -> dict[str, Any]:
+    """The layout's options that are not at their defaults, as plain data."""
+    given: dict[str, Any] = {}
+    for name in (field.name for field in fields(layout)):
+        value = getattr(layout, name)
+        if isinstance(value, pd.DataFrame):
+            digest = hashlib.sha256(value.to_csv(index=False).encode()).hexdigest()
+            given[name] = f"<Python object: a frame with SHA-256 {digest}>"
+        elif not value or value == getattr(LogFormat(), name):
+            continue
+        elif isinstance(value, Mapping):
+            given[name] = {key: _plain(item) for key, item in value.items()}
+        else:
+            given[name] = str(value) if name in MOMENTS else _plain(value)
+    return given
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float | list) else str(value)
+
+
+def _warranty(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty | None:
+    """The scenario's warranty. It is read now, so that a mistake does not wait for the fit."""
+    trial = {"shape": 2.0, "scale": float(log.time.max()), "theta": 0.5}
+    try:
+        return fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial).warranty
+    except InputError as error:
+        source = scenario if isinstance(scenario, str | PathLike) else "scenario"
+        raise InputError(f"{source}: {error}") from None
+
+
+def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:
+    if log.tied.any() and any(row["repair_effect"] != "minimal" for row in models):
+        yield "Failures at one time were taken to happen at one age, before a single repair."
+    if log.warranty and models[0]["pm_effect"] == "canfield":
+        yield "The logged units are taken to have had the scenario's warranty."
+    if models[0]["repair_effect"] != "minimal" and hides_repairs(log):
+        yield (
+            "The best model has imperfect repair, but the repairs in time that was not observed "
+            "are unknown and were taken as minimal. That biases the fit: where you can, give each "
+            "unit's history from new."
+        )
+
+
+def _to_keep(world: Scenario, decision: Decision) -> Scenario:
+    """The fitted scenario, with its policy fixed if "optimal" would bring back another one."""
+    if has_closed_form(world):
+        return decision.scenario if analytic.optimize(world).finite else world
+    return decision.scenario if not world.ideal and priced(decision.scenario) < math.inf else world
+
+
 def fit(
     log: Any,
     *,
     family: Names = None,
     pm_effect: Names = None,
     repair_effect: Names = None,
+    shape: float | None = None,
     scenario: Any = None,
     changes: Mapping[str, Any] | None = None,
     layout: LogFormat | None = None,
@@ -157,70 +238,78 @@ def fit(
 ) -> Fit:
     """Fit models to a log by maximum likelihood, and rank them by AIC.
 
-    `log` is a CSV, TSV or xlsx file, or a frame. `family`, `pm_effect` and `repair_effect` each
-    take a name or several; any that is left out is chosen by the data. `scenario` is a file, a
-    dict of tables or a Scenario that gives the costs and the policy to optimise, with `changes` to
-    its dotted keys. The decision's uncertainty then comes from `bootstrap` refits.
+    Parameters
+    ----------
+    log
+        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives.
+    family, pm_effect, repair_effect
+        A name or several. Any that is left out is chosen by the data.
+    shape
+        The lifetime's shape, if it is known. One failure is then enough. The family is Weibull
+        unless another is named.
+    scenario
+        A file, a dict of tables or a Scenario, with the costs and the policy to optimise. With no
+        policy, it is age replacement if most failures end in replacement, and periodic otherwise.
+    changes
+        Values for the scenario's dotted keys.
+    layout
+        How to read a log that is not in the plain layout.
+    bootstrap
+        The number of refits behind the decision's intervals.
+    seed
+        The seed of those refits. The fit and its checks draw no random numbers.
+    **execution
+        Where the work is done, such as `jobs` and `resume`.
+
+    Returns
+    -------
+    Fit
+        The best model and its checks; given a scenario, the decision too.
+
+    Examples
+    --------
+    >>> import pandas as pd, pmsim
+    >>> lives = pd.DataFrame({"time": [30, 40], "event": ["failure", "end"]})
+    >>> round(pmsim.fit(lives, shape=2).parameters["scale"], 6)
+    50.0
     """
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
+    shape = known_shape(shape, families)
     refits, tables = number("bootstrap", bootstrap, 1, 1e5, whole=True), _costs(scenario, changes)
     if not isinstance(layout, LogFormat | None):
         raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
-    data = read_log(log, _layout(layout or LogFormat(), tables))
+    layout = layout or LogFormat()
+    path = None if isinstance(log, pd.DataFrame) else str(log)
+
+    data = read_log(log, _layout(layout, tables))
+    if problem := shortage(data, shape):
+        raise InputError(f"{path or 'the frame'}: {problem}")
+    if data.like_lives:
+        data = replace(data, lives=True)
     if tables is not None:
-        try:  # a mistake in the costs should not wait for the fit
-            trial = {"shape": 2.0, "scale": float(data.time.max()), "theta": 0.5}
-            world = fitted_scenario(tables, data, Model("weibull", "kijima2", "minimal"), trial)
-        except InputError as error:
-            raise InputError(
-                f"{scenario if isinstance(scenario, str | PathLike) else 'scenario'}: {error}"
-            ) from None
-        data = replace(data, warranty=world.warranty)
-    digest = hashlib.sha256(
-        b"".join(part.tobytes() for part in (data.asset, data.time, data.event))
-    )
-    extra = {
-        "log": None if isinstance(log, pd.DataFrame) else str(log),
-        "log_sha256": digest.hexdigest(),
-    }
-    named = {"family": families, "pm_effect": pms, "repair_effect": repairs}
-    given = {
-        key: str(v) if key in MOMENTS else v for key, v in vars(layout or LogFormat()).items() if v
-    }
-    options = {
-        **extra,
-        **{key: names or None for key, names in named.items()},
-        "layout": given or None,
-    }
-    options |= {} if tables is None else {"costs": tables, "bootstrap": refits}
+        data = replace(data, warranty=_warranty(tables, data, scenario))
+    metered = getattr(layout, "times", None) == "meter" and layout.start is None
+    used, assumed = allow_for_unseen(data, metered=metered, pm_matters=pms != ["none"])
+    if problem := shortage(used, shape):
+        raise InputError(f"{path or 'the frame'}: {assumed[0]} What is left {problem}")
+
+    named = {"family": families, "pm_effect": pms, "repair_effect": repairs, "shape": shape}
+    options: dict[str, Any] = {"log": path, "log_sha256": data.digest()}
+    options |= {key: value or None for key, value in named.items()}
+    options["layout"] = _given(layout) or None
+    if tables is not None:
+        options |= {"costs": tables, "bootstrap": refits}
     with started(Run("fit", None, extra=options), seed, execution) as (run, workers):
-        models, surface = ranked(data, families, pms, repairs, workers)
-        notes = list(data.remarks)
-        if data.tied.any() and any(row["repair_effect"] != "minimal" for row in models):
-            notes.append(
-                "Failures at one time were taken to happen at one age, before a single repair."
-            )
+        models, surface = ranked(used, families, pms, repairs, shape, workers)
+        notes = [*data.remarks, *assumed, *_assumptions(used, models)]
         if tables is None:
             return Fit(run, tuple(notes), data, models, surface)
-        world, decision, more = decide(tables, data, models, refits, run, workers)
-    if "lifetime" in tables or ("pm" in tables and data.count(MAINTAINED)):
+        world, decision, more = decide(tables, used, models, refits, run, workers)
+    if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
         )
-    if data.warranty and models[0]["pm_effect"] == "canfield":
-        notes.append("The logged units are taken to have had the scenario's warranty.")
-    if not data.count(MAINTAINED) and decision.scenario.policy.kind in ("periodic", "sequential"):
-        notes.append(
-            "The log holds no PM, so "
-            + (
-                "the scenario's PM effect is taken on trust."
-                if "pm" in tables
-                else "only replacement was weighed."
-            )
-        )
-    if not world.ideal and priced(decision.scenario) < math.inf:
-        world = decision.scenario  # "optimal" would bring back the theory's policy
-    return Fit(
-        replace(run, scenario=world), (*notes, *more), data, models, surface, world, decision
-    )
+    notes += [*policy_notes(tables, used, world), *more]
+    world = _to_keep(world, decision)
+    return Fit(replace(run, scenario=world), tuple(notes), data, models, surface, world, decision)

@@ -3,8 +3,12 @@
 log L = Σ log intensity(failure) − ∫ intensity, over the time that each asset was observed.
 Failures at one time are taken to happen at one age, before a single repair. Without that rule
 the likelihood is unbounded as the repair's θ goes to 0.
+
+A failure between inspections at a and b gives survival to a, times 1 − exp(H(a) − H(b)).
+Each term counts once for each unit that its row stands for.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -37,6 +41,12 @@ class Model:
     family: str
     pm_effect: str
     repair_effect: str
+    #: The lifetime's shape, if it is known and so is not fitted.
+    shape: float | None = None
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {key: getattr(self, key) for key in ("family", "pm_effect", "repair_effect")}
 
     @property
     def levels(self) -> list[str]:
@@ -49,10 +59,12 @@ class Model:
 
     @property
     def sizes(self) -> list[str]:
-        return ["scale"] if self.family == "exponential" else ["shape", "scale"]
+        """The parameters of the lifetime that are fitted."""
+        return ["scale"] if self.family == "exponential" or self.shape else ["shape", "scale"]
 
     def lifetime(self, point: Point) -> Lifetime:
-        return FAMILIES[self.family](*(point[name] for name in self.sizes))
+        names = ["scale"] if self.family == "exponential" else ["shape", "scale"]
+        return FAMILIES[self.family](*(point[name] for name in names))
 
     def effect(self, point: Point) -> Effect | None:
         kind = PM_EFFECTS[self.pm_effect]
@@ -72,13 +84,19 @@ class Likelihood:
     def __init__(self, log: Log, model: Model) -> None:
         self.log, self.model, self.unit = log, model, float(log.time.max())
         time, event = log.time / self.unit, log.event
-        self.span, self.failed = log.span / self.unit, np.flatnonzero(event == FAILED)
+        self.span, self.failures = log.sound / self.unit, log.count(FAILED)
+        #: The rows of the failures whose times are known, and of those found by inspection.
+        self.failed = np.flatnonzero((event == FAILED) & ~log.inspected)
+        self.found = np.flatnonzero(log.inspected)
+        self.width = (log.span - log.sound)[self.found] / self.unit
+        self.timed = log.units(self.failed)
+        # An age that was never observed may be so high that the hazard overflows there.
+        self.unseen = np.flatnonzero((log.span == 0) & (event != FAILED))
         # Only the rows that change the state are replayed. The others follow from the last of them.
         acts = log.opens | ((event == MAINTAINED) & (model.pm_effect != "none"))
         acts |= (event == FAILED) & ~log.tied & (model.repair_effect != "minimal")
         self.last = np.maximum(np.cumsum(acts) - 1 - acts, 0)
-        self.since = np.where(self.span > 0, np.roll(time, 1), time) - time[acts][self.last]
-        self.since[event == STARTED] = 0.0
+        self.since = np.where(log.span > 0, np.roll(time, 1), time) - time[acts][self.last]
         self.event, self.time, opens = event[acts], time[acts], log.opens[acts]
         index = np.arange(opens.size)
         self.wait = np.diff(self.time, prepend=0.0)
@@ -142,24 +160,39 @@ class Likelihood:
         if after:
             states[:2, rest] = [state[0] for state in after], [state[1] for state in after]
         found = Intervals(states[0][self.last] + self.since, states[1][self.last])
+        found.age[self.unseen] = found.offset[self.unseen] = 0.0
         if not isinstance(
             effect, ImprovementFactor | Canfield
         ):  # their offsets depend on the hazard
             self.known = {**dict(list(self.known.items())[-2:]), key: found}
         return found
 
-    def terms(self, life: Lifetime, point: Point) -> tuple[float, Values]:
-        """Σ log intensity at the failures, and the integrated intensity up to each row."""
+    def total(self, values: Values, rows: Values = slice(None)) -> float:
+        """The sum over units of values that belong to these rows."""
+        weighted = values if self.log.counts is None else values * self.log.weights[rows]
+        return float(weighted.sum())
+
+    def terms(self, life: Lifetime, point: Point) -> tuple[float, float, Values]:
+        """Σ log intensity at the timed failures, and ∫ intensity over the time known to be sound.
+
+        Last comes ∫ intensity between the two inspections, for each failure that was found by one.
+        """
         age, offset = self.intervals(life, point)
         end = age + self.span
-        loads = offset * self.span + life.cumulative(end) - life.cumulative(age)
+        load = self.total(offset * self.span + life.cumulative(end) - life.cumulative(age))
+        between = life.increase(end[self.found], self.width) if self.found.size else self.width
         below = np.flatnonzero(offset < 0)
         if below.size and not (offset[below] + life.hazard(end[below]) >= 0).all():
-            return -np.inf, loads
-        return float(np.log(offset[self.failed] + life.hazard(end[self.failed])).sum()), loads
+            return -np.inf, load, between
+        logs = np.log(offset[self.failed] + life.hazard(end[self.failed]))
+        return self.total(logs, self.failed), load, between
+
+    def combined(self, logs: float, load: float, between: Values) -> float:
+        """log L from its terms, in the log's own unit of time; −∞ if they rule the log out."""
+        value = logs - load - self.timed * math.log(self.unit)
+        if between.size:
+            value += self.total(np.log(-np.expm1(-between)), self.found)
+        return value if math.isfinite(value) else -math.inf
 
     def __call__(self, point: Point) -> float:
-        """log L, in the log's own unit of time; −∞ where the model rules the log out."""
-        logs, loads = self.terms(self.model.lifetime(point), point)
-        value = logs - float(loads.sum()) - self.failed.size * float(np.log(self.unit))
-        return value if np.isfinite(value) else -np.inf
+        return self.combined(*self.terms(self.model.lifetime(point), point))

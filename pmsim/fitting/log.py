@@ -1,5 +1,6 @@
 """A checked maintenance log, as arrays."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from analytic.model import Warranty
 from analytic.model.checks import Values
-from pmsim.engines.samples import ENDED, EVENTS, FAILED, REPLACED, STARTED
+from pmsim.engines.samples import ENDED, EVENTS, FAILED, MAINTAINED, REPLACED, STARTED
 
 FEWEST = 3
 
@@ -19,7 +20,8 @@ class Log:
     """Rows in order of asset and time. Each spell of observation is a start, events and an end.
 
     An asset has one spell, or several that neither touch nor overlap. At equal times a failure
-    comes first, then a PM, then a replacement.
+    comes first, then a PM, then a replacement. A unit goes on ageing between spells, and a PM row
+    that lies there is one that `unseen.py` inferred.
     """
 
     asset: Values
@@ -40,6 +42,8 @@ class Log:
     lives: bool = False
     #: What became of the file's rows: "read" is the sum of "used", "skipped", "filtered" and "cut".
     accounts: Mapping[str, int] = field(default_factory=dict)
+    #: Whether the rows were changed to allow for time that was not observed.
+    amended: bool = False
 
     @classmethod
     def of(
@@ -50,25 +54,104 @@ class Log:
         after = None if after is None else after[order]
         return cls(asset[order], time[order], event[order], after=after, **rest)
 
+    @cached_property
+    def weights(self) -> Values:
+        """For each row, how many units it stands for."""
+        if self.counts is None:
+            return np.ones(self.time.size)
+        return np.asarray(self.counts, dtype=float)[self.asset]
+
+    def units(self, rows: Values) -> int:
+        """How many units these rows stand for."""
+        return int(self.weights[rows].sum())
+
     def count(self, event: int) -> int:
-        return int(np.count_nonzero(self.event == event))
+        return self.units(self.event == event)
+
+    @cached_property
+    def first(self) -> Values:
+        """Marks each asset's first row."""
+        return np.diff(self.asset, prepend=-1) != 0
 
     @cached_property
     def span(self) -> Values:
         """The time observed between each row and the one before it."""
-        return np.where(self.event == STARTED, 0.0, np.diff(self.time, prepend=0.0))
+        watched = np.cumsum(self.event == STARTED) > np.cumsum(self.event == ENDED)
+        return np.where(np.roll(watched, 1), np.diff(self.time, prepend=0.0), 0.0)
 
     @cached_property
     def opens(self) -> Values:
-        """Marks the rows after which the unit's past is forgotten or not known."""
-        return (self.event == STARTED) | (self.event == REPLACED)
+        """Marks the rows at which a unit's record begins."""
+        return self.first | (self.event == REPLACED)
 
     @cached_property
     def since_new(self) -> Values:
         """The time from the unit's installation to each row, just before the row's event."""
-        last = np.maximum.accumulate(np.where(self.opens, np.arange(self.time.size), 0))
-        born = np.where(self.event[last] == REPLACED, self.time[last], 0.0)
-        return self.time - np.where(self.event == STARTED, 0.0, np.roll(born, 1))
+        return self.since(self.event == REPLACED)
+
+    def since(self, marked: Values) -> Values:
+        """The time to each row from the asset's last marked row before it, or else from time 0."""
+        last = np.maximum.accumulate(np.where(marked | self.first, np.arange(marked.size), 0))
+        began = np.where(marked[last], self.time[last], 0.0)
+        return self.time - np.where(self.first, 0.0, np.roll(began, 1))
+
+    @property
+    def covered(self) -> float:
+        """The length of the warranty."""
+        return self.warranty.length if self.warranty else 0.0
+
+    @property
+    def oldest(self) -> float:
+        """The highest age at which a unit was observed."""
+        return float(self.since_new[self.span > 0].max())
+
+    @cached_property
+    def inspected(self) -> Values:
+        """Marks the failures that are only known to lie between `after` and `time`."""
+        if self.after is None:
+            return np.zeros(self.time.size, dtype=bool)
+        return (self.event == FAILED) & (self.after < self.time)
+
+    @cached_property
+    def sound(self) -> Values:
+        """The part of each span in which the unit is known not to have failed."""
+        if not self.inspected.any():
+            return self.span
+        return np.where(
+            self.inspected, np.maximum(self.after - np.roll(self.time, 1), 0), self.span
+        )
+
+    def _failed_at(self, event: int) -> Values:
+        """Marks the failures that share their time with a later row of this kind."""
+        moment = np.cumsum(self.first | (np.diff(self.time, prepend=0.0) != 0))
+        return (self.event == FAILED) & np.isin(moment, moment[self.event == event])
+
+    @cached_property
+    def renewed(self) -> Values:
+        """Marks the failures that ended in replacement."""
+        return self._failed_at(REPLACED)
+
+    @cached_property
+    def repaired(self) -> Values:
+        """Marks the failures after which the same unit was seen to run on."""
+        return (self.event == FAILED) & ~self.renewed & ~self._failed_at(ENDED)
+
+    @property
+    def like_lives(self) -> bool:
+        """Whether each asset is one life, though the file may not have said so."""
+        worked_on = (self.event == MAINTAINED) | (self.event == REPLACED) | self.repaired
+        resumed = (self.event == STARTED) & ~self.first
+        return not (worked_on | resumed | self.tied).any()
+
+    def renewal_share(self, among: Values = True) -> float:
+        """Of the failures whose outcome was seen, the share that was not repaired."""
+        renewed, repaired = self.units(self.renewed & among), self.units(self.repaired & among)
+        return renewed / (renewed + repaired) if repaired else 1.0
+
+    @property
+    def edition(self) -> str:
+        """Ends the names of saved tasks, where an older resume folder holds other figures."""
+        return "-2" if self.amended or self.lives or self.renewal_share() else ""
 
     @cached_property
     def period(self) -> Values:
@@ -78,13 +161,14 @@ class Log:
             until = 0.0
             for row in np.flatnonzero(self.opens).tolist():
                 time = self.time[row]
-                if self.event[row] == STARTED:
+                if self.first[row]:
                     until = 0.0 if time else terms.length
                 elif terms.renews or time >= until:
                     until = time + terms.length
                 begins[row] = max(time, until)
         rows = np.arange(self.time.size)
-        last = np.roll(np.maximum.accumulate(np.where(self.event != FAILED, rows, 0)), 1)
+        begun = self.opens | (self.event == MAINTAINED)
+        last = np.roll(np.maximum.accumulate(np.where(begun, rows, 0)), 1)
         return self.time - np.where(begins[last] < self.time, begins[last], self.time[last])
 
     @cached_property
@@ -93,12 +177,23 @@ class Log:
         failed = self.event == FAILED
         return failed & np.roll(failed & (self.span == 0), -1)
 
+    def digest(self) -> str:
+        """A fingerprint of all that the fit depends on."""
+        parts = [self.asset, self.time, self.event]
+        if (self.weights != 1).any():
+            parts.append(self.weights)
+        if self.inspected.any():
+            parts.append(np.where(self.inspected, self.after, -1.0))
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
     def summary(self) -> dict[str, Any]:
         return {
             "rows": self.rows,
-            "assets": self.count(ENDED),
+            **self.accounts,
+            "assets": self.units(self.first),
             "events": {EVENTS[event]: self.count(event) for event in range(FAILED, ENDED)},
-            "exposure": float(self.span.sum()),
+            "exposure": float((self.weights * self.span).sum()),
+            "lives": self.lives,
             "time_unit": self.time_unit,
             "names": self.names[:1000],
         }

@@ -51,14 +51,17 @@ def _minimize(depth: Callable[[Values], float], start: Values, **settings: Any) 
         return minimize(depth, start, **settings)
 
 
+def shape_bounds(family: str) -> tuple[float, float]:
+    low, high = getattr(FAMILIES[family], "shapes", (1, 1))
+    return low, 100.0 if family == "weibull" else high  # beyond this, powers of age underflow
+
+
 class Surface:
     """A likelihood and what has been found out about it. Scales are in units of `unit`."""
 
     def __init__(self, log: Log, model: Model) -> None:
         self.likelihood, self.model = Likelihood(log, model), model
-        low, high = getattr(FAMILIES[model.family], "shapes", (1, 1))
-        high = 100.0 if model.family == "weibull" else high  # beyond this, powers of age underflow
-        self.bounds = {"shape": (low, high), "scale": (1e-20, 1e20)}
+        self.bounds = {"shape": shape_bounds(model.family), "scale": (1e-20, 1e20)}
         self.bounds |= dict.fromkeys(model.levels, (0.0, 1.0))
 
     def coordinate(self, name: str, value: float) -> float:
@@ -71,15 +74,38 @@ class Surface:
         return min(max(value, low), high)
 
     def _weibull(self, shape: float, levels: Point) -> Peak:
-        """The intensity is in proportion to scale^−shape, so the best scale has a closed form."""
-        likelihood, count = self.likelihood, self.likelihood.failed.size
-        logs, loads = likelihood.terms(Weibull(shape, 1.0), levels)
-        total = float(loads.sum())
-        if not (math.isfinite(logs) and 0 < total < math.inf):
+        """The intensity is in proportion to rate = scale^−shape, so the best scale is at hand."""
+        likelihood = self.likelihood
+        logs, load, between = likelihood.terms(Weibull(shape, 1.0), levels)
+        if not (math.isfinite(logs) and 0 < load < math.inf and (between > 0).all()):
             return Peak(-math.inf, {"shape": shape, "scale": 1.0, **levels})
-        scale = self.value("scale", np.clip(math.log(total / count) / shape, -50, 50))
-        loglik = logs + count * (math.log(count / total / likelihood.unit) - 1)
+        log_rate = math.log(likelihood.failures) - math.log(load)
+        if between.size:
+            log_rate = self._inspected_rate(load, between, log_rate)
+        scale = self.value("scale", np.clip(-log_rate / shape, -50, 50))
+        rate = np.exp(log_rate)
+        loglik = likelihood.combined(
+            logs + likelihood.timed * log_rate, float(rate * load), rate * between
+        )
         return Peak(loglik, {"shape": shape, "scale": scale, **levels})
+
+    def _inspected_rate(self, load: float, between: Values, highest: float) -> float:
+        """The best log rate where failures lie between inspections. It has no closed form."""
+        likelihood = self.likelihood
+
+        def slope(log_rate: float) -> float:
+            rate = np.exp(log_rate)
+            found = likelihood.total(1 / scipy.special.exprel(rate * between), likelihood.found)
+            return float(likelihood.timed + found - rate * load)
+
+        # The root lies between the rates for failures at the starts and the ends of the intervals.
+        lowest = math.log(
+            likelihood.failures / (load + likelihood.total(between, likelihood.found))
+        )
+        low, high = lowest - 1, min(highest + 1, 700.0)
+        return (
+            float(scipy.optimize.brentq(slope, low, high)) if slope(low) > 0 > slope(high) else low
+        )
 
     def climb(self, start: Point, free: list[str]) -> Peak:
         """The local peak over the `free` parameters."""
@@ -109,7 +135,7 @@ class Surface:
                 if low + 1e-3 < place < high - 1e-3 and depth < math.inf:
                     break
             return max(at(begin), at([place]), key=_height)
-        count, base = self.likelihood.failed.size, at(begin).loglik
+        count, base = self.likelihood.failures, at(begin).loglik
         base = base if base > -math.inf else 0.0
 
         def depth_at(coordinates: Values) -> float:
@@ -125,6 +151,9 @@ class Surface:
     def _guesses(self, weibull: Point) -> list[Point]:
         """Starting values for another family, from the Weibull fit at the same levels."""
         k, scale = weibull["shape"], weibull["scale"]
+        if known := self.model.shape:
+            points = [weibull | {"shape": known, "scale": x} for x in np.geomspace(1e-6, 1e6, 61)]
+            return [{"shape": known, "scale": float(max(points, key=self.likelihood)["scale"])}]
         guesses = {
             "gamma": [(k, scale / k), (k * k, scale / k**2)],
             "lognormal": [(1 / k, scale), (0.3 / k, scale)],
@@ -146,7 +175,8 @@ class Surface:
     @np.errstate(all="ignore")
     def scanned(self) -> list[Peak]:
         """The best lifetime at each point of a grid of levels."""
-        model, found, sizes = self.model, [], {"shape": 1.5, "scale": 1.0}
+        model, found = self.model, []
+        sizes = {"shape": model.shape or 1.5, "scale": 1.0}
         if model.family == "weibull":
             grid = FINE if len(model.levels) < 2 else COARSE
             for values in itertools.product(grid.tolist(), repeat=len(model.levels)):
@@ -156,7 +186,8 @@ class Surface:
                 sizes = found[-1].point
             return found
         # A start carried over from the last level alone could get stuck where the family is flat.
-        for _, near in Surface(self.likelihood.log, replace(model, family="weibull")).scanned:
+        weibull = replace(model, family="weibull", shape=None)
+        for _, near in Surface(self.likelihood.log, weibull).scanned:
             levels = {name: near[name] for name in model.levels}
             fresh = max((guess | levels for guess in self._guesses(near)), key=self.likelihood)
             starts = [found[-1].point | levels, fresh] if found else self._guesses(near)
@@ -208,7 +239,7 @@ class Surface:
 
         edge = self.bounds[name][side > 0]
         here, last = self.coordinate(name, start[name]), self.coordinate(name, edge)
-        step = 1 / math.sqrt(self.likelihood.failed.size)
+        step = 1 / math.sqrt(self.likelihood.failures)
         outside(here)
         while here != last:
             there = here + side * step if step < abs(last - here) else last

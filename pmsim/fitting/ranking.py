@@ -5,13 +5,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from analytic.model import InputError
-from analytic.model.checks import choice
+from analytic.model.checks import choice, number
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model, Point
-from pmsim.fitting.log import Log
-from pmsim.fitting.peaks import Surface
+from pmsim.fitting.log import FEWEST, Log
+from pmsim.fitting.peaks import Surface, shape_bounds
 from pmsim.running.workers import Workers
 
 Names = str | Iterable[str] | None
@@ -26,8 +28,35 @@ def chosen(key: str, given: Names, allowed: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def known_shape(shape: float | None, families: list[str]) -> float | None:
+    """The shape that the user gave, checked against its family, which is Weibull by default."""
+    if shape is None:
+        return None
+    if len(families) > 1:
+        raise InputError("A shape means something else in each family, so --shape needs just one.")
+    if families == ["exponential"]:
+        raise InputError("--shape can't be used: the exponential family has no shape.")
+    return float(number("shape", shape, *shape_bounds(families[0] if families else "weibull")))
+
+
+def shortage(log: Log, shape: float | None) -> str:
+    """Why the log says too little to be fitted; or nothing, if it says enough."""
+    failures = log.count(FAILED)
+    if failures < (1 if shape else FEWEST):
+        needed = f"At least {FEWEST} are needed, or 1 if the shape is known (--shape)."
+        return f"has too few failures to fit: {failures}. {needed}"
+    if not log.sound.any():
+        return "shows no unit running without failure for any time, so no lifetime can be fitted."
+    if log.lives and not shape:
+        ages = np.append(log.time, log.after[log.inspected] if log.inspected.any() else [])
+        if ages[ages > 0].min() == ages.max():
+            return "has all its units seen at one age, which can't show a shape. Give --shape."
+    return ""
+
+
 def model_of(row: dict[str, Any]) -> Model:
-    return Model(row["family"], row["pm_effect"], row["repair_effect"])
+    shape = row["parameters"]["shape"] if row.get("known_shape") else None
+    return Model(row["family"], row["pm_effect"], row["repair_effect"], shape)
 
 
 def point_of(row: dict[str, Any]) -> Point:
@@ -38,10 +67,11 @@ def row_of(surface: Surface) -> dict[str, Any]:
     model, (loglik, point) = surface.model, surface.best
     parameters = dict.fromkeys(PARAMETERS) | surface.in_log_units(point)
     return {
-        **vars(model),
+        **model.names,
+        **({"known_shape": True} if model.shape else {}),
         "parameters": parameters,
         "loglik": loglik,
-        "aic": 2 * len(point) - 2 * loglik,
+        "aic": 2 * len(model.sizes + model.levels) - 2 * loglik,
     }
 
 
@@ -50,7 +80,12 @@ def _fitted(log: Log, model: Model) -> dict[str, Any]:
 
 
 def ranked(
-    log: Log, families: list[str], pms: list[str], repairs: list[str], workers: Workers
+    log: Log,
+    families: list[str],
+    pms: list[str],
+    repairs: list[str],
+    shape: float | None,
+    workers: Workers,
 ) -> tuple[list[dict[str, Any]], Surface]:
     """The fitted models, the lowest AIC first, and the best one's surface.
 
@@ -61,22 +96,30 @@ def ranked(
         if set(pms) - {"none"}:
             raise InputError(f"pm_effect {pms[-1]!r} can't be fitted: the log holds no PM.")
         pms = ["none"]
+    if not log.repaired.any():
+        if unseen := set(repairs) - {"minimal"}:
+            raise InputError(
+                f"repair_effect {min(unseen)!r} can't be fitted: no unit in the log runs on after "
+                "a failure."
+            )
+        repairs = ["minimal"]
     effects = list(itertools.product(pms or PM_EFFECTS, repairs or REPAIR_EFFECTS))
-    models = [Model(family, *pair) for family in families or ["weibull"] for pair in effects]
+    models = [Model(family, *pair, shape) for family in families or ["weibull"] for pair in effects]
     if families == ["exponential"] and not (pms and repairs):  # it does not age, so no effect shows
         models = [model for model in models if not model.levels] or models
-    models = [m for m in models if len(m.sizes + m.levels) < log.count(FAILED)]
+    most = log.count(FAILED) if shape else log.count(FAILED) - 1
+    models = [m for m in models if len(m.sizes + m.levels) <= most]
     if not models:
         raise InputError(f"{log.count(FAILED)} failures are too few to fit so many parameters.")
 
     def fitted(models: list[Model]) -> list[dict[str, Any]]:
-        tasks = [("model-" + "-".join(vars(model).values()), (log, model)) for model in models]
+        tasks = [(f"model-{'-'.join(m.names.values())}{log.edition}", (log, m)) for m in models]
         effort = sum(0.01 * 6 ** len(m.levels) for m in models) * (1 + log.time.size / 3000)
         return list(workers.map(_fitted, tasks, effort))
 
     surface = Surface(log, models[0])
     rows = fitted(models) if len(models) > 1 else [row_of(surface)]
-    if not families:
+    if not (families or shape):
         best = min(rows, key=lambda row: row["aic"])
         pairs = dict.fromkeys([effects[0], (best["pm_effect"], best["repair_effect"])])
         others = [

@@ -1,21 +1,80 @@
 """The scenario that a fitted model and the user's costs make together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from analytic.model import Kijima2, Scenario
-from analytic.model.checks import OPTIMAL
+from analytic.model.checks import OPTIMAL, Values
 from analytic.model.policies import POLICIES, Scheduled
-from pmsim.engines.samples import MAINTAINED
+from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.fitting.likelihood import Model, Point
 from pmsim.fitting.log import Log
 from pmsim.tables import from_tables
 
+PERIODIC = {"kind": "periodic", "period": OPTIMAL, "replace_after": OPTIMAL}
+AGE = {"kind": "age", "period": OPTIMAL}
+
+
+def _owners_failures(log: Log) -> Values:
+    """Marks the failures that show what the owner does: those after any warranty."""
+    failed = log.event == FAILED
+    later = failed & (log.since_new > log.covered)
+    return later if later.any() else failed
+
+
+def _needs_repairs(tables: Mapping[str, Any]) -> bool:
+    """Whether the scenario holds something that has no meaning under age replacement."""
+    departures = tables.get("departures")
+    names = departures if isinstance(departures, Mapping) else ()
+    return "pm" in tables or any(name.startswith(("repair_", "pm_")) for name in names)
+
+
+def default_policy(tables: Mapping[str, Any], log: Log) -> Mapping[str, str]:
+    """The policy that treats a failure as most of the log's failures were treated."""
+    replaces = log.renewal_share(_owners_failures(log)) > 0.5
+    return AGE if replaces and not _needs_repairs(tables) else PERIODIC
+
+
+def policy_notes(tables: Mapping[str, Any], log: Log, world: Scenario) -> Iterator[str]:
+    """Which policy was chosen and why, and where it is at odds with the log."""
+    own = _owners_failures(log)
+    renewed, repaired = log.units(log.renewed & own), log.units(log.repaired & own)
+    if log.lives:
+        seen = "the log is a list of lives, each ending at its failure"
+    elif renewed and repaired:
+        seen = f"of the log's failures, {renewed:,} ended in replacement and {repaired:,} in repair"
+    elif repaired:
+        seen = "the log's failures were repaired"
+    else:
+        seen = "every failure in the log ends in replacement, or ends its unit's record"
+    if log.covered and not log.lives:
+        seen += " (leaving aside those under warranty)"
+    repairs = world.policy.repairs
+    priced = f"Every failure is priced as a {'repair' if repairs else 'replacement'}"
+    at_odds = repairs == (log.renewal_share(own) > 0.5)
+    if "policy" in tables:
+        if at_odds:
+            yield f"{priced}, as the scenario's [policy] asks, though {seen}."
+    elif at_odds:
+        yield (
+            "The scenario has no [policy]. The periodic policy was chosen, since the scenario "
+            f"describes PM or repair. {priced}, though {seen}. For age replacement, take that out."
+        )
+    else:
+        name = "the periodic policy" if repairs else "age replacement"
+        yield f"The scenario has no [policy], so {name} was chosen: {seen}. {priced}."
+    if log.count(MAINTAINED) and not isinstance(world.policy, Scheduled):
+        yield "The log holds PM, but this policy does none: it prices a unit that gets no PM."
+    if not log.count(MAINTAINED) and isinstance(world.policy, Scheduled):
+        if "pm" in tables:
+            yield "The log holds no PM, so the scenario's PM effect is taken on trust."
+        else:
+            yield "The log holds no PM, so only replacement was weighed."
+
 
 def fitted_scenario(tables: Mapping[str, Any], log: Log, model: Model, point: Point) -> Scenario:
     """The user's costs and policy, with what the log has to say in place of their guesses."""
-    default = {"kind": "periodic", "period": OPTIMAL, "replace_after": OPTIMAL}
-    policy = tables.get("policy", default)
+    policy = tables["policy"] if "policy" in tables else default_policy(tables, log)
     merged = {**tables, "lifetime": model.lifetime(point), "policy": policy}
     kind = POLICIES.get(str(policy.get("kind"))) if isinstance(policy, Mapping) else None
     if kind and issubclass(kind, Scheduled):

@@ -6,6 +6,7 @@ from typing import Any
 from analytic.display import describe, rate_text
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fit import Fit
+from pmsim.fitting.log import Log
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
 SHOWN = 8
@@ -34,38 +35,65 @@ def _decision(decision: Decision) -> list[str]:
 
 def _trend(test: dict[str, Any]) -> str:
     if test["p"] is None:
-        return "No trend test is possible: every failure ends its unit's record."
+        return "No trend test is possible: the failures show too few different ages."
     found = (
         "No trend is shown"
         if test["p"] >= 0.05
         else f"The failure rate {'rises' if test['score'] > 0 else 'falls'} with age"
     )
-    return f"{found} (Laplace test, p = {amount(test['p'], 2)})."
+    return f"{found} ({test['test']} test, p = {amount(test['p'], 2)})."
+
+
+def _goodness(test: dict[str, Any]) -> str:
+    if test["p"] is None:
+        return "No test of fit is possible: the failures show too few different ages."
+    return f"Goodness of fit: p = {amount(test['p'], 2)}."
+
+
+def _read(log: Log) -> str:
+    """What became of the file's rows, and what they hold."""
+    read = log.summary()
+    events = read["events"]
+    rows = f"Read {read['rows']:,} rows"
+    if log.accounts:
+        fates = ("used", "skipped", "filtered", "cut")
+        rows += f" ({', '.join(f'{log.accounts.get(fate, 0):,} {fate}' for fate in fates)})"
+    if log.lives:
+        held = f"{read['assets']:,} lives and {events['failure']:,} failures"
+        if found := log.units(log.inspected):
+            held += f" ({found:,} between inspections)"
+    else:
+        held = (
+            f"{read['assets']:,} assets, {events['failure']:,} failures, {events['pm']:,} PMs and "
+            f"{events['replacement']:,} replacements"
+        )
+    return f"{rows}: {held}, over {amount(read['exposure'])} {log.time_unit or 'units of time'}."
 
 
 @words.register
 def _(result: Fit) -> Summary:
-    model, read, decision = result.model, result.log.summary(), result.decision
-    events = read["events"]
-    named = f"{model.family} lifetime, PM effect {model.pm_effect}, {model.repair_effect} repair"
+    model, decision = result.model, result.decision
+    named = f"{model.family} lifetime"
+    if not result.log.lives:
+        named += f", PM effect {model.pm_effect}, {model.repair_effect} repair"
     lines = [
         *(
             _decision(decision)
             if decision
             else ["Give --scenario with your costs to get a policy."]
         ),
-        f"Read {read['rows']:,} rows: {read['assets']:,} assets, {events['failure']:,} failures, "
-        f"{events['pm']:,} PMs and {events['replacement']:,} replacements, over "
-        f"{amount(read['exposure'])} {read['time_unit'] or 'units of time'}.",
+        _read(result.log),
         f"Best fit: {named}; log-likelihood {result.loglik:,.2f}.",
         _trend(result.checks["trend"]),
-        f"Goodness of fit on the rescaled gaps: p = {amount(result.checks['goodness']['p'], 2)}.",
+        _goodness(result.checks["goodness"]),
         *result.doubts,
     ]
     rows = [
         [name, amount(result.parameters[name]), between(ends, 4)]
         for name, ends in result.intervals.items()
     ]
+    if model.shape:
+        rows.insert(0, ["shape", amount(model.shape), "given"])
     tables = [Table("Parameters", ["", "estimate", "95% profile interval"], rows)]
     if len(result.models) > 1:
         names = ("family", "pm_effect", "repair_effect")
