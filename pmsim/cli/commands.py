@@ -157,25 +157,40 @@ def fit(
     repair_effect: Annotated[
         str | None, Option(metavar="NAMES", help="minimal, kijima1 or kijima2.")
     ] = None,
+    shape: Annotated[
+        float | None, Option(metavar="X", help="The shape, if known. One failure is then enough.")
+    ] = None,
     bootstrap: Annotated[int, Option(help="Refits for the decision's uncertainty.")] = 200,
     column: Annotated[
         list[str] | None,
         o.reading(
-            metavar="NAME=HEADING", help="Your heading for asset, time, event or in_service."
+            metavar="NAME=HEADING",
+            help="Your heading for asset, time, event, in_service, count, start, after or end.",
         ),
     ] = None,
     code: Annotated[
         list[str] | None,
         o.reading(metavar="CODE=MEANING", help="What your event code means, or skip."),
     ] = None,
+    lives: Annotated[bool, o.reading("--lives", help="Each row is one unit's life.")] = False,
+    times: Annotated[
+        str | None, o.reading(metavar="KIND", help="age (the default), gaps or meter.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, o.reading(metavar="HEADING=VALUE", help="Keep only those rows.")
+    ] = None,
+    assets: Annotated[
+        str | None, o.reading(metavar="FILE", help="A register: asset, in_service, start, end.")
+    ] = None,
     in_service: Annotated[
         str | None, o.reading(metavar="DATE", help="For assets that have no such date.")
     ] = None,
     start: Annotated[
-        str | None, o.reading(metavar="WHEN", help="When records begin, if not with the assets.")
+        str | None,
+        o.reading(metavar="WHEN", help="When observation begins. Earlier events are cut."),
     ] = None,
     end: Annotated[
-        str | None, o.reading(metavar="WHEN", help="For assets that have no end.")
+        str | None, o.reading(metavar="WHEN", help="When observation ends. Later events are cut.")
     ] = None,
     time_unit: Annotated[
         str | None, o.reading(metavar="UNIT", help="hours, days, weeks, months or years.")
@@ -193,12 +208,15 @@ def fit(
     if write_scenario and not scenario:
         raise InputError("--write-scenario needs the costs that --scenario gives.")
     plain = {f.name: given[f.name] for f in fields(pmsim.LogFormat) if f.name in given}
-    layout = pmsim.LogFormat(
-        columns=o.pairs("--column", column), codes=o.pairs("--code", code), **plain
-    )
+    paired = {
+        "columns": o.pairs("--column", column),
+        "codes": o.pairs("--code", code),
+        "where": o.pairs("--where", where),
+    }
+    layout = pmsim.LogFormat(**(plain | paired))
     models = {
         name: given[name]
-        for name in ("family", "pm_effect", "repair_effect", "scenario", "bootstrap")
+        for name in ("family", "pm_effect", "repair_effect", "shape", "scenario", "bootstrap")
     }
     perform(pmsim.fit, given, layout=layout, changes=o.changes(given["set_"]), **models)
 

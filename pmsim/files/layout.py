@@ -1,31 +1,46 @@
 """The options for reading a log."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from analytic.model import InputError
 from analytic.model.checks import choice
 from pmsim.engines.samples import EVENTS
-from pmsim.files.sheets import HEADINGS, folded
 
+COLUMNS = ("asset", "time", "event", "in_service", "count", "start", "after", "end")
 MEANINGS = (*EVENTS, "in_service", "skip")
 #: The options that hold a time.
 MOMENTS = ("in_service", "start", "end")
 
 
+def folded(text: str) -> str:
+    """A heading or a code, without the differences of case and spacing that people don't mean."""
+    return re.sub(r"[\s_-]+", "_", text.strip().strip('"').casefold())
+
+
 @dataclass(frozen=True, kw_only=True)
 class LogFormat:
-    """How to read a log that is not in the plain layout `asset,time,event`."""
+    """How to read a log that is not in the plain layout `asset,time,event`.
 
-    #: Your heading for any of "asset", "time", "event" and "in_service".
+    Each field is described where it is declared, and has a flag of `pmsim fit`.
+
+    >>> layout = LogFormat(columns={"time": "Done"}, codes={"CM": "failure"}, end="2023-12-31")
+    >>> layout.codes
+    {'CM': 'failure'}
+    """
+
+    #: Your heading for any of `COLUMNS`. "Y+M+D" joins several, and "" says that there is none.
     columns: Mapping[str, str] = field(default_factory=dict)
     #: What each of your event codes means: an event, "in_service" or "skip".
     codes: Mapping[str, str] = field(default_factory=dict)
-    #: When assets entered service, and observation began and ended, where the log does not say.
+    #: When assets entered service, where the log does not say.
     in_service: Any = None
+    #: When observation began and ended. Events outside them are left out.
     start: Any = None
     end: Any = None
-    #: The unit that dates are turned into. For times that are numbers, it is a label.
+    #: The unit that dates and durations are turned into. For numbers, it is a label.
     time_unit: str | None = None
     #: "day-first" or "month-first".
     dates: str | None = None
@@ -33,13 +48,31 @@ class LogFormat:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    #: Whether each row is one unit's life. It always is if there is no asset column.
+    lives: bool = False
+    #: "age"; "gaps" since the asset's previous row; or a "meter" that a replacement sets to 0.
+    #: None means ages, unless the rows' order suggests otherwise, in which case it is refused.
+    times: str | None = None
+    #: Keeps only the rows that have each of these values under its heading.
+    where: Mapping[str, Any] = field(default_factory=dict)
+    #: A register, as a path or a frame, with `asset` and any of `in_service`, `start` and `end`.
+    assets: Any = None
 
     def __post_init__(self) -> None:
-        for name in self.columns:
-            choice("column", name, HEADINGS)
+        for name in ("columns", "codes", "where"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}.")
+        for name, heading in self.columns.items():
+            choice("column", name, COLUMNS)
+            if not isinstance(heading, str):
+                raise InputError(f"the heading for {name} must be text, not {heading!r}.")
         for code, meaning in self.codes.items():
             choice(f"code {code}", folded(str(meaning)), MEANINGS)
         if self.dates is not None:
             choice("dates", self.dates, ("day-first", "month-first"))
         if self.decimal is not None:
             choice("decimal", self.decimal, (".", ","))
+        if self.times is not None:
+            choice("times", self.times, ("age", "gaps", "meter"))
+        if self.lives not in (True, False):
+            raise InputError(f"lives must be True or False, not {self.lives!r}.")

@@ -87,9 +87,9 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
         elif name == "vary":
             for key, values in value.items():
                 yield from (flag, f"{key}={','.join(map(_value, values))}")
-        elif name in ("columns", "codes"):
+        elif name in ("columns", "codes", "where"):
             for key, item in value.items():
-                yield from (flag[:-1], f"{key}={item}")
+                yield from (flag.removesuffix("s"), f"{key}={item}")
         elif name == "claim" and isinstance(value, dict):
             yield from (flag, ",".join(f"{key}={item}" for key, item in value.items()))
         elif name == "events":

@@ -7,7 +7,7 @@ from pytest import approx
 
 import pmsim
 from pmsim import LogFormat
-from pmsim.files import sheets
+from pmsim.files.logs import cells
 from pmsim.files.logs import read_log
 
 ROWS = [
@@ -175,10 +175,10 @@ def test_the_option_settles_unclear_dates(read):
 
 def test_a_file_past_a_limit_is_refused(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(sheets.MAX_BYTES + 1)
+        file.truncate(cells.MAX_BYTES + 1)
     with pytest.raises(pmsim.InputError, match="512 MB"):
         read_log(tmp_path / "huge.csv", LogFormat())
-    monkeypatch.setattr(sheets, "MAX_ROWS", 10)
+    monkeypatch.setattr(cells, "MAX_ROWS", 10)
     with pytest.raises(pmsim.InputError, match="limit of 10 rows"):
         read(CLEAN + "007,1,pm\n" * 200)
 

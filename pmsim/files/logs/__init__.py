@@ -1,0 +1,78 @@
+"""Reads a maintenance log as people have it, and says what it assumed.
+
+bytes to cells      `cells`, with `delimited`, `workbook` and `headings`
+cells to rows       `rows` and `register`; then `clock`, with `numerals`, `dates` and `readings`
+rows to histories   `histories`, with `spells`; or `lives`
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analytic.model import InputError
+from pmsim.engines.samples import FAILED
+from pmsim.files.layout import LogFormat
+from pmsim.files.logs.cells import name_of, read_table
+from pmsim.files.logs.clock import read_times
+from pmsim.files.logs.headings import for_log
+from pmsim.files.logs.histories import histories_of
+from pmsim.files.logs.lives import lives_of
+from pmsim.files.logs.messages import assets_named
+from pmsim.files.logs.register import read_register
+from pmsim.files.logs.rows import rows_of
+from pmsim.fitting.log import Log
+
+__all__ = ["read_log"]
+
+
+def read_log(source: Any, layout: LogFormat) -> Log:
+    """The checked histories in a log, with remarks on what was assumed.
+
+    `source` is a file, a bundled example's name or a frame, and `layout` says how to read it.
+    Whatever could be read in two ways raises an `InputError` that names the rows and the remedy.
+
+    >>> import pandas as pd
+    >>> lives = pd.DataFrame({"time": [31, 44, 60], "event": ["failure", "failure", "end"]})
+    >>> read_log(lives, LogFormat(end=40)).accounts
+    {'read': 3, 'used': 1, 'skipped': 0, 'filtered': 0, 'cut': 2}
+    """
+    try:
+        return _read(source, layout)
+    except InputError as error:
+        raise InputError(f"{name_of(source)}: {error}") from None
+
+
+def _read(source: Any, layout: LogFormat) -> Log:
+    remarks: list[str] = []
+    table = read_table(source, for_log(layout), layout, remarks)
+    register = read_register(layout, table, remarks)
+    rows = rows_of(table, register, layout, remarks)
+    rows, clock = read_times(rows, layout, remarks)
+    log, cut = (lives_of if rows.lives else histories_of)(rows, clock, remarks)
+    if not (log.event == FAILED).any():
+        within = " between --start and --end" if cut else ""
+        raise InputError(f"has no failure{within}, so there is nothing to fit.")
+    if not log.span.any():
+        raise InputError("no asset was observed for any time.")
+    read = len(table.cells)
+    left_out = {"skipped": rows.skipped, "filtered": rows.filtered, "cut": cut}
+    return replace(
+        log,
+        rows=read,
+        accounts={"read": read, "used": len(rows.events) - cut, **left_out},
+        time_unit=clock.label,
+        remarks=(*remarks, *_quiet(log)),
+    )
+
+
+def _quiet(log: Log) -> Iterator[str]:
+    """Points out stretches with no event that are so long as to suggest a wrong date."""
+    long = log.span > 30 * np.quantile(log.span[log.span > 0], 0.9)
+    if long.any():
+        yield (
+            f"Stretches with no event, of up to {log.span.max():,.6g}, are far longer than the "
+            f"rest for {assets_named(log.names[i] for i in np.unique(log.asset[long]))}. One "
+            "wrong date can decide a fit, so check them."
+        )

@@ -1,0 +1,254 @@
+"""Reads every time in a log, its register and its options on one clock.
+
+The clock counts seconds if the times are dates or durations, and is the log's own if they are
+numbers. Times are compared on it as they were written, and become ages only at the last step.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from analytic.model.checks import LARGEST, Values
+from analytic.model.scenario import DAYS, days_in
+from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.logs import dates, numerals, readings
+from pmsim.files.logs.cells import as_text
+from pmsim.files.logs.messages import refuse
+from pmsim.files.logs.rows import Rows
+
+TIMES = ("time", "after", *MOMENTS)
+DEFAULT_UNITS = {"dates": "days", "durations": "hours"}
+#: Cells by the table and the column that they come from. Blank ones are left out.
+Columns = dict[tuple[str, str], pd.Series]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What the numbers in a log's time columns mean."""
+
+    #: "numbers", "durations" or "dates".
+    kind: str
+    #: The length of the unit of time on this clock, and its name.
+    unit: float
+    label: str
+    #: What the options give. Without them: NaN, minus infinity and infinity.
+    in_service: float
+    start: float
+    end: float
+    #: Whether `end` is the midnight after a whole day, and so belongs to the next day.
+    whole_day: bool
+
+    def is_after_end(self, time: Values) -> Values:
+        """Marks the times that --end leaves out."""
+        return time >= self.end if self.whole_day else time > self.end
+
+    def origins(self, known: pd.Series, remarks: list[str]) -> pd.Series:
+        """In-service times, where the options fill in those that are not `known`."""
+        if self.kind != "dates" and known.notna().any():
+            remarks.append(
+                "The times are numbers and not dates, so their unit was not changed. Each asset's "
+                "in-service time was subtracted from them."
+            )
+        elif self.kind != "dates" and np.isnan(self.in_service):
+            return known.fillna(0.0)
+        return known.fillna(self.in_service)
+
+    def check(self, rows: pd.DataFrame, origin: Values) -> None:
+        """Refuses the rows whose time is no age, given their assets' in-service times."""
+        refuse(
+            rows,
+            np.isnan(origin),
+            "the asset has no in-service date. Give a column in_service, a row with the event "
+            "in_service, a register with --assets, or one date for all with --in-service.",
+        )
+        age = (rows["time"] - origin) / self.unit
+        if self.kind == "dates":
+            cut = rows["time"] < self.start
+            refuse(rows, (age < 0) & ~cut, "the date is before the asset entered service.")
+        else:
+            refuse(rows, age < 0, "the time is negative.")
+        refuse(rows, age > LARGEST, f"the time is above the limit of {LARGEST:g}.")
+
+
+def _kind(columns: Columns, rows: Rows) -> str:
+    times = columns["events", "time"]
+    anchored = (rows.events["event"] == "in_service").any() or any(
+        name == "in_service" for _, name in columns
+    )
+    if anchored and all(map(dates.COMPACT.fullmatch, times)):
+        return "dates"
+    if numerals.look_numeric(times):
+        return "numbers"
+    return "durations" if numerals.look_like_durations(times) else "dates"
+
+
+def _unit(kind: str, layout: LogFormat, remarks: list[str]) -> tuple[float, str]:
+    if kind == "numbers":
+        return 1.0, layout.time_unit or ""
+    label = layout.time_unit or DEFAULT_UNITS[kind]
+    days = days_in(label)
+    if days is None:
+        raise InputError(f"{kind} need --time-unit {', '.join(DAYS)}, not {label!r}.")
+    remarks.append(f"{kind.capitalize()} were turned into {label} since entering service.")
+    return days * dates.DAY, label
+
+
+def _needed(rows: Rows, layout: LogFormat) -> pd.DataFrame:
+    """The rows that were passed over, with blanks for the cells that don't matter."""
+    passed = rows.passed
+    if rows.lives:
+        return passed[["asset", "event"]]
+    # An asset with no other row is known to have run until these, which matters with no --end.
+    needs_time = ~passed["asset"].isin(rows.events["asset"]) & (layout.end is None)
+    needs_time |= layout.times in ("gaps", "meter")
+    needs_time |= passed["event"] == "in_service"
+    return passed.assign(time=passed["time"].where(needs_time, ""))
+
+
+def _columns(tables: dict[str, pd.DataFrame], layout: LogFormat) -> Columns:
+    columns = {
+        (table, name): frame[name]
+        for table, frame in tables.items()
+        for name in TIMES
+        if name in frame
+    }
+    for name in MOMENTS:
+        if getattr(layout, name) is not None:
+            text = as_text(getattr(layout, name))
+            if not text:
+                raise InputError(f"--{name.replace('_', '-')} is blank.")
+            columns["option", name] = pd.Series([text], [0], dtype=object)
+    filled = {key: cells[cells.to_numpy() != ""] for key, cells in columns.items()}
+    return {key: cells for key, cells in filled.items() if len(cells)}
+
+
+def _for_numbers(columns: Columns, remarks: list[str]) -> Columns:
+    """The columns without in-service dates, which ages don't need, and with the options checked."""
+    kept = {}
+    for (table, name), cells in columns.items():
+        numeric = numerals.look_numeric(cells)
+        if table == "option" and not (numeric or numerals.look_like_durations(cells)):
+            flag = name.replace("_", "-")
+            raise InputError(f"the times are numbers, so --{flag} must be one, not {cells[0]!r}.")
+        if table == "option" and re.fullmatch(r"\d*\.(\d{1,2}|\d{4,})", cells[0]):
+            cells = pd.Series([numerals.Exact(cells[0])], [0], dtype=object)  # no thousands mark
+        if name == "in_service" and not (numeric or numerals.look_like_durations(cells)):
+            remark = (
+                "The times are numbers, so they were read as ages, and in_service was not used."
+            )
+            if remark not in remarks:
+                remarks.append(remark)
+        else:
+            kept[table, name] = cells
+    return kept
+
+
+def _for_dates(columns: Columns, tables: dict[str, pd.DataFrame], remarks: list[str]) -> Columns:
+    """The columns with 1 July added to each in-service date that is only a year."""
+    completed, years = dict(columns), 0
+    for (table, name), cells in columns.items():
+        if name == "time":
+            cells = cells[tables[table]["event"][cells.index] == "in_service"]
+        elif name != "in_service":
+            continue
+        full = {text: f"{text}-07-01" for text in cells.unique() if re.fullmatch(r"\d{4}", text)}
+        if full:
+            bare = cells[cells.isin(full.keys())]
+            completed[table, name] = columns[table, name].copy()
+            completed[table, name].loc[bare.index] = bare.map(full).astype(object)
+            years += len(bare)
+    if years:
+        remarks.append("An in-service date that is only a year was taken as 1 July.")
+    return completed
+
+
+def _values(
+    columns: Columns, kind: str, unit: float, rows: Rows, layout: LogFormat, remarks: list[str]
+) -> Columns:
+    """The columns as numbers. They are read as one, so that any cell can settle how all are."""
+    if kind == "durations":
+        return {
+            key: unit * numerals.numbers(cells, layout.decimal, "")
+            if key[0] == "option" and numerals.look_numeric(cells)
+            else numerals.durations(cells)
+            for key, cells in columns.items()
+        }
+    text = pd.concat(columns.values())
+    if kind == "dates":
+        values = dates.dates(text, layout.dates, remarks)
+    else:
+        values = numerals.numbers(text, layout.decimal, rows.separator)
+    stops = np.cumsum([len(cells) for cells in columns.values()])
+    return {
+        key: values.iloc[stop - len(cells) : stop]
+        for (key, cells), stop in zip(columns.items(), stops, strict=True)
+    }
+
+
+def _accumulated(rows: Rows, clock: Clock, times: str) -> Rows:
+    """The rows with their gaps or meter readings turned into ages."""
+    if clock.kind == "dates":
+        raise InputError(f"the times are dates, so --times {times} has no meaning.")
+    every = pd.concat([frame for frame in (rows.events, rows.passed) if len(frame)]).sort_index()
+    entered = [every["in_service"], rows.register["in_service"], pd.Series([clock.in_service])]
+    if any(column.fillna(0).any() for column in entered):
+        raise InputError(f"--times {times} counts from new, so it takes no in-service time.")
+    if times == "gaps":
+        refuse(every, every["time"].isna(), "the time is blank, so the later ages are not known.")
+    refuse(every, every["time"] < 0, "the time is negative.")
+    every = every[every["time"].notna()]
+    ages = readings.from_gaps(every) if times == "gaps" else readings.from_meter(every)
+    events, passed = (
+        frame.assign(time=ages.reindex(frame.index)) for frame in (rows.events, rows.passed)
+    )
+    return replace(rows, events=events, passed=passed)
+
+
+def read_times(rows: Rows, layout: LogFormat, remarks: list[str]) -> tuple[Rows, Clock]:
+    """The rows with a number, or NaN, in each of `TIMES`; and the clock that those are on."""
+    tables = {"events": rows.events, "passed": _needed(rows, layout), "register": rows.register}
+    # The end of a life may be left blank, for its last inspection or --end to give it.
+    may_be_blank = (rows.events["event"] == "end") & rows.lives
+    blank = rows.events["time"].to_numpy() == ""
+    refuse(rows.events, blank & (~may_be_blank | blank.all()), "the time is blank.")
+    columns = _columns(tables, layout)
+    kind = _kind(columns, rows)
+    if kind == "dates":
+        columns = _for_dates(columns, tables, remarks)
+    else:
+        columns = _for_numbers(columns, remarks)
+    unit, label = _unit(kind, layout, remarks)
+    values = _values(columns, kind, unit, rows, layout, remarks)
+
+    def option(name: str, otherwise: float) -> float:
+        given = values.get(("option", name), pd.Series([np.nan]))
+        return float(given.fillna(otherwise).iloc[0])
+
+    whole_day = kind == "dates" and not dates.has_time_of_day(as_text(layout.end))
+    start, end = option("start", -np.inf), option("end", np.inf)
+    if whole_day:
+        end += dates.DAY
+    if start >= end:
+        raise InputError("--start must come before --end.")
+    clock = Clock(kind, unit, label, option("in_service", np.nan), start, end, whole_day)
+    events, passed, register = (
+        frame.assign(
+            **{
+                name: values[table, name].reindex(frame.index)
+                if (table, name) in values
+                else np.nan
+                for name in TIMES
+            }
+        )
+        for table, frame in tables.items()
+    )
+    rows = replace(rows, events=events, passed=passed, register=register)
+    if layout.times in ("gaps", "meter"):
+        rows = _accumulated(rows, clock, layout.times)
+    elif layout.times is None and kind != "dates" and not rows.lives:
+        refuse(events, events["time"] < 0, "the time is negative.")
+        readings.check_ages(events[["asset", "time", "event"]])
+    return rows, clock

@@ -1,0 +1,145 @@
+"""Dates as people write them. A spelling that could mean two things is refused.
+
+pandas does the parsing. It is given only full dates, with four-digit years and no time zone,
+since it fills in what is missing, swaps a day and a month that don't fit, and misreads GMT+2.
+"""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from pmsim.files.logs.messages import refuse_cells, rows_named
+
+DAY = 86400.0
+#: Two-digit years are read as this year and the 99 that follow it.
+FIRST_YEAR = 1950
+
+PLAIN = re.compile(r"(?!9999)\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+COMPACT = re.compile(r"(?:19|20|99)\d\d[01]\d[0-3]\d")
+#: The stand-in for a date that has not come yet.
+NEVER = re.compile(r"(?:^9999(?=[./-]|1231)|(?<=[./\s,-])9999(?![\d:]))(?<!:\d\d[.,]9999)")
+YEAR_FIRST = re.compile(r"\d{4}([./-] ?)(?:0?\d|1[0-2])\1\d{1,2}(?!\d)|\d{8}(?!\d)")
+YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\.?(?=$|[ T,]),?(.*)")
+#: A date with its month in words. The second of its two numbers is the year, unless the first is.
+WORDED = re.compile(r"(?=.*[A-Za-z]{3})(\D*(\d+)[^\d:]+)(\d{1,4})(?![\d:])(.*)")
+ZONE = re.compile(
+    r"(?P<local>.*(?:\d:\d\d(?::\d\d(?:[.,]\d+)?)?|T\d{4,6})(?: ?[AP]M)?) ?"
+    r"(?=[ZUG+-])(?:Z|UTC|GMT)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r"(?: \(.*\))?",
+    re.IGNORECASE,
+)
+#: Such as CST, which names three different zones.
+NAMED_ZONE = re.compile(r":\d\d.* (?![AP]M$)[A-Z]{2,5}(?:[+-][\d:]+)?$")
+
+
+def has_time_of_day(text: str) -> bool:
+    """Whether a date gives more than its day."""
+    return bool(re.search(r"\d:\d|\dT\d|\d ?[AaPp][Mm]\b", text))
+
+
+def _order(cells: pd.Series, spellings: list[str]) -> str | None:
+    """Whether the day or the month comes first, as the dates themselves show. None if neither."""
+    day_first, month_first, unclear = set(), set(), set()
+    matches = [match for match in map(YEAR_LAST.fullmatch, spellings) if match]
+    for match in matches:
+        first, second = int(match[1]), int(match[3])
+        if first > 12:
+            day_first.add(match[0])
+        elif second > 12:
+            month_first.add(match[0])
+        elif first != second:
+            unclear.add(match[0])
+    if day_first and month_first:
+        day, month = (rows_named(cells.index[cells.isin(s)]) for s in (day_first, month_first))
+        raise InputError(f"the dates are day-first in {day}, and month-first in {month}.")
+    if unclear and not (day_first or month_first):
+        hint = "could be day-first or month-first. Give --dates day-first or --dates month-first."
+        refuse_cells(cells, cells.isin(unclear), hint)
+    if not matches:
+        return None
+    return "month-first" if month_first else "day-first"
+
+
+def _without_zone(text: str) -> tuple[str, float]:
+    """The local time, and how many seconds it is ahead of UTC: NaN if it does not say."""
+    zone = ZONE.fullmatch(text) if ":" in text or "T" in text else None
+    if not zone:
+        return text, np.nan
+    ahead = 3600 * int(zone["hours"] or 0) + 60 * int(zone["minutes"] or 0)
+    return zone["local"], -ahead if zone["sign"] == "-" else ahead
+
+
+def _full_year(year: str, assumed: set[str]) -> str:
+    if len(year) != 2:
+        return year
+    assumed.add(f"Two-digit years were read as {FIRST_YEAR} to {FIRST_YEAR + 99}.")
+    return str(FIRST_YEAR + (int(year) - FIRST_YEAR) % 100)
+
+
+def _spelled_out(text: str, order: str | None, assumed: set[str]) -> str | None:
+    """A local date in a spelling that has only one reading, or None if it is not a full date."""
+    if NAMED_ZONE.search(text):
+        return None
+    if match := YEAR_LAST.fullmatch(text):
+        first, _, second, year, time = match.groups()
+        day, month = (first, second) if order == "day-first" else (second, first)
+        if int(month) > 12:
+            return None
+        return f"{_full_year(year, assumed)}-{month:0>2}-{day:0>2}{time}"
+    if YEAR_FIRST.match(text):
+        return text
+    if match := WORDED.fullmatch(text):
+        before, first, second, time = match.groups()
+        if len(first) == 4:
+            return text
+        if len(second) in (2, 4):
+            return f"{before}{_full_year(second, assumed)}{time}"
+    return None
+
+
+def _parsed(spellings: list[str | None]) -> np.ndarray:
+    """Local dates in seconds since 1970; NaN for those that are none."""
+
+    def parse(texts: np.ndarray, form: str) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            dates = pd.to_datetime(texts, format=form, utc=True, errors="coerce").as_unit("us")
+        return np.where(dates.isna(), np.nan, dates.asi8 / 1e6)
+
+    texts = np.array(spellings, dtype=object)
+    seconds = parse(texts, "ISO8601")
+    rest = np.isnan(seconds)
+    seconds[rest] = parse(texts[rest], "mixed")  # a hundred times slower
+    return seconds
+
+
+def dates(cells: pd.Series, order: str | None, remarks: list[str]) -> pd.Series:
+    """The cells as seconds since 1970, in UTC. A date in the year 9999 is none, and gives NaN."""
+    which, distinct = pd.factorize(cells.to_numpy())
+    spellings: list[str | None] = list(distinct)
+    never, ahead = np.zeros(len(distinct), bool), np.full(len(distinct), np.nan)
+    unusual = {i: text for i, text in enumerate(distinct) if not PLAIN.fullmatch(text)}
+    for i, text in unusual.items():
+        never[i] = "9999" in text and bool(NEVER.search(text))
+    if order is None:
+        order = _order(cells, [text for i, text in unusual.items() if not never[i]])
+        if order:
+            remarks.append(f"The dates were read as {order}.")
+    assumed: set[str] = set()
+    for i, text in unusual.items():
+        local, ahead[i] = _without_zone(" ".join(text.split()))
+        spellings[i] = None if never[i] else _spelled_out(local, order, assumed)
+    seconds = _parsed(spellings) - np.nan_to_num(ahead)
+    refuse_cells(
+        cells,
+        (np.isnan(seconds) & ~never)[which],
+        "is neither a number nor a full date, such as 2024-03-31 or 2024-03-31 14:30+02:00.",
+    )
+    if never.any():
+        assumed.add("A date in the year 9999 was taken to mean that there is none.")
+    if np.nan_to_num(ahead).any() and np.isnan(ahead[~never]).any():
+        assumed.add("Some dates give their offset from UTC. The others were taken to be in UTC.")
+    remarks.extend(sorted(assumed))
+    return pd.Series(seconds[which], cells.index)

@@ -1,0 +1,95 @@
+"""Splits CSV, TSV and ruled text into rows of cells, without letting a stray quote swallow any."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from analytic.model import InputError
+from pmsim.files.logs.headings import TOP, Header, Wanted, find_header
+from pmsim.files.logs.messages import rows_named
+
+SEPARATORS = ",;\t|"
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _alone(line: str, separator: str) -> list[str]:
+    """One line's cells. An open quote ends with the line."""
+    cells: list[str] = next(_reader([line.rstrip("\n")], separator), [])
+    return cells
+
+
+def _top(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
+    try:
+        yield from itertools.islice(_reader(lines, separator), TOP)
+    except csv.Error:
+        return  # `split` says what is wrong, if this turns out to be the separator
+
+
+def find_separator(
+    lines: Sequence[str], wanted: Wanted, decimal: str | None
+) -> tuple[str, Header] | None:
+    """The separator under which the text has the best header, and that header."""
+    # Any separator suits a single column, so the decimal mark is tried last.
+    separators = sorted(SEPARATORS, key=lambda separator: separator == decimal)
+    headers = {separator: find_header(_top(lines, separator), wanted) for separator in separators}
+    found = [(separator, header) for separator, header in headers.items() if header]
+    return max(found, key=lambda pair: (pair[1].score, len(pair[1].places)), default=None)
+
+
+def _unquoted(line: str, separator: str, header: Header) -> list[str]:
+    """The cells of a line that may have a quote too many."""
+    cells = _alone(line, separator)
+    if len(cells) >= len(header.cells):
+        return cells
+    before, _, after = line.rpartition('"')
+    return _alone(before + after, separator)
+
+
+def _holds_rows(lines: Sequence[str], separator: str, header: Header) -> bool:
+    """Whether the lines that a pair of quotes joins are rows in their own right."""
+    last = max(max(places) for places in header.places.values())
+    timed = header.places.get("time", [])
+
+    def is_row(line: str) -> bool:
+        cells = _unquoted(line, separator, header)
+        return len(cells) > last and (not timed or any(map(str.isdigit, cells[timed[0]])))
+
+    return sum(map(is_row, lines)) > 1
+
+
+def split(
+    lines: Sequence[str], separator: str, header: Header, remarks: list[str]
+) -> Iterator[list[str]]:
+    """The rows of the text. A quoted cell may run over lines, unless those lines are rows."""
+    lines = [*lines, "\n"]  # only a quote that is never closed joins this line to another
+    used = {place for places in header.places.values() for place in places}
+    done, number, strays = 0, 0, []
+    while done < len(lines):
+        first = done
+        reader = _reader(map(lines.__getitem__, range(first, len(lines))), separator)
+        try:
+            for row in reader:
+                reached = first + reader.line_num
+                if reached > done + 1 and number > header.depth:
+                    never_closed = reached == len(lines)
+                    if never_closed or _holds_rows(lines[done:reached], separator, header):
+                        break
+                done, number = reached, number + 1
+                yield row
+            else:
+                break
+        except csv.Error as error:  # a cell has grown past the csv module's limit
+            if first + reader.line_num == done + 1:
+                raise InputError(f"line {done + 1} can't be read: {error}.") from None
+        number += 1
+        if len(_alone(lines[done], separator)) - 1 in used:
+            raise InputError(f"row {number}: a quote is never closed.")
+        strays.append(number)
+        yield _unquoted(lines[done], separator, header)
+        done += 1
+    if strays:
+        remarks.append(f"A quote that its line does not close was ignored: {rows_named(strays)}.")

@@ -1,0 +1,206 @@
+"""Turns rows into each asset's history: its spells of observation, and the events within them."""
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from analytic.model.checks import Values
+from pmsim.engines.samples import ENDED, EVENTS, STARTED
+from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.messages import assets_named, refuse, rows_named
+from pmsim.files.logs.rows import Rows
+from pmsim.files.logs.spells import check_within, spells_of
+from pmsim.fitting.log import Log
+
+HAPPENINGS = ("failure", "pm", "replacement")
+
+
+def _each(rows: Rows, values: pd.Series, assets: pd.Series, how: str) -> Values:
+    """For each asset, the "max" or another summary of its values; NaN if it has none."""
+    summary = values.groupby(assets.to_numpy()).agg(how)
+    return summary.reindex(range(len(rows.names))).to_numpy(float)
+
+
+def _agreed(rows: Rows, stated: pd.DataFrame, column: str, problem: str) -> Values:
+    """For each asset, the one value that its rows give."""
+    stated = stated[stated[column].notna()]
+    low, high = (_each(rows, stated[column], stated["asset"], how) for how in ("min", "max"))
+    refuse(stated, (low < high)[stated["asset"]], problem)
+    return low
+
+
+def _origins(rows: Rows, log: pd.DataFrame, clock: Clock, remarks: list[str]) -> Values:
+    """When each asset entered service."""
+    entries = log[log["event"] == "in_service"]
+    sources = (log, entries.assign(in_service=entries["time"]), rows.register)
+    stated = pd.concat([source[["asset", "in_service"]] for source in sources if len(source)])
+    known = _agreed(rows, stated, "in_service", "an asset has more than one in-service date.")
+    origin = clock.origins(pd.Series(known), remarks).to_numpy()
+    for table in (rows.events, rows.passed, rows.register):
+        clock.check(table, origin[table["asset"]])
+    return origin
+
+
+def _counts(rows: Rows, remarks: list[str]) -> Values:
+    """How many units each asset stands for, or None if one each."""
+    if "count" not in rows.events:
+        return None
+    remedy = (
+        "Give --lives if each row is a group of lives, or --column count= if that column is no "
+        "count of units."
+    )
+    refuse(rows.events, rows.events["count"] == 0, f"the count is 0. {remedy}")
+    counts = _agreed(rows, rows.events, "count", f"an asset's rows differ in their count. {remedy}")
+    if not (counts > 1).any():
+        return None
+    remarks.append(
+        f"The count was read as that many units with the same history, for "
+        f"{assets_named(rows.names[counts > 1])}. If it is no count of units, give --column count="
+    )
+    return np.nan_to_num(counts, nan=1).astype(np.int64)
+
+
+def _looks_like_lives(rows: Rows) -> bool:
+    events = rows.events
+    ends_a_life = events["event"].isin(["failure", "end"])
+    return bool(ends_a_life.all() and events["asset"].is_unique and rows.register.empty)
+
+
+def _closed(
+    spells: pd.DataFrame, rows: Rows, last: Values, clock: Clock, remarks: list[str]
+) -> pd.DataFrame:
+    """The spells, where those that nothing ends are ended at the asset's last event."""
+    open_ended = spells["end"] == np.inf
+    if not open_ended.any():
+        return spells
+    if clock.end < np.inf:
+        if _looks_like_lives(rows):
+            remarks.append(
+                "Each asset has one row, and those that failed were taken to be repaired and to "
+                "run on until --end. If each row is one unit's life, give --lives."
+            )
+        return spells
+    assets = spells["asset"][open_ended].to_numpy()
+    passed = _each(rows, rows.passed["time"], rows.passed["asset"], "max")
+    last = np.where(np.isnan(last), passed, last)
+    unseen = np.setdiff1d(assets[np.isnan(last[assets])], rows.events["asset"])
+    if unseen.size:
+        raise InputError(
+            f"nothing says how long {assets_named(rows.names[unseen])} ran without an event. "
+            "Give --end, or a column end in the register."
+        )
+    advice = "If they ran on without failing, this overstates wear: give --end."
+    if _looks_like_lives(rows):
+        advice = "That is right if each row is one unit's life, which --lives says outright."
+    remarks.append(
+        f"No end is given for {assets_named(rows.names[assets])}, so each is taken to end at its "
+        f"last event. {advice}"
+    )
+    ends = np.fmax(last[spells["asset"]], spells["start"])
+    return spells.assign(end=spells["end"].mask(open_ended, ends))
+
+
+def _remark_on_late_records(
+    events: pd.DataFrame, spells: pd.DataFrame, origin: Values, remarks: list[str]
+) -> None:
+    """Points out dated records that seem to begin long after the assets did."""
+    began = origin[spells["asset"]]
+    if len(events) < 30 or (spells["start"] > began).any():
+        return
+    before = np.maximum(events["time"].min() - began, 0).sum()
+    whole = np.maximum(events["time"].max() - began, 0).sum()
+    if before > whole / 4:
+        remarks.append(
+            f"The first event comes after {before / whole:.0%} of the assets' time in service, "
+            "which was read as free of failures. If the records begin later, give --start."
+        )
+
+
+def _renewed(rows: Rows, origin: Values, clock: Clock, remarks: list[str]) -> Values:
+    """When the units in place at --start were new. The rows that are cut may show it."""
+    events = rows.events
+    earlier = events[(events["event"] == "replacement") & (events["time"] < clock.start)]
+    replaced = _each(rows, earlier["time"], earlier["asset"], "max")
+    if len(earlier):
+        remarks.append(
+            "Ages count from the last replacement before --start, for "
+            f"{assets_named(rows.names[~np.isnan(replaced)])}."
+        )
+    return np.fmax(origin, replaced)
+
+
+def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
+    """The assets' histories, and how many rows --start and --end left out."""
+    events = rows.events
+    undated = events["time"].isna() & ~events["event"].isin(["end", "in_service"])
+    refuse(events, undated, "the year 9999 means that there is no date, but this event needs one.")
+    # What a row that is passed over says of its asset still holds, but its event does not.
+    passed = rows.passed.assign(event=rows.passed["event"].where(lambda e: e == "in_service"))
+    log = pd.concat([events, passed]) if len(passed) else events
+    origin = _origins(rows, log, clock, remarks)
+    if (only_passed := np.setdiff1d(passed["asset"], events["asset"])).size:
+        remarks.append(
+            f"No row is left for {assets_named(rows.names[only_passed])}, taken as never failing."
+        )
+    if (again := events.duplicated(["asset", "time", "event"])).any():
+        remarks.append(
+            "Duplicates of an earlier row were kept, each as an event: "
+            f"{rows_named(events.index[again])}."
+        )
+    outside = (events["time"] < clock.start) | clock.is_after_end(events["time"])
+    cut = outside & (events["event"] != "in_service")
+    if cut.any():
+        remarks.append(f"Left out, as outside --start and --end: {rows_named(events.index[cut])}.")
+    happened = events["event"].isin(HAPPENINGS)
+    inside = events[happened & ~cut]
+
+    last = _each(rows, events["time"], events["asset"], "max")
+    last_event = _each(rows, events["time"][happened], events["asset"][happened], "max")
+    spells = spells_of(log, rows.register, rows.fleet, last_event)
+    hint = "" if clock.kind == "dates" else " If the times are not ages, give --times."
+    check_within(inside, spells, hint)
+    early = spells["end"] < origin[spells["asset"]]
+    if early.any():
+        names = rows.names[spells["asset"][early].unique()]
+        raise InputError(f"the end comes before entering service, for {assets_named(names)}.")
+    spells = spells.assign(start=np.maximum(spells["start"], origin[spells["asset"]]))
+    spells = _closed(spells, rows, last, clock, remarks)
+    spells = spells.assign(
+        start=spells["start"].clip(lower=clock.start), end=spells["end"].clip(upper=clock.end)
+    )
+    spells = spells[spells["start"] <= spells["end"]]
+    if (unseen := np.setdiff1d(rows.fleet, spells["asset"])).size:
+        remarks.append(f"No time of observation is left for {assets_named(rows.names[unseen])}.")
+    if clock.kind == "dates":
+        _remark_on_late_records(inside, spells, origin, remarks)
+
+    origin = _renewed(rows, origin, clock, remarks)
+    refuse(
+        inside,
+        (inside["event"] == "failure") & (inside["time"] == origin[inside["asset"]]),
+        "a failure at age 0 has no likelihood. Skip it, or give its time.",
+    )
+    return _as_log(rows, inside, spells, origin, clock, remarks), int(cut.sum())
+
+
+def _as_log(
+    rows: Rows,
+    events: pd.DataFrame,
+    spells: pd.DataFrame,
+    origin: Values,
+    clock: Clock,
+    remarks: list[str],
+) -> Log:
+    asset = np.concatenate([spells["asset"], events["asset"], spells["asset"]])
+    time = np.concatenate([spells["start"], events["time"], spells["end"]])
+    codes = pd.Index(EVENTS).get_indexer(events["event"])
+    event = np.concatenate([np.full(len(spells), STARTED), codes, np.full(len(spells), ENDED)])
+    observed = np.unique(spells["asset"])
+    counts = _counts(rows, remarks)
+    return Log.of(
+        np.searchsorted(observed, asset),
+        (time - origin[asset]) / clock.unit,
+        event,
+        names=tuple(rows.names[observed]),
+        counts=None if counts is None else counts[observed],
+    )

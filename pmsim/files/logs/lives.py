@@ -1,0 +1,136 @@
+"""Turns a list of lives into histories. Each row is a unit, or `count` alike, observed once."""
+
+import numpy as np
+import pandas as pd
+
+from pmsim.engines.samples import ENDED, FAILED, STARTED
+from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.messages import refuse, rows_named
+from pmsim.files.logs.rows import Rows
+from pmsim.fitting.log import Log
+
+
+def _check_events(rows: Rows, remarks: list[str]) -> None:
+    """Refuses rows that can't each be a life, and so are probably histories."""
+    lives = rows.events
+    refuse(
+        lives,
+        ~lives["event"].isin(["failure", "end"]),
+        "a life ends in a failure or an end, and has no other event. For a unit that was removed "
+        "unfailed, give --code CODE=end. For histories, give --column asset=HEADING and no --lives.",
+    )
+    if lives["asset"].is_unique:
+        return
+    if "count" not in lives:
+        distinct = lives.drop_duplicates(["asset", "time", "event"])
+        refuse(
+            distinct,
+            distinct.duplicated(["asset", "time"], keep=False),
+            "an asset both fails and ends at this time, which --lives would count as two units. "
+            "Leave out --lives, or give --column asset= if they are two.",
+        )
+    remarks.append("Some rows share an asset's name. Each was still read as a life of its own.")
+
+
+def _with_register(rows: Rows) -> pd.DataFrame:
+    """The lives with what the register says of them, and one for each asset that is only there."""
+    lives, register = rows.events, rows.register
+    if "count" not in lives:
+        lives = lives.assign(count=1.0)
+    if register.empty:
+        return lives
+    refuse(register, register["asset"].duplicated(), "a life has only one row in the register.")
+    listed = register.set_index("asset").reindex(lives["asset"]).set_axis(lives.index)
+    differs = (lives["in_service"] - listed["in_service"]).abs() > 0
+    refuse(lives, differs, "an asset has more than one in-service date.")
+    lives = lives.assign(
+        in_service=lives["in_service"].fillna(listed["in_service"]),
+        start=np.fmax(lives["start"], listed["start"]),
+        end=np.fmin(lives["end"], listed["end"]),
+    )
+    silent = register[~register["asset"].isin([*lives["asset"], *rows.passed["asset"]])]
+    return pd.concat([lives, silent.assign(event="end", count=1.0)]) if len(silent) else lives
+
+
+def _with_ends(lives: pd.DataFrame, clock: Clock, only_failures: bool) -> pd.DataFrame:
+    """The lives with `failed`, and with a time for those that are still running."""
+    failed = lives["event"] == "failure"
+    undated = lives["time"].isna()
+    if only_failures:
+        failed &= ~undated  # with no event column, the year 9999 is how a list says "running"
+    refuse(lives, failed & undated, "the year 9999 means no date, but a failure needs one.")
+    refuse(lives, lives["after"] > lives["time"], "the unit was last seen sound after its time.")
+    refuse(lives, lives["time"] > lives["end"], "the event comes after the asset's end.")
+    time = lives["time"].fillna(lives["end"]).fillna(lives["after"]).fillna(clock.end)
+    refuse(
+        lives, time == np.inf, "the time is blank or in 9999, so this life has no end. Give --end."
+    )
+    return lives.assign(failed=failed, time=time, running=undated)
+
+
+def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
+    """The lives as histories, and how many rows --start and --end left out or cut short."""
+    _check_events(rows, remarks)
+    lives = _with_ends(_with_register(rows), clock, "event" not in rows.columns)
+    origin = clock.origins(lives["in_service"], remarks)
+    # A unit that is still running may have entered service after --end.
+    clock.check(lives.assign(time=lives["time"].mask(lives["running"])), origin)
+    failed, time = lives["failed"], lives["time"]
+    entry = np.fmax(lives["start"], origin)
+    refuse(lives, (time < entry) & ~lives["running"], "the event comes before the asset's start.")
+    refuse(
+        lives,
+        failed & (time == origin),
+        "a failure at age 0 has no likelihood. Skip it, or give its time.",
+    )
+    # When each unit was last known to be sound. Where that is its time, the failure is exact.
+    sound = np.fmax(lives["after"], entry) if "after" in rows.columns else time
+    vague = failed & (sound < time)
+    refuse(
+        lives,
+        vague
+        & (
+            ((sound < clock.start) & (clock.start < time))
+            | ((sound < clock.end) & (clock.end < time))
+        ),
+        "the failure may lie on either side of --start or --end. Cut at an inspection.",
+    )
+    before = (time < clock.start) | (vague & (time == clock.start))
+    beyond = clock.is_after_end(time) & ~(vague & (time == clock.end)) & ~lives["running"]
+    entry, time = entry.clip(lower=clock.start), time.clip(upper=clock.end)
+    unseen = before | (entry > time) | (beyond & (entry == time))
+    cut = (unseen | beyond) & (lives.index > 0)
+    if cut.any():
+        remarks.append(
+            "Left out, or taken as sound at --end, as outside --start and --end: "
+            f"{rows_named(lives.index[cut])}."
+        )
+    ages = pd.DataFrame(
+        {
+            "time": (time - origin) / clock.unit,
+            "failed": failed & ~beyond,
+            "entry": (entry - origin) / clock.unit,
+            "after": ((sound - origin) / clock.unit).where(vague & ~beyond),
+            "count": lives["count"],
+            "asset": lives["asset"],
+        }
+    )
+    return _as_log(ages[~unseen], rows), int(cut.sum())
+
+
+def _as_log(ages: pd.DataFrame, rows: Rows) -> Log:
+    # In an order of their own, so that the order of the file changes no seeded result.
+    ages = ages.iloc[np.lexsort([ages[name] for name in reversed(ages.columns)])]
+    each, failed = np.arange(len(ages)), ages["failed"].to_numpy(bool)
+    none, failures = np.full(len(ages), np.nan), ages[failed]
+    after = np.concatenate([none, failures["after"], none])
+    counts = ages["count"].to_numpy(np.int64)
+    return Log.of(
+        np.concatenate([each, each[failed], each]),
+        np.concatenate([ages["entry"], failures["time"], ages["time"]]),
+        np.repeat([STARTED, FAILED, ENDED], [len(ages), len(failures), len(ages)]),
+        after=None if np.isnan(after).all() else after,
+        names=tuple(rows.names[ages["asset"]]),
+        counts=None if (counts == 1).all() else counts,
+        lives=True,
+    )

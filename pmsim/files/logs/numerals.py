@@ -1,0 +1,90 @@
+"""Numbers and durations as people write them. A spelling that could mean two things is refused."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pmsim.files.logs.messages import refuse_cells
+
+DURATION = re.compile(r"(-?)(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?|60\.0+)")
+
+
+class Exact(str):
+    """The text of a value that was stored as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+    def strip(self, chars: str | None = None) -> str:
+        return self  # a plain `strip` would give a plain string
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text) if "_" not in text else np.nan
+    except ValueError:
+        return np.nan
+
+
+def _read_as(cells: pd.Series, mark: str) -> pd.Series:
+    """The numbers under one decimal mark; NaN for what does not fit it."""
+    group = re.compile("[" + ("," if mark == "." else ".") + " \u00a0\u202f\u2009'\u2019]")
+    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{group.pattern}\d{{3}})+)"
+    spelling = re.compile(rf"[+-]?{whole}(?:{re.escape(mark)}\d*)?(?:[eE][+-]?\d+)?")
+
+    def read(text: str) -> float:
+        if isinstance(text, Exact):
+            return float(text)
+        text = text.replace("\u2212", "-")
+        if not spelling.fullmatch(text):
+            return np.nan
+        return _float(group.sub("", text).replace(",", "."))
+
+    return cells.map(read).astype(float)
+
+
+def sample_of(cells: pd.Series) -> pd.Series:
+    """Enough of a column to tell what kind of thing it holds."""
+    return cells.iloc[:: len(cells) // 200 + 1]
+
+
+def look_numeric(cells: pd.Series) -> bool:
+    """Whether most of the cells are numbers, under either decimal mark."""
+    return any(_read_as(sample_of(cells), mark).notna().mean() >= 0.5 for mark in ".,")
+
+
+def numbers(cells: pd.Series, decimal: str | None, separator: str) -> pd.Series:
+    """The cells as numbers. Without `decimal`, the mark is the one that suits them all."""
+    if decimal != "," and separator != ";":
+        quick = cells.map(_float).astype(float)
+        if np.isfinite(quick).all():
+            return quick
+    readings = [_read_as(cells, mark) for mark in decimal or ".,"]
+    readings.sort(key=lambda reading: reading.isna().sum())
+    best, other = readings[0], readings[-1]
+    refuse_cells(cells, ~np.isfinite(best), "is not a number like the others.")
+    if other.notna().all():
+        hint = "could hold a decimal mark or a thousands mark. Give --decimal . or --decimal ,"
+        refuse_cells(cells, best != other, hint)
+    return best
+
+
+def look_like_durations(cells: pd.Series) -> bool:
+    """Whether most of the cells are hours, minutes and seconds, such as 1250:30:00."""
+    return bool(sample_of(cells).map(DURATION.fullmatch).notna().mean() >= 0.5)
+
+
+def _seconds(text: str) -> float:
+    match = DURATION.fullmatch(text)
+    if not match:
+        return 0.0 if text == "0" else np.nan
+    sign, hours, minutes, seconds = match.groups()
+    length = 3600 * float(hours) + 60 * float(minutes) + float(seconds.replace(",", "."))
+    return -length if sign else length
+
+
+def durations(cells: pd.Series) -> pd.Series:
+    """The cells as durations, in seconds."""
+    seconds = cells.map(_seconds).astype(float)
+    refuse_cells(cells, seconds.isna(), "is not a duration like the others, such as 1250:30:00.")
+    return seconds

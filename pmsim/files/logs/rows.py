@@ -1,0 +1,229 @@
+"""Gives the cells their meaning: whose each row is, what happened, and whether it is wanted."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from analytic.model.checks import Values
+from pmsim.files.layout import COLUMNS, MEANINGS, LogFormat, folded
+from pmsim.files.logs.cells import Table
+from pmsim.files.logs.filters import apply_filters
+from pmsim.files.logs.messages import assets_named, refuse, refuse_cells, rows_named
+from pmsim.files.logs.numerals import numbers
+from pmsim.files.logs.workbook import ERRORS
+
+MAX_COUNT = 1e12
+#: Headings that give away an asset column or an event column which the user has not named.
+LIKE_ASSET = re.compile(
+    r"(asset|unit|equip|machine|system|serial|vehicle|engine|item|tag)\w{0,4}\.?(_?(id|no|n\w+))?"
+    r"\.?|id"
+)
+LIKE_EVENT = re.compile(r"status|state|cens|susp|event|fail(ed|ure)?$|^(type|delta|observed)$")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A log's rows. Their times are text until `read_times` has made them numbers.
+
+    In each frame the index labels the row, and `asset` is a place in `names`.
+    """
+
+    #: The rows that are wanted. `event` is a meaning, and `count` is a number.
+    events: pd.DataFrame
+    #: The skipped and filtered rows of the assets that stay. They still show that time passed.
+    passed: pd.DataFrame
+    register: pd.DataFrame
+    names: Values
+    #: The columns that the log itself has.
+    columns: tuple[str, ...]
+    lives: bool
+    separator: str
+    skipped: int
+    filtered: int
+
+    @property
+    def fleet(self) -> Values:
+        """The assets that are left in the log or in the register."""
+        frames = (self.events, self.passed, self.register)
+        return np.unique(np.concatenate([frame["asset"].unique() for frame in frames]))
+
+
+def _check_lives(table: Table, layout: LogFormat) -> None:
+    """Refuses a file that only looks like a list of lives for want of a --column."""
+    if layout.times in ("gaps", "meter"):
+        raise InputError(
+            f"--times {layout.times} follows each asset from row to row, so it needs an asset "
+            "column and no --lives."
+        )
+    if "event" not in table.cells and layout.columns.get("event") != "":
+        used = {place for places in table.header.places.values() for place in places}
+        for place, heading in enumerate(table.header.cells):
+            if place not in used and LIKE_EVENT.search(folded(heading)):
+                raise InputError(
+                    f"has no event column, but {heading!r} may say which units failed. Give "
+                    f"--column event={heading}, or --column event= if every row is a failure."
+                )
+    if layout.lives:
+        return
+    for heading, column in table.others.items():
+        if LIKE_ASSET.fullmatch(folded(heading)) and len(set(column)) < len(column):
+            raise InputError(
+                f"has no asset column, but {heading!r} repeats as if it were one. Give --column "
+                f"asset={heading}, or --lives if each row is one unit's life."
+            )
+
+
+def _check_histories(table: Table) -> None:
+    if "event" not in table.cells:
+        raise InputError(
+            "no header row has an event column. Name yours with --column event=HEADING, or give "
+            "--lives if each row is one unit's life that ended in failure."
+        )
+    if "after" in table.cells:
+        refuse(
+            table.cells,
+            table.cells["after"] != "",
+            "a failure between two inspections can only be read in a list of lives. Give "
+            "--lives, or --column after= if that column means something else.",
+        )
+
+
+def _numbered(
+    log: pd.DataFrame, register: pd.DataFrame, remarks: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, Values]:
+    """The two tables with a number for each asset, and the assets' names in order."""
+    if "asset" not in log:
+        names = np.array([f"row {number}" for number in log.index], dtype=object)
+        return log.assign(asset=np.arange(len(log))), register.astype({"asset": int}), names
+    which, spellings = pd.factorize(np.concatenate([log["asset"], register["asset"]]))
+    usual = {name.casefold(): name for name in sorted(spellings, reverse=True)}
+    if merged := sorted(name for name in spellings if usual[name.casefold()] != name):
+        remarks.append(
+            f"Names that differ only in case were taken as one, for {assets_named(merged)}."
+        )
+    ordered = sorted(usual.values())
+    places = {name.casefold(): place for place, name in enumerate(ordered)}
+    assets = np.array([places[name.casefold()] for name in spellings], int)[which]
+    log, register = log.assign(asset=assets[: len(log)]), register.assign(asset=assets[len(log) :])
+    return log, register, np.array(ordered, dtype=object)
+
+
+def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[str]) -> pd.Series:
+    """What each row's code means. A row that is filtered out may have any code."""
+    if "event" not in log:
+        if layout.codes:
+            raise InputError("has no event column for --code. Give --column event=HEADING.")
+        remarks.append("There is no event column, so every row was taken as a failure.")
+        return pd.Series(pd.Categorical(["failure"] * len(log), MEANINGS), log.index)
+    known = {name: name for name in MEANINGS[:-1]}
+    known |= {folded(str(code)): folded(meaning) for code, meaning in layout.codes.items()}
+    which, codes = pd.factorize(log["event"].to_numpy())
+    each = pd.Categorical([known.get(folded(code)) for code in codes], MEANINGS)
+    meanings = pd.Series(each[which], log.index)
+    unknown = meanings.isna() & kept
+    if unknown.any():
+        refuse(log, unknown & (log["event"] == ""), "the event is blank.")
+        refuse(
+            log,
+            unknown,
+            f"the event code {', '.join(map(repr, log['event'][unknown].unique()[:8]))} is not "
+            "known. Say what it means with --code CODE=MEANING, where the meaning is one of "
+            f"{', '.join(MEANINGS)}.",
+        )
+    counts = log["event"][(meanings == "skip") & kept].value_counts().sort_index()
+    if len(counts):
+        listed = ", ".join(f"{count:,} of {code}" for code, count in counts.items())
+        remarks.append(f"Skipped as asked: {listed}.")
+    return meanings.fillna("skip")
+
+
+def _counts(cells: pd.Series, layout: LogFormat, separator: str) -> pd.Series:
+    """How many units each row stands for; NaN for a blank."""
+    given = cells[cells != ""]
+    counts = numbers(given, layout.decimal, separator)
+    refuse_cells(
+        given,
+        (counts < 0) | (counts > MAX_COUNT) | (counts % 1 != 0),
+        "is not a whole number of units. If that column is no count of units, give --column count=",
+    )
+    return counts.reindex(cells.index)
+
+
+def _check_cells(table: pd.DataFrame, names: Values) -> None:
+    assets = pd.Series(names[table["asset"]], table.index, dtype=object)
+    refuse(table, assets == "", "the asset is blank.")
+    for name in table.columns.intersection(COLUMNS).drop("event", errors="ignore"):
+        cells = assets if name == "asset" else table[name]
+        refuse_cells(cells, cells.isin(ERRORS), f"is a spreadsheet's error in place of the {name}.")
+
+
+def _compare_with_register(rows: Rows, remarks: list[str]) -> None:
+    logged = np.union1d(rows.events["asset"], rows.passed["asset"])
+    unlisted = rows.names[np.setdiff1d(logged, rows.register["asset"])]
+    silent = rows.names[np.setdiff1d(rows.register["asset"], logged)]
+    bare = {name.lstrip("0"): name for name in silent}
+    for name in unlisted:
+        if name.lstrip("0") in bare:
+            raise InputError(
+                f"the asset {name!r} is not in the register, but {bare[name.lstrip('0')]!r} is. "
+                "Names are text, so spell them alike."
+            )
+    if len(unlisted):
+        remarks.append(f"The register does not list {assets_named(unlisted)} of the log.")
+    if len(silent):
+        remarks.append(f"Only the register has {assets_named(silent)}, taken as never failing.")
+
+
+def rows_of(table: Table, register: pd.DataFrame, layout: LogFormat, remarks: list[str]) -> Rows:
+    """The rows of a log and of its register, with those that are not wanted set apart."""
+    if table.cells.empty:
+        raise InputError("holds no events.")
+    lives = layout.lives or "asset" not in table.cells
+    if lives:
+        _check_lives(table, layout)
+    else:
+        _check_histories(table)
+    if lives and not layout.lives:
+        remarks.append("There is no asset column, so each row was read as one unit's life.")
+    log, register, names = _numbered(table.cells, register, remarks)
+    kept, register = apply_filters(log, register, names, layout)
+    log = log.assign(event=_meanings(log, kept, layout, remarks))
+    events = log[kept & (log["event"] != "skip")]
+    _check_cells(events, names)
+    _check_cells(register, names)
+    if "count" in events:
+        events = events.assign(count=_counts(events["count"], layout, table.separator))
+    if "count" in events and lives:
+        refuse(events, events["count"].isna(), "the count is blank.")
+        if (empty := events["count"] == 0).any():
+            remarks.append(f"Skipped for a count of 0: {rows_named(events.index[empty])}.")
+            events = events[~empty]
+    if events.empty:
+        raise InputError("holds no events.")
+    staying = np.union1d(log["asset"][kept].unique(), register["asset"])
+    passed = log.drop(events.index)
+    nameless = np.isin(names[passed["asset"]], ["", *ERRORS])
+    passed = passed[passed["asset"].isin(staying) & ~nameless]
+    gone = np.setdiff1d(log["asset"][~kept], staying)
+    if gone.size and not lives:
+        remarks.append(
+            f"--where removed {assets_named(names[gone])} altogether. If they ran without such "
+            "events, and so belong in the fit, list the fleet with --assets."
+        )
+    rows = Rows(
+        events=events,
+        passed=passed,
+        register=register,
+        names=names,
+        columns=tuple(table.cells),
+        lives=lives,
+        separator=table.separator,
+        skipped=int(kept.sum()) - len(events),
+        filtered=int((~kept).sum()),
+    )
+    if len(register):
+        _compare_with_register(rows, remarks)
+    return rows
