@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from analytic.model import InputError
     from pmsim.comparison import Comparison, compare
     from pmsim.engines.plan import CannotSimulate
+    from pmsim.errors import RunError
     from pmsim.estimates import Simulation
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
     from pmsim.fitting.fit import Fit, fit
     from pmsim.optimization import Optimization, optimize
-    from pmsim.running.workers import RunError
     from pmsim.simulation import simulate
     from pmsim.stressing import Stress, stress
     from pmsim.sweeping import SweepFrame, sweep
@@ -59,7 +59,7 @@ _HOMES = {
     "pmsim.files.scenarios": ("load", "save"),
     "pmsim.fitting.fit": ("Fit", "fit"),
     "pmsim.optimization": ("Optimization", "optimize"),
-    "pmsim.running.workers": ("RunError",),
+    "pmsim.errors": ("RunError",),
     "pmsim.simulation": ("simulate",),
     "pmsim.stressing": ("Stress", "stress"),
     "pmsim.sweeping": ("SweepFrame", "sweep"),

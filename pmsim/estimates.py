@@ -1,6 +1,6 @@
 """Turns a run into estimates: the cost rate, its parts and its spread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from analytic.model import Scenario
 from analytic.model.terms import COMPONENTS
 from pmsim.engines import samples as row
-from pmsim.engines.plan import make_plan
+from pmsim.engines.plan import intensity_may_vanish, make_plan
 from pmsim.engines.samples import LENGTH
 from pmsim.result import ALPHA, Result, Run, policy_of
 from pmsim.running import runner
@@ -111,6 +111,11 @@ def _notes(tally: Tally, engine: Engine) -> list[str]:
             "interval, give a number of cycles"
             + (" or use the batch engine." if engine == "simpy" and not scenario.fleet else ".")
         )
+    if intensity_may_vanish(plan):
+        notes.append(
+            "Canfield's rule carries a falling hazard forward. On any path where that would make "
+            "the failure intensity negative, it is held at 0."
+        )
     if tally.failures < 30:
         notes.append(f"Only {tally.failures} failures were seen, so the interval is too narrow.")
     if scenario.objective.per_cycle and not plan.tilted:
@@ -184,3 +189,18 @@ def estimate(
         logged=logged,
     )
     return _summed_up(run, tally, engine), tally
+
+
+def unpaid_costs(keys: Collection[str], simulations: Iterable[dict[str, Any] | None]) -> list[str]:
+    """A note for each varied cost that none of these simulations, as JSON, ever paid."""
+    splits = [figures["components"] for figures in simulations if figures]
+    paid = {name for split in splits for name, rate in split.items() if rate}
+    if "warranty" in paid:  # the owner's share of a replacement is booked there
+        paid.add("replacement")
+    parts = {key: key.split(".")[1] for key in keys if key.startswith("costs.")}
+    parts |= {key: "warranty" for key in keys if key == "warranty.failure_cost"}
+    return [
+        f"{key} is never paid in any of the runs, so they do not show what it is worth."
+        for key, part in parts.items()
+        if splits and part not in paid
+    ]

@@ -13,7 +13,7 @@ from pmsim.result import TOLERANCE, Result, Run, policy_of, started
 from pmsim.running.blocks import Engine
 from pmsim.running.moments import Estimate
 from pmsim.running.workers import Execution
-from pmsim.search import Search, decided
+from pmsim.search import Search, decided, why_no_theory
 
 LADDER = (0.7, 0.8, 0.87, 0.93, 0.97, 1.03, 1.07, 1.15, 1.25, 1.4)
 
@@ -105,9 +105,7 @@ def optimize(
     asked = Run("optimize", scenario, 0, cycles, engine, tolerance)
     with started(asked, seed, execution) as (run, workers):
         chosen, optimum = decided(scenario, run, workers)
-        notes = (
-            optimum.notes if optimum else ("Your PM rule has no closed form, so it was simulated.",)
-        )
+        notes = optimum.notes if optimum else (why_no_theory(scenario),)
         if optimum and has_closed_form(scenario):
             return Optimization(run, notes, optimum)
         if not scenario.undecided:

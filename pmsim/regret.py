@@ -1,11 +1,16 @@
 """What it costs to keep a policy in a world that differs from the theory."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import analytic
+from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
+from analytic.model.checks import NEVER
 from pmsim.engines.plan import make_plan
 from pmsim.estimates import estimate
 from pmsim.result import Run, policy_of, strict
@@ -15,6 +20,8 @@ from pmsim.running.paired import compared
 from pmsim.running.workers import Workers
 from pmsim.search import Search
 
+#: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
+REACH = 4
 UNKNOWN = dict.fromkeys(
     ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
 )
@@ -34,21 +41,35 @@ def excess(
     return compared(plans, engine, run.seed, key, run.cycles, run.tolerance, workers).excess(1, 0)
 
 
+def _best_within_reach(world: Scenario, kept: Scenario) -> Scenario:
+    """The cheapest policy whose cycle is at most REACH times as long as the kept one's."""
+    key, now = world.policy.decision, kept.decisions
+    count = now.get("replace_after", 1)
+    moves = []
+    for factor in np.geomspace(1 / REACH, REACH, 41):
+        scaled = np.multiply(now[key], factor)
+        moves.append({key: math.ceil(scaled) if key == "failures" else scaled.tolist()})
+        if key == "period" and count not in (1, NEVER):
+            moves.append({"replace_after": math.ceil(count * factor)})
+            moves.append({"replace_after": 1, key: float(scaled) * count})
+    return world.decide(**now | min(moves, key=lambda move: priced(world, **now | move)))
+
+
 def _exact(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
     found: dict[str, Any] = {"method": "closed form", "cost_rate": analytic.cost_rate(kept)}
     with suppress(InputError):  # a limit has a closed form even where it can't be simulated
         found["simulated"] = estimate(kept, run, stream=stream)[0].figures()
     best = analytic.optimize(world)
     if best.finite and best.finite.cost_rate <= found["cost_rate"] * (1 + 1e-9):
-        best, found["note"] = (
-            best.finite,
-            "The hazard falls to 0, so the best finite policy stands in.",
+        best = best.finite
+        found["note"] = "The hazard falls to 0, so the best finite policy stands in."
+    elif found["cost_rate"] and not best.cost_rate:
+        best = analytic.optimize(_best_within_reach(world, kept))
+        found["note"] = (
+            "The hazard falls to 0, so the cost falls for as long as a unit is kept. The regret "
+            f"is against policies that keep it at most {REACH} times as long, and is a lower bound."
         )
-    if not best.cost_rate:
-        return found | {
-            "note": "The hazard falls to 0, and so does the best cost: there is no regret to give."
-        }
-    regret = found["cost_rate"] / best.cost_rate - 1
+    regret = found["cost_rate"] / best.cost_rate - 1 if best.cost_rate else 0.0
     regret = 0.0 if abs(regret) < 1e-9 else regret
     found["best"] = {"policy": policy_of(best.scenario), "cost_rate": best.cost_rate}
     return found | dict.fromkeys(("regret", "regret_low", "regret_high"), regret)

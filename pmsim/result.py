@@ -35,6 +35,8 @@ class Run:
     tolerance: float = TOLERANCE
     #: The command's own options.
     extra: Mapping[str, Any] = field(default_factory=dict)
+    #: What the reader of any result of this run should know.
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.command != "fit":
@@ -56,7 +58,8 @@ def started(run: Run, seed: int | None, execution: Execution) -> Iterator[tuple[
     """The run with its seed settled, and the workers for it."""
     record = {"command": run.command, "scenario": to_tables(run.scenario), **run.options}
     with workers_for(record, seed, execution) as (workers, chosen):
-        yield replace(run, seed=chosen), workers
+        notes = workers.folder.notes if workers.folder else ()
+        yield replace(run, seed=chosen, notes=notes), workers
 
 
 def policy_of(scenario: Scenario) -> dict[str, Any]:
@@ -91,6 +94,9 @@ class Result:
     run: Run
     #: What the reader should know before trusting the figures.
     notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(dict.fromkeys((*self.run.notes, *self.notes))))
 
     @property
     def seed(self) -> int:

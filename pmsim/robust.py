@@ -13,6 +13,9 @@ from analytic.model.checks import NEVER
 from pmsim.regret import excess, has_closed_form, rough
 from pmsim.result import Run, following, policy_of, strict
 
+#: What `most_robust` gives.
+ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)
+
 
 class World(NamedTuple):
     #: With the decisions open that the best policy may make afresh.

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 import analytic
-from analytic.model import InputError, Scenario
+from analytic.model import CustomEffect, InputError, Scenario
 from analytic.model.checks import MAX_FAILURES, NEVER, OPTIMAL, amount
 from analytic.optima.horizon import fitting
+from analytic.optima.optimize import Unbounded
 from analytic.optima.search import Candidate, descend
 from pmsim.engines.plan import make_plan
 from pmsim.result import Run
@@ -230,9 +231,26 @@ def opened(scenario: Scenario) -> Scenario:
 def decided(
     scenario: Scenario, run: Run, workers: Workers | None = None
 ) -> tuple[Scenario, analytic.Optimum | None]:
-    """The theory's optimum; or, for a PM rule that has no closed form, the simulated one."""
+    """The theory's optimum; or, where the theory has nothing to say, the simulated one."""
     try:
         optimum = analytic.optimize(scenario)
-    except analytic.NoClosedForm:
+    except (analytic.NoClosedForm, Unbounded) as error:
+        if isinstance(error, Unbounded) and not _settles(scenario):
+            raise
         return Search(scenario, run, 1, workers).best() if scenario.undecided else scenario, None
     return optimum.scenario, optimum
+
+
+def _settles(scenario: Scenario) -> bool:
+    """Whether repairs may keep the failure rate finite where in theory it grows without limit."""
+    return not scenario.departures.minimal_repair
+
+
+def why_no_theory(scenario: Scenario) -> str:
+    """The note for a scenario that `decided` gave no optimum for."""
+    if isinstance(scenario.pm, CustomEffect) and scenario.does_pm:
+        return "Your PM rule has no closed form, so it was simulated."
+    return (
+        "The closed form is infinite, since it does not see that repairs take wear away. So the "
+        "policy was simulated."
+    )

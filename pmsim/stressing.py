@@ -10,10 +10,11 @@ from analytic import Optimum
 from analytic.model import InputError, Scenario
 from analytic.model.departures import DURATIONS
 from pmsim.battery import Case, battery, changes_for
+from pmsim.estimates import unpaid_costs
 from pmsim.optimization import theory_of
 from pmsim.regret import UNKNOWN, has_closed_form, regret_of
 from pmsim.result import TOLERANCE, Result, Run, policy_of, started, strict
-from pmsim.robust import World, most_robust
+from pmsim.robust import ROBUST, World, most_robust
 from pmsim.running.blocks import Engine, pick_engine
 from pmsim.running.workers import Execution
 from pmsim.search import decided, opened
@@ -169,7 +170,7 @@ def stress(
             0.05 if has_closed_form(w) else 10 if w.fleet or engine == "simpy" else 0.3
             for w, _ in pairs
         )
-        found = list(workers.map(_row, tasks, effort))
+        found = list(workers.map(_row, tasks, effort, dict.fromkeys(UNKNOWN, object)))
         for row in found:
             known = optimum and row["cost_rate"]
             row["closed_form_error"] = optimum.cost_rate / known - 1 if optimum and known else None
@@ -178,7 +179,7 @@ def stress(
             for pair, row in zip(pairs, found, strict=True)
             if row["regret"] is not None
         ]
-        (robust,) = workers.map(most_robust, [("robust", (kept, worlds, bare, 5))], 0)
+        (robust,) = workers.map(most_robust, [("robust", (kept, worlds, bare, 5))], 0, ROBUST)
     rows = [
         strict(
             {
@@ -195,5 +196,7 @@ def stress(
         notes.append(
             "costs.downtime is 0, so work that takes time lowers the cost per unit of time."
         )
+    for key in grid or ():
+        notes += unpaid_costs([key], (row["simulated"] for row in rows if row["key"] == key))
     ranking = _ranking(kept, rows, found[0]["regret"] or 0.0)
     return Stress(run, tuple(notes), kept, optimum, rows, found[0], ranking, robust)

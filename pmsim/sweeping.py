@@ -10,6 +10,7 @@ import pandas as pd
 
 from analytic.model import InputError, Scenario
 from pmsim.engines.samples import generator
+from pmsim.estimates import unpaid_costs
 from pmsim.result import ALPHA, TOLERANCE, Result, Run, started, strict
 from pmsim.running.blocks import Engine
 from pmsim.running.workers import Execution, Workers
@@ -17,6 +18,9 @@ from pmsim.tables import changed, listed
 from pmsim.validation import Claim, judge
 
 MAX_POINTS = 100_000
+#: The keys of a point's row that are None if the point failed, and the shape of the whole row.
+FINDINGS = ("policy", "analytic", "simulated", "verdict", "claim", "error")
+ROW = {"values": dict, "off": list, "notes": list, "seed": int, **dict.fromkeys(FINDINGS, object)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +82,7 @@ class SweepFrame(pd.DataFrame):  # type: ignore[misc]
 
 
 def _point(run: Run, values: dict[str, Any], claim: Claim | None, alpha: float) -> dict[str, Any]:
-    empty = dict.fromkeys(("policy", "analytic", "simulated", "verdict", "claim", "error"))
+    empty = dict.fromkeys(FINDINGS)
     row: dict[str, Any] = {"values": values, **empty, "off": [], "notes": [], "seed": run.seed}
     try:
         assert run.scenario
@@ -121,16 +125,16 @@ def sweep(
         tasks = [
             (
                 f"point-{index}",
-                (replace(run, seed=seeds[index], extra={}), values, claim, ALPHA / count),
+                (replace(run, seed=seeds[index], extra={}, notes=()), values, claim, ALPHA / count),
             )
             for index, values in enumerate(points)
         ]
         slow = engine == "simpy" or scenario.fleet or "fleet.units" in grid
         effort = (cycles or 2e5 * (TOLERANCE / run.tolerance) ** 2) / (2e4 if slow else 2e6)
-        rows = list(workers.map(_point, tasks, count * (0.02 + effort)))
+        rows = list(workers.map(_point, tasks, count * (0.02 + effort), ROW))
     if all(row["error"] for row in rows):
         raise InputError(rows[0]["error"])
-    result = Sweep(run, (), rows)
+    result = Sweep(run, tuple(unpaid_costs(grid, (row["simulated"] for row in rows))), rows)
     frame = SweepFrame(result.table)
     frame.result = result
     return frame

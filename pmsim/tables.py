@@ -35,6 +35,20 @@ LAYOUT: dict[str, Any] = {
     **{f"departures.{name}": ("family", FAMILIES) for name in DURATIONS},
 }
 TAGS = ("family", "kind", "effect")
+#: What books and other programs call a lifetime's parameters. The nearest spelling would mislead.
+OTHER_NAMES = {
+    ("eta", "η", "characteristic_life"): "Weibull's η is scale.",
+    (
+        "beta",
+        "β",
+        "k",
+        "slope",
+    ): "Weibull's β or k is shape, but a gamma's β is scale or 1 / scale.",
+    ("alpha", "α"): "Weibull's α is usually scale, but a gamma's α is shape.",
+    ("rate", "lambda", "lam", "λ"): "For an exponential or a gamma, scale is 1 / rate.",
+    ("mean", "mtbf", "mttf"): "The mean is scale for an exponential, and for no other family.",
+    ("mu", "μ", "sigma", "σ"): "For a lognormal, shape is σ and scale is exp(μ).",
+}
 
 
 def _names(kind: Any) -> list[str]:
@@ -56,8 +70,15 @@ def _class_of(path: str, table: Mapping[str, Any]) -> tuple[Any, list[str]]:
 def _refuse_unknown(path: str, table: Mapping[str, Any], allowed: list[str]) -> None:
     prefix = f"{path}." if path else ""
     for name in table:
-        if name not in allowed:
-            raise unknown("The key", f"{prefix}{name}", [prefix + known for known in allowed])
+        if name in allowed:
+            continue
+        keys = [prefix + known for known in allowed]
+        for names, hint in OTHER_NAMES.items():
+            if "family" in allowed and str(name).lower() in names:
+                raise InputError(
+                    f"The key '{prefix}{name}' is not known. {hint} Allowed: {', '.join(keys)}."
+                )
+        raise unknown("The key", f"{prefix}{name}", keys)
 
 
 def build(path: str, table: Any) -> Any:

@@ -18,7 +18,7 @@ from pmsim.result import ALPHA, TOLERANCE, Result, Run, policy_of, started
 from pmsim.running.blocks import Engine
 from pmsim.running.runner import Tally
 from pmsim.running.workers import Execution, Workers
-from pmsim.search import decided
+from pmsim.search import decided, why_no_theory
 
 Verdict = Literal["agrees", "disagrees", "inconclusive"]
 #: A cost rate, or its parts by component.
@@ -97,7 +97,7 @@ def judge(
     alpha: float,
 ) -> Validation:
     chosen, optimum = decided(scenario, run, workers)
-    notes = list(optimum.notes) if optimum else ["Your PM rule has no closed form here."]
+    notes = list(optimum.notes) if optimum else [why_no_theory(scenario)]
     if claim is not None:
         rate, parts = _claimed(claim, chosen)
     elif optimum:
@@ -107,7 +107,7 @@ def judge(
                 "The simulation obeys the departures, and the closed form does not see them."
             )
     else:
-        notes.append("It was simulated, but there is nothing to judge. Give a claim.")
+        notes.append("There is nothing to judge. Give a claim.")
         simulated, _ = estimate(chosen, run, workers, default=default)
         return Validation(
             run,

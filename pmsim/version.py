@@ -1,1 +1,3 @@
-__version__ = "0.1.0"
+"""The version. Raise it whenever a seed's digits or a result can change."""
+
+__version__ = "0.2.0"

@@ -154,3 +154,17 @@ def test_compare_ranks_each_kind_at_its_own_optimum():
         # Common random numbers then see no difference between them, and give no standard error.
         assert within(row["excess"], gap, max((row["excess_high"] - row["excess"]) / 2.64, 1e-7))
         assert row["confirmed"] or gap < 0.01
+
+
+def test_a_hazard_that_falls_from_the_start_still_gives_a_regret():
+    (row,) = pmsim.stress(make(), {"lifetime.shape": [0.7]}, seed=1).rows
+    best = analytic.cost_rate(following(make({"lifetime.shape": 0.7}), row["best"]["policy"]))
+    assert 0 < row["best"]["cost_rate"] == approx(best)
+    assert row["regret"] == approx(row["cost_rate"] / best - 1) and "lower bound" in row["note"]
+
+
+@pytest.mark.parametrize("command", [pmsim.sweep, pmsim.stress])
+def test_a_varied_cost_that_is_never_paid_gets_a_note(command):
+    found = command(make(), {"costs.downtime": [1, 2], "costs.pm": [0, 2]}, seed=1, cycles=50)
+    notes = getattr(found, "result", found).notes
+    assert [note.split()[0] for note in notes if "never paid" in note] == ["costs.downtime"]

@@ -26,8 +26,12 @@ class InputError(ValueError):
 def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
     """The error for a name that is not allowed, with the nearest one that is."""
     names = list(allowed)
-    near = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
+    # A table's name, which all of its keys share, would make any of them look near.
+    table = str(name)[: str(name).rfind(".") + 1]
+    table = table if all(known.startswith(table) for known in names) else ""
+    endings = [known.removeprefix(table) for known in names]
+    near = difflib.get_close_matches(str(name).removeprefix(table).lower(), endings, n=1)
+    hint = f" Did you mean {table + near[0]!r}?" if near else ""
     return InputError(f"{what} {name!r} is not known.{hint} Allowed: {', '.join(names)}.")
 
 

@@ -1,4 +1,4 @@
-"""Lifetimes that a user supplies in Python: a hazard function or a frozen SciPy distribution.
+"""Lifetimes that a user supplies in Python: a hazard function or a SciPy distribution.
 
 Both are tabulated once, as a hazard that is linear on each of many small cells. H is then
 quadratic on a cell and has an exact inverse, so no draw needs root-finding.
@@ -24,6 +24,10 @@ SCIPY_NAMES = {
     "expon": "exponential",
 }
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
+#: Above this H, survival nears underflow.
+FAR = 600.0
+#: A law such as the normal is cut off at 0, if at most this share of it lies below.
+MOST_NEGATIVE = 0.05
 
 
 class Cells(NamedTuple):
@@ -40,10 +44,38 @@ class Tabulated(Lifetime):
 
     family = "custom"
 
+    def given_hazard(self, age: Values) -> Values:
+        """The hazard that the table is made from."""
+        return self.hazard(age)
+
     def _over(self, start: Values, end: Values) -> Values:
         """The integral of the hazard over short cells."""
         half = (end - start) / 2
-        return half * (WEIGHTS[:, None] * self.hazard(start + half * (1 + NODES[:, None]))).sum(0)
+        ages = start + half * (1 + NODES[:, None])
+        return half * (WEIGHTS[:, None] * self.given_hazard(ages)).sum(0)
+
+    def _refined(self, knots: Values, whole: Values) -> tuple[Values, Values]:
+        """Halve the cells that hold a jump, a kink or the end of the support, again and again."""
+        suspects = np.arange(whole.size)
+        for _ in range(30):
+            start, end = knots[suspects], knots[suspects + 1]
+            middle = (start + end) / 2
+            left, right = self._over(start, middle), self._over(middle, end)
+            trapezoid = (end - start) * (self.given_hazard(start) + self.given_hazard(end)) / 2
+            error = np.abs(trapezoid - left - right) + np.abs(whole[suspects] - left - right)
+            rough = ~(error <= 1e-8 * np.maximum(np.nancumsum(whole)[suspects], 1e-3))
+            if not rough.any() or rough.sum() > 20_000:
+                break
+            cells = suspects[rough]
+            whole[cells] = left[rough]
+            whole = np.insert(whole, cells + 1, right[rough])
+            knots = np.insert(knots, cells + 1, middle[rough])
+            last = np.argmin(np.append(np.isfinite(whole), False))
+            knots, whole = knots[: last + 2], whole[: last + 1]
+            lefts = cells + np.arange(cells.size)
+            suspects = np.union1d(lefts, lefts + 1)
+            suspects = suspects[suspects <= last]
+        return knots, whole
 
     @cached_property
     @np.errstate(all="ignore")
@@ -56,24 +88,12 @@ class Tabulated(Lifetime):
         if end == 0 or not whole[:end].any():
             raise InputError("lifetime: the hazard must be finite, and above 0 at some age.")
         knots, whole = knots[: end + 2], whole[: end + 1]
-        for _ in range(30):  # halve the cells that hold a jump, a kink or the end of the support
-            middle = (knots[:-1] + knots[1:]) / 2
-            halves = self._over(knots[:-1], middle) + self._over(middle, knots[1:])
-            edges = self.hazard(knots)
-            trapezoid = np.diff(knots) * (edges[:-1] + edges[1:]) / 2
-            error = np.abs(trapezoid - halves) + np.abs(whole - halves)
-            rough = ~(error <= 1e-8 * np.maximum(np.nancumsum(halves), 1e-3))
-            if not rough.any() or rough.sum() > 20_000:
-                break
-            knots = np.sort(np.append(knots, middle[rough]))
-            whole = self._over(knots[:-1], knots[1:])
-            end = np.argmin(np.append(np.isfinite(whole), False))
-            knots, whole = knots[: end + 2], whole[: end + 1]
+        knots, whole = self._refined(knots, whole)
         whole = whole[np.isfinite(whole)]
         knots = knots[: whole.size + 1]
         width = np.diff(knots)
         mean = whole / width
-        tilt = np.clip(np.nan_to_num(np.diff(self.hazard(knots))) / 2, -mean, mean)
+        tilt = np.clip(np.nan_to_num(np.diff(self.given_hazard(knots))) / 2, -mean, mean)
         # The hazard is a power of age before the first knot, which gives H there.
         first = whole[0] / (whole[1] / whole[0] - 1) if 0 < whole[0] < whole[1] else 0.0
         levels = first + np.append(0, np.cumsum(whole))
@@ -105,7 +125,7 @@ class Tabulated(Lifetime):
         """Judged from the last ages at which the hazard can be computed with any accuracy."""
         with np.errstate(all="ignore"):
             last = min(self._cells.starts[-1], self._last_age()) / 2
-            early, middle, late = self.hazard(last / np.array([4.0, 2.0, 1.0]))
+            early, middle, late = self.given_hazard(last / np.array([4.0, 2.0, 1.0]))
         step, before = late - middle, middle - early
         if abs(step) <= 1e-7 * late:
             return float(late)
@@ -140,15 +160,53 @@ class HazardFunction(Tabulated):
 
 @dataclass(frozen=True)
 class Distribution(Tabulated):
-    """A lifetime given by a frozen continuous `scipy.stats` distribution."""
+    """A lifetime given by a continuous `scipy.stats` distribution, frozen or of the new classes.
+
+    If it has negative values, it is taken on condition that the unit lives past 0.
+    """
 
     frozen: Any
 
+    def _level(self, age: Values) -> Values:
+        """−log S(age)."""
+        if hasattr(self.frozen, "logccdf"):
+            return -self.frozen.logccdf(age)
+        level = np.array(-np.log(self.frozen.sf(age)))
+        far = (level > FAR) & (age < self.frozen.support()[1])
+        if self._has_far_tail and far.any():
+            level[far] = -self.frozen.logsf(age[far])
+        return level
+
+    @cached_property
+    def _has_far_tail(self) -> bool:
+        """Whether `logsf` knows more than `sf`. If not, it is also 10,000 times slower."""
+        ages = np.geomspace(1e-24, 1e24, 2000)
+        beyond = ages[self.frozen.sf(ages) == 0]
+        return bool(beyond.size and np.isfinite(self.frozen.logsf(beyond[0])))
+
+    @np.errstate(all="ignore")
+    def given_hazard(self, age: Values) -> Values:
+        age = np.asarray(age, dtype=float)
+        level = self._level(age)
+        # Beyond this level, some distributions' logarithms have too few digits left.
+        return np.where(level < 1e5, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
+
     def hazard(self, age: Values) -> Values:
-        with np.errstate(all="ignore"):
-            level = -self.frozen.logsf(age)
-            # Beyond this level, some distributions' logarithms have too few digits left.
-            return np.where(level < 1e5, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
+        """From the table, since one call of SciPy can take a millisecond."""
+        starts, _, rates, bends = self._cells
+        age = np.minimum(age, 1e150)
+        cell = np.maximum(starts.searchsorted(age) - 1, 0)
+        tabled = rates[cell] + 2 * bends[cell] * (age - starts[cell])
+        return np.where(age > 0, tabled, self._first_hazard)[()]
+
+    @cached_property
+    def _first_hazard(self) -> float:
+        return float(self.given_hazard(0.0))
+
+    @cached_property
+    def negative_share(self) -> float:
+        """The share of the distribution that lies below 0, and is cut off."""
+        return float(self.frozen.cdf(0.0))
 
     def _last_age(self) -> float:
         return float(self.inverse(1e4))
@@ -158,23 +216,43 @@ class Distribution(Tabulated):
         return math.inf if self.frozen.support()[1] < math.inf else super().final_hazard
 
 
-def as_lifetime(key: str, value: Any) -> Lifetime:
-    """A lifetime from a Lifetime, a frozen SciPy distribution or a hazard function."""
-    if isinstance(value, Lifetime):
-        return value
-    if hasattr(value, "dist") and hasattr(value.dist, "logpdf"):
-        start = value.support()[0]
-        if not start >= 0:
-            raise InputError(f"{key} must be a valid distribution with no negative values.")
-        if start > 0 or value.dist.name not in SCIPY_NAMES:
-            return Distribution(value)
+def _is_continuous(value: Any) -> bool:
+    """Whether this is a continuous SciPy distribution whose parameters are all set."""
+    if isinstance(value, type):
+        return False
+    if hasattr(value, "logccdf"):
+        return not any("Discrete" in kind.__name__ for kind in type(value).__mro__)
+    return hasattr(value, "dist") and hasattr(value.dist, "logpdf")
+
+
+def _from_scipy(key: str, value: Any) -> Lifetime:
+    start = value.support()[0]
+    if np.ndim(start) or np.isnan(start):
+        raise InputError(f"{key} must be one distribution, with valid parameters.")
+    name = value.dist.name if hasattr(value, "dist") else None
+    if start == 0 and name in SCIPY_NAMES:
         shapes = [value.dist.shapes] if value.dist.shapes else []
         given = {"scale": 1.0, **dict(zip([*shapes, "loc", "scale"], value.args, strict=False))}
         given |= value.kwds
-        return FAMILIES[SCIPY_NAMES[value.dist.name]](*(given[name] for name in [*shapes, "scale"]))
+        return FAMILIES[SCIPY_NAMES[name]](*(given[name] for name in [*shapes, "scale"]))
+    life = Distribution(value)
+    if start < 0 and life.negative_share > MOST_NEGATIVE:
+        raise InputError(
+            f"{key} has {life.negative_share:.1%} of its values below 0. If you mean it to be cut "
+            "off there, use scipy.stats.truncnorm or scipy.stats.truncate."
+        )
+    return life
+
+
+def as_lifetime(key: str, value: Any) -> Lifetime:
+    """A lifetime from a Lifetime, a continuous SciPy distribution or a hazard function."""
+    if isinstance(value, Lifetime):
+        return value
+    if _is_continuous(value):
+        return _from_scipy(key, value)
     if callable(value) and not isinstance(value, type) and not hasattr(value, "rvs"):
         return HazardFunction(value)
     raise InputError(
-        f"{key} must be a lifetime such as Weibull(3, 1), a frozen continuous scipy.stats "
-        f"distribution or a hazard function, not {value!r}."
+        f"{key} must be a lifetime such as Weibull(3, 1), a continuous scipy.stats distribution "
+        f"with its parameters given, or a hazard function, not {value!r}."
     )

@@ -19,6 +19,8 @@ def _doubts(asked: Scenario) -> Iterator[str]:
         yield "costs.pm is not used: this policy does no PM."
     if asked.policy.repairs and not (costs.repair or costs.failure or costs.downtime):
         yield "costs.repair and costs.failure are 0, so failures cost nothing."
+    if (share := getattr(asked.lifetime, "negative_share", 0.0)) > 1e-6:
+        yield f"The lifetime has {100 * share:.2g}% of its values below 0, which are cut off."
     if objective.discount_rate * life > 10:
         yield (
             f"objective.discount_rate is a share per {time_unit(asked)}. At this rate, costs fade "

@@ -27,6 +27,10 @@ UNBOUNDED = (
 )
 
 
+class Unbounded(InputError):
+    """In theory, the policy costs without limit."""
+
+
 def _candidates(scenario: Scenario) -> list[Candidate]:
     if "theta" in scenario.undecided:
         return level.candidates(scenario, _candidates)
@@ -46,7 +50,7 @@ def _candidates(scenario: Scenario) -> list[Candidate]:
 def _refuse_if_degenerate(scenario: Scenario, found: Candidate) -> None:
     if found.rate == math.inf:
         falls = scenario.lifetime.final_hazard < math.inf and isinstance(scenario.pm, Canfield)
-        raise InputError(NEGATIVE_INTENSITY if falls else UNBOUNDED)
+        raise InputError(NEGATIVE_INTENSITY) if falls else Unbounded(UNBOUNDED)
     decided = found.decisions
     # PM that is ever lighter and ever more frequent tends to a free lunch.
     vanishing = decided.get("replace_after") == NEVER and 1 - 1e-4 < decided.get("theta", 0) < 1

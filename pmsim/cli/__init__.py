@@ -1,20 +1,56 @@
-"""The `pmsim` command."""
+"""The `pmsim` command, and how its process ends."""
 
 import io
+import os
+import signal
 import sys
 import traceback
+from typing import NoReturn
+
+#: The statuses that a shell gives to a process ended by SIGINT, SIGPIPE and SIGTERM.
+INTERRUPTED, CLOSED_PIPE, TERMINATED = 130, 141, 143
+#: Python's and Click's own status for any failure is 1, which here means "disagrees".
+FAILED = 4
+
+
+def _end_without_output(status: int) -> NoReturn:
+    # What is still buffered would fail once more as Python ends, and change the status.
+    for descriptor in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    sys.exit(status)
+
+
+def _run() -> None:
+    from pmsim.cli.commands import app
+
+    try:
+        app(prog_name="pmsim")
+    except SystemExit as end:
+        if isinstance(end.__context__, BrokenPipeError):
+            raise end.__context__ from None
+        if sys.stdout:
+            sys.stdout.flush()
+        raise
 
 
 def main() -> None:
+    """Run the command that the process was given."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console has θ
+    # Unwinding stops the workers and removes half-written files.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:
-        from pmsim.cli.commands import app
-
-        app(prog_name="pmsim")
+        _run()
     except KeyboardInterrupt:
-        sys.exit(130)
-    except Exception:  # Python's own status for this is 1, which here means "disagrees"
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        _end_without_output(CLOSED_PIPE)
+    except OSError as error:
+        try:
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+        finally:
+            _end_without_output(FAILED)
+    except Exception:
         traceback.print_exc()
-        sys.exit(4)
+        sys.exit(FAILED)

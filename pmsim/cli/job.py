@@ -12,14 +12,14 @@ import typer
 from rich.console import Console
 
 from analytic.model import InputError
-from pmsim.cli import options
+from pmsim.cli import FAILED, INTERRUPTED, options
+from pmsim.errors import RunError
 from pmsim.files.output import check_writable, write_csv
 from pmsim.files.scenarios import load, save
 from pmsim.reports.terminal import show, text
-from pmsim.running.workers import RunError
 
 STATUS = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
-BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+BAD_INPUT = 2
 PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
 OUTPUTS = {"out": ".csv", "report": ".html", "events": ".csv", "write_scenario": ".toml"}
 #: Names that promise a format which no output has.
@@ -39,7 +39,7 @@ def exits() -> Iterator[None]:
             yield
     except (InputError, RunError) as error:
         _complain(f"Error: {error}")
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+        raise typer.Exit(FAILED if isinstance(error, RunError) else BAD_INPUT) from None
     except KeyboardInterrupt:
         _complain("Interrupted.")
         raise typer.Exit(INTERRUPTED) from None
@@ -103,6 +103,8 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
                 **extra,
                 progress=progress,
             )
+        except RunError:
+            raise
         except InputError as error:
             raise InputError(f"{source}: {error}" if source else str(error)) from None
     result = getattr(result, "result", result)  # a sweep is a frame that carries its result

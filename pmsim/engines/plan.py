@@ -12,7 +12,7 @@ from itertools import accumulate, islice, repeat
 
 import numpy as np
 
-from analytic.model import Age, Block, InputError, Kijima1, Kijima2, Scenario, State
+from analytic.model import Age, Block, Canfield, InputError, Kijima1, Kijima2, Scenario, State
 from analytic.model.checks import MAX_FAILURES, MAX_PERIODS, NEVER, amount
 from analytic.model.terms import HORIZON_EDGE, INFINITE_MEAN
 from pmsim.engines import rules
@@ -89,13 +89,27 @@ def _loads(scenario: Scenario, periods: Iterator[float], maintains: bool) -> Ite
             state.offset * period + state.factor * life.increase(state.age, period)
         )
         aged = state._replace(age=state.age + period)
-        if state.offset < 0 and scenario.departures.minimal_repair:
-            rules.is_real(life, aged, 0.0)
+        if state.offset < 0:
+            ages = state.age + period * np.linspace(0, 1, 5)
+            rules.refuse_negative(life, state._replace(age=ages))
         state = (
             rules.after_pm(effect, life, aged, effect.level, period)
             if effect and maintains
             else aged
         )
+
+
+def intensity_may_vanish(plan: Plan) -> bool:
+    """Whether luck could take the intensity below 0, though the policy as planned does not."""
+    scenario, terms = plan.scenario, plan.scenario.warranty
+    unknown_age = terms and not terms.renews and terms.age_at_expiry is None
+    if not (plan.maintains and (unknown_age or not scenario.ideal)):
+        return False
+    if not isinstance(scenario.pm, Canfield):
+        return False
+    ages = (scenario.covered + plan.dues[-1]) * np.geomspace(1e-6, 1, 200)
+    with np.errstate(all="ignore"):
+        return bool((np.diff(np.log(scenario.lifetime.hazard(ages))) < -1e-12).any())
 
 
 def _forgetting(scenario: Scenario) -> float:

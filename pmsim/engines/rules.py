@@ -22,6 +22,20 @@ from analytic.model.effects import NEGATIVE_INTENSITY
 
 #: A frailty of exactly 0 would divide by zero; this is as good as never failing.
 LEAST_FRAILTY = 1e-12
+#: Two spans of time are the same if they differ by less than this share. An age is a difference
+#: of readings of a clock that may have run for a million periods, so it has lost six digits.
+SAME_SPAN = 1e-9
+#: Two readings of a clock are the same if they differ by less than this share.
+SAME_TIME = 1e-15
+
+
+def time_left(until: Values, clock: Values) -> Values:
+    """The time until then, which is exactly 0 if only rounding separates the two.
+
+    A new unit whose H goes as age^0.1 fails within 1e-16 of its life once in 40 times.
+    """
+    left = until - clock
+    return np.where(left > SAME_TIME * clock, left, 0.0)[()]
 
 
 def intensity(life: Lifetime, state: State) -> Values:
@@ -59,8 +73,13 @@ def _(
 @rule.register
 def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Values) -> State:
     alpha = effect.restoration if level is None else level * period
-    age = np.maximum(state.age - alpha, 0.0)
-    jump = np.where(age < state.age, life.hazard(state.age) - life.hazard(age), 0.0)
+    # A hazard that goes as age^0.05 is 0.16 at an age of 1e-16, so where the age should go back
+    # to 0 it must do so exactly. The age gained is therefore rounded to the period, or to α.
+    gained = state.age - state.pm_age
+    for exact in (alpha, period):
+        gained = np.where(abs(gained - exact) <= SAME_SPAN * exact, exact, gained)
+    age = np.maximum(state.pm_age + (gained - alpha), 0.0)
+    jump = np.where((alpha > 0) & (state.age > 0), life.hazard(state.age) - life.hazard(age), 0.0)
     return State(age, state.offset + state.factor * jump[()], state.factor)
 
 
@@ -97,11 +116,20 @@ def after_repair(kind: str, theta: float, state: State) -> State:
 
 
 def is_real(life: Lifetime, state: State, uniform: Values) -> Values:
-    """Whether a failure drawn from the hazard alone survives thinning by a negative offset."""
+    """Whether a failure drawn from the hazard alone survives thinning by a negative offset.
+
+    None does where the intensity would be negative. `refuse_negative` rules that out beforehand
+    for the policy as planned, so that whether a scenario runs does not depend on its luck.
+    """
+    wear = state.factor * life.hazard(state.age)
+    return uniform * wear <= state.offset + wear
+
+
+def refuse_negative(life: Lifetime, state: State) -> None:
+    """Refuse a state whose intensity is negative."""
     wear = state.factor * life.hazard(state.age)
     if not np.all((state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf)):
         raise InputError(NEGATIVE_INTENSITY)
-    return uniform * wear <= state.offset + wear
 
 
 def owner_share(terms: Warranty, elapsed: Values) -> Values:

@@ -179,7 +179,7 @@ class Unit:
         life, luck = self.life, self.luck
         while True:
             age, offset, factor, pm_age, repair_age = self.state
-            left, weight = max(until - self.clock(), 0.0), factor * self.frailty
+            left, weight = float(rules.time_left(until, self.clock())), factor * self.frailty
             draw = luck.needed(0)
             if self.plan.tilted:
                 draw, tilt = map(float, self.plan.tilt(luck.uniform(), draw))
@@ -220,7 +220,7 @@ class Unit:
         start, offset, factor, pm_age, repair_age = self.state
         timeout, inverse = self.timeout, self.life.inverse
         opened, weight, rate = self.worked, factor * self.frailty, offset * self.frailty
-        span = until - (opened + self.down if self.calendar else opened)
+        span = float(rules.time_left(until, self.clock()))
         age, end, count = start, start + span if span > 0 else start, 0
         if rate or self.timed:
             draw = self.luck.exponential

@@ -8,14 +8,36 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import cloudpickle
 import joblib
 from distributed import Client, KilledWorker
 
 from analytic.model import InputError
-from pmsim.running.workers import RunError
+from pmsim.errors import RunError
+from pmsim.version import __version__
 
 #: Seconds to wait for a scheduler to answer, or for it to have a worker.
 PATIENCE = 10.0
+
+
+def _guard() -> Callable[[bytes, str], tuple[str, Any]]:
+    """A function that runs a task only on a worker with our version. Else it gives the reason.
+
+    It is nested so that it travels by value, and so reaches a worker that has no pmsim at all.
+    """
+
+    def guarded(task: bytes, ours: str) -> tuple[str, Any]:
+        import pickle
+
+        try:
+            from pmsim import __version__ as theirs
+        except ImportError as error:
+            return f"A Dask worker can't import pmsim ({error}). Install {ours} there.", None
+        if theirs != ours:
+            return f"A Dask worker has pmsim {theirs}, and this is {ours}. Use one version.", None
+        return "", pickle.loads(task)()
+
+    return guarded
 
 
 class Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
@@ -45,14 +67,19 @@ class Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
             raise self.lost
         outcome: Future[Any] = Future()
         outcome.add_done_callback(callback)
-        self.pending[outcome] = remote = self.client.submit(func, pure=False)
+        self.pending[outcome] = remote = self.client.submit(
+            _guard(), cloudpickle.dumps(func), __version__, pure=False
+        )
         remote.add_done_callback(lambda _: self._collect(outcome))
         return outcome
 
     def _collect(self, outcome: Future[Any]) -> None:
         with suppress(Exception):  # the task was abandoned meanwhile
             try:
-                outcome.set_result(self.pending[outcome].result())
+                problem, result = self.pending[outcome].result()
+                if problem:
+                    raise RunError(problem)
+                outcome.set_result(result)
             except KilledWorker as error:
                 outcome.set_exception(BrokenExecutor(str(error)))
             except BaseException as error:

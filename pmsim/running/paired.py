@@ -46,7 +46,7 @@ class Paired:
             for index, done in enumerate(range(0, samples, block))
         ]
         seconds = 3 * sum(blocks.seconds_for(plan, engine, samples) for plan in plans)
-        parts = (workers or Workers()).map(_block, tasks, seconds)
+        parts = (workers or Workers()).map(_block, tasks, seconds, [int, list, list])
         self.moments = reduce(
             Moments.merged, (Moments(n, *map(np.array, rest)) for n, *rest in parts)
         )

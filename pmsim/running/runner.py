@@ -25,6 +25,16 @@ from pmsim.running.workers import Task, Workers
 MAX_LOGGED = 5e6
 #: The fewest replications of a fleet.
 REPLICATIONS = 10
+#: What a chunk looks like in a resume folder.
+CHUNK = {
+    "moments": [int, list, list],
+    "cost": [list, list],
+    "count": [list, list],
+    "failures": int,
+    "yearly": list,
+    "early": list,
+    "log": (list, None),
+}
 
 
 def run_chunk(
@@ -176,7 +186,9 @@ def run(
             arguments = (plan, engine, seed, stream, done // block, size, logged)
             tasks.append((f"chunk-{stream}-{done}-{size}", arguments))
             done, index = done + size, index + 1
-        for chunk in workers.map(run_chunk, tasks, blocks.seconds_for(plan, engine, done - began)):
+        for chunk in workers.map(
+            run_chunk, tasks, blocks.seconds_for(plan, engine, done - began), CHUNK
+        ):
             tally = tally.merged(Tally.of(plan, chunk)) if tally else Tally.of(plan, chunk)
         assert tally
         if cycles is not None or (factor := shortfall(tally)) <= 1:

@@ -1,6 +1,9 @@
 """Runs tasks through joblib, in order, and runs them again if a worker is lost."""
 
+import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -10,6 +13,7 @@ from typing import Any, TypedDict
 
 from analytic.model import InputError
 from analytic.model.checks import number
+from pmsim.errors import RunError
 from pmsim.files.resume import Folder
 from pmsim.running.blocks import pick_seed
 
@@ -18,10 +22,6 @@ WORTHWHILE = 1.5
 TRIES = 3
 #: A task is its name in a resume folder, then its arguments.
 Task = tuple[str, tuple[Any, ...]]
-
-
-class RunError(RuntimeError):
-    """The workers could not finish a run."""
 
 
 class Execution(TypedDict, total=False):
@@ -37,9 +37,20 @@ class Execution(TypedDict, total=False):
     progress: Callable[[float], None] | None
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the workers too. The main process alone answers it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _end_with(parent: int) -> None:
+    """Wait until this process is an orphan, and end it. A parent that is killed can't do that."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any) -> None:
+    """Set up a worker process, and then run the caller's own initializer."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process alone answers Ctrl-C
+    if os.name == "posix":  # on Windows a launcher stands between the two
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    if initializer:
+        initializer(*arguments)
 
 
 class Workers:
@@ -60,13 +71,20 @@ class Workers:
         import joblib  # only a run that may need workers pays for this import
 
         backend, configured = joblib.parallel.get_active_backend()
-        local = isinstance(backend, joblib.parallel.LokyBackend)
+        local = isinstance(
+            backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend
+        )
         if local and (len(tasks) == 1 or (seconds < WORTHWHILE and not self.started)):
             return (function(*arguments) for _, arguments in tasks)
         self.started = True
         options: dict[str, Any] = {"n_jobs": self.jobs or configured or -1, "batch_size": 1}
         if local:
-            options["initializer"] = _ignore_interrupts
+            theirs = backend.backend_kwargs
+            options["initializer"] = _prepare
+            options["initargs"] = os.getpid(), theirs.get("initializer"), theirs.get("initargs", ())
+        if isinstance(backend, joblib.parallel.MultiprocessingBackend):
+            # Its pool waits for ever on a worker that has died. Loky's gives the same bits.
+            options["backend"] = backend = joblib.parallel.LokyBackend(nesting_level=0)
         if backend.supports_return_generator:
             options["return_as"] = "generator"
         call = joblib.delayed(function)
@@ -96,15 +114,19 @@ class Workers:
                     getattr(results, "close", int)()
 
     def map(
-        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[Task],
+        seconds: float,
+        shape: Any = object,
     ) -> Iterator[Any]:
-        """The result of each task, which must be plain JSON data. `seconds` is a guess at all."""
+        """The result of each task, as JSON data of this shape. `seconds` is a guess at all."""
         folder = self.folder
         saved = {name for name, _ in tasks if folder and folder.has(name)}
         missing = [task for task in tasks if task[0] not in saved]
         results = self._retried(function, missing, seconds * len(missing) / max(len(tasks), 1))
         for count, (name, _) in enumerate(tasks, 1):
-            result = folder.read(name) if folder and name in saved else next(results)
+            result = folder.read(name, shape) if folder and name in saved else next(results)
             if folder and name not in saved:
                 folder.write(name, result)
             if self.progress:

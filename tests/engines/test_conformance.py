@@ -4,7 +4,8 @@ import zlib
 
 import numpy as np
 import pytest
-from helpers import EFFECTS, WARRANTIES, make, unscheduled, weibull, within
+from helpers import EFFECTS, WARRANTIES, Z, make, unscheduled, weibull, within
+from random_scenarios import Dice, compared
 from scipy import stats
 
 import analytic
@@ -120,3 +121,13 @@ def test_costs_fall_in_the_right_years(engine):
     by_hand = [0.8, 1.6, 9.8, 1.6, 9.8, 1.6]
     assert run.cost_by_year == pytest.approx(by_hand)
     assert analytic.optimize(scenario).cost_by_year == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize(
+    ("engine", "scenarios", "events"), [("batch", 400, 1e5), ("simpy", 100, 8e3)]
+)
+def test_random_scenarios_meet_the_closed_form(engine, scenarios, events):
+    outcomes = {seed: compared(seed, engine, events) for seed in range(scenarios)}
+    scores = {seed: z for seed, (status, z) in outcomes.items() if status == "compared"}
+    assert len(scores) > scenarios / 2
+    assert {seed: Dice(seed).scenario() for seed, z in scores.items() if not z <= Z} == {}

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EFFECTS, WARRANTIES, make, unscheduled, weibull, within
+from helpers import EFFECTS, ROOT, WARRANTIES, make, unscheduled, weibull, within
 
 import analytic
 import pmsim
@@ -94,3 +94,45 @@ def test_a_broken_rule_is_named(engine, rule):
 def test_a_run_that_cannot_work_is_refused_with_its_cause(engine, changes, cycles, cause):
     with pytest.raises(pmsim.InputError, match=cause):
         pmsim.simulate(make(changes), seed=1, cycles=cycles, engine=engine)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"pm": {"effect": "canfield", "fraction": 1}},
+        {"pm": {"effect": "canfield", "fraction": 1 - 1e-13}},
+        {"pm": {"effect": "canfield", "restoration": 0.7}},
+        weibull(0.06)
+        | {"pm.theta": 0, "policy": {"kind": "sequential", "periods": [0.3, 0.6, 0, 1.1, 0, 0]}},
+    ],
+)
+def test_rounding_leaves_no_age_where_the_hazard_is_steep(engine, changes):
+    scenario = make(weibull(1.05), {"policy.period": 0.7, "policy.replace_after": 7}, changes)
+    run = pmsim.simulate(scenario, seed=1, cycles=4000, engine=engine)
+    assert within(run.cost_rate, analytic.cost_rate(scenario), run.stderr)
+
+
+def test_the_right_formula_for_a_steep_hazard_is_accepted(engine):
+    scenario = pmsim.load(ROOT / "tests/fixtures/logs/canfield.toml")
+    result = pmsim.validate(scenario, seed=1, engine=engine, tolerance=0.015)
+    assert (result.verdict, result.claim) == ("agrees", pytest.approx(22.62813))
+
+
+@pytest.mark.parametrize("departures", [{"pm_jitter": 0.75}, {"pm_spread": 0.2}])
+def test_whether_canfields_rule_is_refused_does_not_depend_on_luck(engine, departures):
+    changes = {"pm": {"effect": "canfield", "fraction": 0.3}, "departures": departures}
+    for seed in range(5):
+        run = pmsim.simulate(make(weibull(0.8), changes), seed=seed, cycles=300, engine=engine)
+        assert any("held at 0" in note for note in run.notes)
+
+
+@pytest.mark.parametrize("departures", [{"repair_renews": 0.3}, {"repair_theta": 0.5}])
+def test_a_unit_that_repairs_keep_young_can_be_kept_for_ever(engine, departures):
+    scenario = make(NO_PM, {"policy.period": "never", "departures": departures})
+    options = {"seed": 1, "cycles": 100, "engine": engine}
+    rate = pmsim.simulate(scenario, **options).cost_rate
+    assert pmsim.optimize(scenario, **options).cost_rate == rate
+    result = pmsim.validate(scenario, **options)
+    assert (result.verdict, result.simulated.cost_rate) == ("inconclusive", rate)
+    assert "closed form is infinite" in result.notes[0]
+    assert pmsim.validate(scenario, claim=2 * rate, **options).verdict == "disagrees"

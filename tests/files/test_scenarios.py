@@ -92,3 +92,10 @@ def test_a_change_of_kind_drops_only_what_belonged_to_the_old_kind():
         ).exit_code
         == 2
     )
+
+
+@pytest.mark.parametrize(("key", "hint"), [("eta", "η is scale"), ("rate", "scale is 1 / rate")])
+def test_another_name_for_a_parameter_gets_its_own_hint(key, hint):
+    with pytest.raises(pmsim.InputError, match=hint) as error:
+        pmsim.load("age", {f"lifetime.{key}": 2})
+    assert "Did you mean" not in str(error.value)

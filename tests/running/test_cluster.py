@@ -68,3 +68,14 @@ def test_a_cluster_that_goes_away_gives_an_error(monkeypatch):
         pmsim.simulate(
             make(), seed=1, cycles=10**8, scheduler=address, progress=lambda _: running.close()
         )
+
+
+def test_a_worker_with_another_version_or_none_is_named():
+    with start(1) as running, running.get_client() as client:
+        options = {"seed": 1, "cycles": 100, "scheduler": running.scheduler_address}
+        client.run(exec, "import pmsim; pmsim.__version__ = '0.0.1'")
+        with pytest.raises(pmsim.RunError, match=r"worker has pmsim 0\.0\.1"):
+            pmsim.simulate(make(), **options)
+        client.run(exec, "import sys; sys.modules['pmsim'] = None")
+        with pytest.raises(pmsim.RunError, match="can't import pmsim"):
+            pmsim.simulate(make(), **options)

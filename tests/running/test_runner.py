@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from contextlib import suppress
 
 import joblib
 import numpy as np
+import psutil
 import pytest
-from helpers import FIT, cli_json, deadly, make
+from helpers import FIT, cli, cli_json, deadly, make
 from pytest import approx
 
 import pmsim
@@ -202,3 +204,57 @@ def test_a_very_long_run_has_larger_chunks_and_no_block_twice(monkeypatch):
     pmsim.simulate(make(), seed=1, cycles=64 * 5000, jobs=1)
     assert [index for chunk in blocks for index in chunk] == list(range(5000))
     assert len(blocks[256]) == 2 * len(blocks[255])
+
+
+@pytest.mark.parametrize("content", ["{}", "[]", "null", '{"moments": 3}'])
+@pytest.mark.parametrize(
+    "command", [["simulate", "lim", "--cycles", 100], ["sweep", "lim", "--vary", "pm.p=0.7"]]
+)
+def test_a_file_that_is_json_but_no_result_is_named(tmp_path, command, content):
+    cli_json(*command, "--resume", tmp_path)
+    (file,) = set(tmp_path.iterdir()) - {tmp_path / "run.json"}
+    file.write_text(content)
+    result = cli(*command, "--resume", tmp_path)
+    assert result.exit_code == 2 and f"{file.name}: is damaged" in result.stderr
+
+
+def test_figures_from_two_versions_are_not_mixed_without_a_word(tmp_path, monkeypatch):
+    def notes(version):
+        monkeypatch.setattr("pmsim.files.resume.__version__", version)
+        return " ".join(pmsim.simulate(make(), seed=1, cycles=70_000, resume=tmp_path).notes)
+
+    assert notes("8.0") == notes("8.0") == ""
+    max(tmp_path.glob("chunk*")).unlink()
+    assert "figures from pmsim 8.0, and this is 9.0" in notes("9.0")
+    assert "figures from pmsim 9.0, and this is 8.0" in notes("8.0")
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_a_callers_initializer_runs_and_a_killed_worker_is_replaced(tmp_path, backend, eager):
+    marker = tmp_path / "initialized"
+    with joblib.parallel_config(
+        backend, n_jobs=2, initializer=os.makedirs, initargs=(marker, 0o777, True)
+    ):
+        run = pmsim.simulate(deadly(tmp_path / "died", False), seed=1, cycles=50_000)
+    assert marker.exists() and (tmp_path / "died").exists() and run.cycles == 50_000
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+def test_workers_end_with_their_parent(tmp_path, stop):
+    arguments = ["simulate", "lim", "--cycles", "1000000000", "--jobs", "2", "--resume", tmp_path]
+    with subprocess.Popen([sys.executable, "-m", "pmsim", *arguments]) as process:
+        while not list(tmp_path.glob("chunk*")) and process.poll() is None:
+            time.sleep(0.01)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(stop)
+
+    def running(child):
+        with suppress(psutil.NoSuchProcess):
+            return child.status() != psutil.STATUS_ZOMBIE
+
+    patience = time.monotonic() + 60
+    while (left := list(filter(running, children))) and time.monotonic() < patience:
+        time.sleep(0.05)
+    for child in left:
+        child.kill()
+    assert len(children) >= 2 and not left

@@ -105,7 +105,10 @@ def test_the_limit_of_a_custom_hazard(hazard, limit):
     assert HazardFunction(hazard).final_hazard == approx(limit)
 
 
-@pytest.mark.parametrize("bad", [stats.norm(5), stats.poisson(3), "weibull", lambda t: 1 - t])
+@pytest.mark.parametrize(
+    "bad",
+    [stats.norm(1), stats.norm([5, 6]), stats.Normal, stats.poisson(3), "weibull", lambda t: 1 - t],
+)
 def test_what_is_no_lifetime_is_refused(bad):
     with pytest.raises(InputError, match="lifetime"):
         analytic.optimize(make({"lifetime": bad}))
@@ -117,3 +120,29 @@ def test_a_scipy_hazard_that_levels_off_gives_never_at_its_limit(mean):
     best = analytic.optimize(make(open_, {"lifetime": stats.invgauss(mean)}))
     assert best.scenario.policy.period == "never"
     assert best.cost_rate == approx(1.5 / (2 * mean**2), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.norm(3, 1),
+        stats.Normal(mu=3, sigma=1),
+        stats.truncnorm(-3, np.inf, 3, 1),
+    ],
+)
+def test_a_normal_lifetime_is_cut_off_at_zero_however_it_is_given(law):
+    scenario, ages = make({"lifetime": law}), np.array([0.01, 1, 3, 9])
+    level = stats.norm.logsf(-3) - stats.norm.logsf(ages - 3)
+    assert scenario.lifetime.cumulative(ages) == approx(level, rel=1e-6)
+    rate = stats.norm.pdf(ages - 3) / stats.norm.sf(ages - 3)
+    assert scenario.lifetime.hazard(ages) == approx(rate, rel=1e-5)
+    said = any("0.13% of its values below 0" in note for note in analytic.optimize(scenario).notes)
+    assert said == (law.support()[0] < 0)
+
+
+def test_scipys_slow_fallback_for_the_tail_is_not_used(monkeypatch):
+    law, sizes = stats.foldnorm(3), []
+    logsf = law.logsf
+    monkeypatch.setattr(law, "logsf", lambda age: sizes.append(np.size(age)) or logsf(age))
+    assert make({"lifetime": law}).lifetime.cumulative(4.0) == approx(-logsf(4.0), rel=1e-6)
+    assert sum(sizes) <= 1
