@@ -76,7 +76,8 @@ def cheapest(lines: list[Line], rates: list[Values], key: str) -> tuple[Decision
         index = int(np.argmin(costs))
         if key != "failures" and 0 < index < len(line) - 1:
             left, middle, right = costs[index - 1 : index + 2]
-            if 0 < (bend := left - 2 * middle + right) < math.inf:
+            bend = left - 2 * middle + right
+            if middle < right and bend < math.inf:
                 shift, here = (left - right) / (2 * bend), line[index][key]
                 period = (here * np.divide(line[index + 1][key], here) ** shift).tolist()
                 return line[index] | {key: period}, float(middle - bend * shift**2 / 2)

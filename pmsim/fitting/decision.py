@@ -126,7 +126,8 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
     if NEVER in decisions.values():
         kept = "for ever"
     else:
-        length = make_plan(replace(scenario.in_theory(), objective=Objective())).length
+        plan = make_plan(replace(scenario.in_theory(), objective=Objective()))
+        length = plan.length if scenario.policy.repairs else main + scenario.covered
         if length <= oldest:
             return []
         kept = f"for {time_text(scenario, length)}"

@@ -289,7 +289,7 @@ def fit(
         data = replace(data, lives=True)
     if tables is not None:
         data = replace(data, warranty=_warranty(tables, data, scenario))
-    metered = getattr(layout, "times", None) == "meter" and layout.start is None
+    metered = layout.times == "meter" and layout.start is None
     used, assumed = allow_for_unseen(data, metered=metered, pm_matters=pms != ["none"])
     if problem := shortage(used, shape):
         raise InputError(f"{path or 'the frame'}: {assumed[0]} What is left {problem}")
