@@ -208,7 +208,7 @@ def fit(
     if write_scenario and not scenario:
         raise InputError("--write-scenario needs the costs that --scenario gives.")
     plain = {f.name: given[f.name] for f in fields(pmsim.LogFormat) if f.name in given}
-    paired = {
+    paired: Given = {
         "columns": o.pairs("--column", column),
         "codes": o.pairs("--code", code),
         "where": o.pairs("--where", where),

@@ -23,6 +23,8 @@ OTHER_SCRIPTS = (
 )
 #: A few accents fit many code pages about equally well, and the Western one is the commonest.
 WESTERN_ODDS = 1.5
+#: Bytes that are signs such as ³ and ¿ in the Western code page, but letters in its neighbours.
+SIGN_IN_A_WORD = re.compile(rb"[A-Za-z\xc0-\xff][\xa3\xa5\xaf\xb1\xb3\xb9\xbe\xbf][a-z]")
 SAMPLE_BYTES = 100_000
 
 
@@ -88,17 +90,14 @@ def _likeliest(data: bytes) -> list[str]:
     plain = len(re.findall(rb"[A-Za-z]", b"".join(w for w in sample.split() if not w.isascii())))
     in_runs = re.search(rb"[\x80-\xff]{3}", sample)
     pages = OTHER_SCRIPTS if in_runs and high > plain else LATIN
-    sample = b" ".join([sample] * (1 + 200 // len(sample)))  # a short one is never taken for CJK
-    odds = {
-        codecs.lookup(match["encoding"]).name: match["confidence"]
-        for match in chardet.detect_all(sample, ignore_threshold=True, include_encodings=pages)
-        if match["encoding"]
-    }
-    if LATIN[0] in odds:
-        odds[LATIN[0]] *= WESTERN_ODDS
-    return list(
-        dict.fromkeys([*sorted(odds, key=lambda page: -odds[page]), *LATIN, *OTHER_SCRIPTS])
+    matches = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=pages, no_match_encoding=pages[0]
     )
+    odds = {codecs.lookup(m["encoding"]).name: m["confidence"] for m in matches if m["encoding"]}
+    if LATIN[0] in odds and not SIGN_IN_A_WORD.search(sample):
+        odds[LATIN[0]] *= WESTERN_ODDS
+    ranked = sorted(odds, key=lambda page: -odds[page])
+    return list(dict.fromkeys([*ranked, *LATIN, *OTHER_SCRIPTS]))
 
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str | None:

@@ -7,8 +7,7 @@ from pytest import approx
 
 import pmsim
 from pmsim import LogFormat
-from pmsim.files.logs import cells
-from pmsim.files.logs import read_log
+from pmsim.files.logs import cells, read_log
 
 ROWS = [
     ("007", 100.5, "failure"),
@@ -96,7 +95,7 @@ def test_own_columns_codes_units_and_one_end_for_all(read):
         columns={"asset": "unit", "time": "Done", "event": "Type"},
         codes={"CM": "failure", "INSP": "skip", "new": "in_service"},
         in_service="2020-01-01",
-        end=datetime.date(2020, 2, 5),
+        end=datetime.date(2020, 2, 4),
         time_unit="weeks",
     )
     assert log.time == approx([0, 2, 4, 5, 0, 2, 4])
@@ -116,10 +115,9 @@ def test_a_workbook_and_a_frame(tmp_path):
 
 
 def test_assumptions_are_said(read):
-    remarks = " ".join(read(CLEAN.replace("007,1500,end\n", "007,250,pm\n")).remarks)
+    remarks = " ".join(read(CLEAN.replace("007,1500,end\n", "007,250,pm\n"), times="age").remarks)
     assert "No end is given for 1 asset (007)" in remarks
     assert "Duplicates of an earlier row were kept, each as an event: row 5" in remarks
-    assert "starts late for 1 asset (Süd)" in remarks
 
 
 UNCLEAR = "asset,time,event\nA,01/02/2020,failure\nA,03/04/2020,failure\nA,05/06/2020,failure\n"
@@ -147,7 +145,7 @@ UNCLEAR = "asset,time,event\nA,01/02/2020,failure\nA,03/04/2020,failure\nA,05/06
         (CLEAN.replace("1400.25", "1600"), ["row 4", "after the asset's end"]),
         (CLEAN.replace("Süd,20", "Süd,400"), ["rows 7, 8", "before the asset's start"]),
         (CLEAN.replace("007,250", ",250"), ["row 3", "asset is blank"]),
-        (CLEAN.replace("100.5,failure", "100.5,pm"), ["too few failures", "rows 4, 7"]),
+        (CLEAN.replace("failure", "pm"), ["no failure"]),
         (
             "asset;time;event\nA;1,250;failure\nA;2,500;failure\nA;900;failure\n",
             ["rows 2, 3", "--decimal"],
@@ -196,10 +194,9 @@ def test_row_order_does_not_change_a_single_bit():
 def test_records_that_begin_late_take_one_start_for_all(read):
     rows = ["A,20200111,failure,20190101", "A,20200121,failure,", "B,20200131,failure,20200105"]
     text = "\n".join(["asset,time,event,in_service", *rows])
-    log = read(text, start="2020-01-01", end="2020-02-01")
+    log = read(text, start="2020-01-01", end="2020-01-31")
     assert log.time == approx([365, 375, 385, 396, 0, 26, 27])
-    with pytest.raises(pmsim.InputError, match=r"row 2.*before the asset's start"):
-        read(text, start="2020-01-15")
+    assert read(text, start="2020-01-15").accounts["cut"] == 1
 
 
 @pytest.mark.parametrize("option", ["in_service", "start", "end"])

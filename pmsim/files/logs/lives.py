@@ -17,7 +17,7 @@ def _check_events(rows: Rows, remarks: list[str]) -> None:
         lives,
         ~lives["event"].isin(["failure", "end"]),
         "a life ends in a failure or an end, and has no other event. For a unit that was removed "
-        "unfailed, give --code CODE=end. For histories, give --column asset=HEADING and no --lives.",
+        "unfailed, give --code CODE=end. For histories, name the asset column, with no --lives.",
     )
     if lives["asset"].is_unique:
         return
