@@ -1,6 +1,7 @@
 """The options for reading a log."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,9 +16,15 @@ MEANINGS = (*EVENTS, "in_service", "skip")
 MOMENTS = ("in_service", "start", "end")
 
 
+def as_seen(text: str) -> str:
+    """A name without its case, and without the differences that don't show on a screen."""
+    visible = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(visible.casefold().split())
+
+
 def folded(text: str) -> str:
     """A heading or a code, without the differences of case and spacing that people don't mean."""
-    return re.sub(r"[\s_-]+", "_", text.strip().strip('"').casefold())
+    return re.sub(r"[\s_-]+", "_", as_seen(text).strip('"'))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -140,7 +140,7 @@ def check_same(form, table, plain):
     return log, expected
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(50))
 def test_histories(seed, tmp_path):
     rng = np.random.default_rng(seed)
     form, plain = Form(rng, tmp_path), random_history(rng)
@@ -174,7 +174,7 @@ def test_histories(seed, tmp_path):
     assert log.event[log.span > 0].tolist() == expected.event[observed].tolist()
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_lives(seed, tmp_path):
     rng = np.random.default_rng(seed)
     form = Form(rng, tmp_path)

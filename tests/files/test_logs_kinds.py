@@ -108,6 +108,10 @@ def story(log):
             {"end": "2020-01-10"},
             "row 2: s0 f5 e5; row 3: s0 e8",
         ),
+        (HEAD + "é~1,5,failure e\u0301\u00a01,9,end", {}, "e\u0301\u00a01: s0 f5 e9"),
+        ('time,remark 5,"bolts: 3" 7,', {}, "row 2: s0 f5 e5; row 3: s0 f7 e7"),
+        (HEAD + "A,5,failure", {"assets": 'asset,remark A,"two lines"', "end": 9}, "A: s0 f5 e9"),
+        (HEAD + "A,2020,in_service A,20200711,failure", {}, "A: s0 f10 e10"),
         ("time,count 5,1 7,0", {}, "row 2: s0 f5 e5"),
     ],
 )

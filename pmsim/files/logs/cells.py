@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from analytic.model import InputError
-from pmsim.files.layout import LogFormat
+from pmsim.files.layout import COLUMNS, LogFormat
 from pmsim.files.logs import delimited, workbook
 from pmsim.files.logs.headings import TOP, Header, Wanted, find_header, no_header
 from pmsim.files.logs.messages import rows_named
@@ -127,10 +127,10 @@ def _table(
     rows: Iterable[Sequence[str]], header: Header, wanted: Wanted, remarks: list[str], first: int
 ) -> Table:
     """The table in some rows of text, which are numbered from `first`."""
-    for name in header.doubtful:
-        raise InputError(
-            f"more than one column could be the {name}. Name one with --column {name}=HEADING."
-        )
+    if header.doubtful:
+        name = header.doubtful[0]
+        remedy = f"Name one with --column {name}=HEADING" if name in COLUMNS else "Rename one"
+        raise InputError(f"more than one column could be the {name}. {remedy}.")
     used = {place for places in header.places.values() for place in places}
     unused = {i: cell.strip() for i, cell in enumerate(header.cells) if i not in used}
     unused = {place: heading for place, heading in unused.items() if heading}

@@ -75,10 +75,9 @@ class Clock:
 
 def _kind(columns: Columns, rows: Rows) -> str:
     times = columns["events", "time"]
-    anchored = (rows.events["event"] == "in_service").any() or any(
-        name == "in_service" for _, name in columns
-    )
-    if anchored and all(map(dates.COMPACT.fullmatch, times)):
+    entries = rows.events["event"].loc[times.index] == "in_service"
+    anchored = entries.any() or any(name == "in_service" for _, name in columns)
+    if anchored and all(map(dates.COMPACT.fullmatch, times[~entries])):
         return "dates"
     if numerals.look_numeric(times):
         return "numbers"

@@ -49,16 +49,20 @@ def _unquoted(line: str, separator: str, header: Header) -> list[str]:
     return _alone(before + after, separator)
 
 
-def _holds_rows(lines: Sequence[str], separator: str, header: Header) -> bool:
-    """Whether the lines that a pair of quotes joins are rows in their own right."""
-    last = max(max(places) for places in header.places.values())
-    timed = header.places.get("time", [])
+def _is_row(line: str, separator: str, header: Header) -> bool:
+    """Whether a line has the cells of a row, where it could also be the rest of a remark."""
+    cells = _unquoted(line, separator, header)
+    if "time" not in header.places:
+        return len(cells) >= len(header.cells)
+    needed = max(3, 1 + max(max(places) for places in header.places.values()))
+    if len(cells) < min(needed, len(header.cells)):
+        return False
+    return any(map(str.isdigit, cells[header.places["time"][0]]))
 
-    def is_row(line: str) -> bool:
-        cells = _unquoted(line, separator, header)
-        return len(cells) > last and (not timed or any(map(str.isdigit, cells[timed[0]])))
 
-    return sum(map(is_row, lines)) > 1
+def _is_stray(lines: Sequence[str], separator: str, header: Header) -> bool:
+    """Whether the quote that joins these lines is a slip, and not the start of a long cell."""
+    return sum(_is_row(line, separator, header) for line in lines) > 1
 
 
 def split(
@@ -67,7 +71,8 @@ def split(
     """The rows of the text. A quoted cell may run over lines, unless those lines are rows."""
     lines = [*lines, "\n"]  # only a quote that is never closed joins this line to another
     used = {place for places in header.places.values() for place in places}
-    done, number, strays = 0, 0, []
+    done, number = 0, 0
+    strays, long = [], []
     while done < len(lines):
         first = done
         reader = _reader(map(lines.__getitem__, range(first, len(lines))), separator)
@@ -76,8 +81,9 @@ def split(
                 reached = first + reader.line_num
                 if reached > done + 1 and number > header.depth:
                     never_closed = reached == len(lines)
-                    if never_closed or _holds_rows(lines[done:reached], separator, header):
+                    if never_closed or _is_stray(lines[done:reached], separator, header):
                         break
+                    long.append(number + 1)
                 done, number = reached, number + 1
                 yield row
             else:
@@ -93,3 +99,5 @@ def split(
         done += 1
     if strays:
         remarks.append(f"A quote that its line does not close was ignored: {rows_named(strays)}.")
+    if long:
+        remarks.append(f"A cell in quotes runs over several lines in {rows_named(long)}.")

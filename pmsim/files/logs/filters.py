@@ -5,7 +5,7 @@ import pandas as pd
 
 from analytic.model import InputError
 from analytic.model.checks import Values
-from pmsim.files.layout import LogFormat
+from pmsim.files.layout import LogFormat, as_seen
 from pmsim.files.logs.cells import as_text
 from pmsim.files.logs.headings import filter_on
 from pmsim.files.logs.messages import assets_named, refuse_cells
@@ -15,7 +15,7 @@ from pmsim.files.logs.workbook import ERRORS
 def _matches(column: pd.Series, heading: str, value: str) -> Values:
     refuse_cells(column, column.isin(ERRORS), f"is an error, so --where can't test {heading}.")
     seen = column.unique()
-    return column.isin([text for text in seen if text.casefold() == value.casefold()]).to_numpy()
+    return column.isin([text for text in seen if as_seen(text) == as_seen(value)]).to_numpy()
 
 
 def _only_in_log(

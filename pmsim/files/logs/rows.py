@@ -8,7 +8,7 @@ import pandas as pd
 
 from analytic.model import InputError
 from analytic.model.checks import Values
-from pmsim.files.layout import COLUMNS, MEANINGS, LogFormat, folded
+from pmsim.files.layout import COLUMNS, MEANINGS, LogFormat, as_seen, folded
 from pmsim.files.logs.cells import Table
 from pmsim.files.logs.filters import apply_filters
 from pmsim.files.logs.messages import assets_named, refuse, refuse_cells, rows_named
@@ -99,14 +99,15 @@ def _numbered(
         names = np.array([f"row {number}" for number in log.index], dtype=object)
         return log.assign(asset=np.arange(len(log))), register.astype({"asset": int}), names
     which, spellings = pd.factorize(np.concatenate([log["asset"], register["asset"]]))
-    usual = {name.casefold(): name for name in sorted(spellings, reverse=True)}
-    if merged := sorted(name for name in spellings if usual[name.casefold()] != name):
+    keys = {name: as_seen(name) for name in spellings}
+    usual = {keys[name]: name for name in sorted(spellings, reverse=True)}
+    if merged := sorted(name for name in spellings if usual[keys[name]] != name):
         remarks.append(
-            f"Names that differ only in case were taken as one, for {assets_named(merged)}."
+            f"Names that differ only in case or spacing were taken as one: {assets_named(merged)}."
         )
     ordered = sorted(usual.values())
-    places = {name.casefold(): place for place, name in enumerate(ordered)}
-    assets = np.array([places[name.casefold()] for name in spellings], int)[which]
+    places = {keys[name]: place for place, name in enumerate(ordered)}
+    assets = np.array([places[key] for key in keys.values()], int)[which]
     log, register = log.assign(asset=assets[: len(log)]), register.assign(asset=assets[len(log) :])
     return log, register, np.array(ordered, dtype=object)
 
