@@ -35,7 +35,7 @@ def recurrent(law: Any, assets: int, rng: Rng) -> Log:
 
 
 def replaced(law: Any, length: int, rng: Rng) -> Log:
-    """One asset, replaced at failure or at age 1.2."""
+    """One asset, replaced at failure or at age 1.2. It uses about `length` units, or some more."""
     lives = law.rvs(4 * length, random_state=rng)
     times = np.minimum(lives, 1.2).cumsum()
     failures, times = times[(lives < 1.2) & (times < length)], times[times < length]

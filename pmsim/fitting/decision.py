@@ -146,11 +146,11 @@ def _best(world: Scenario, run: Run, workers: Workers) -> tuple[Scenario, float,
     idle = lines_around(world, [best], False)[0]
     if (alone := prices(world, idle, run)[0]) < rate * (1 - 2 * run.tolerance):
         best, rate = world.decide(**idle[0]), alone
-    return (
-        best,
-        rate,
-        ["The fitted world has no closed form, so the policy was found by simulation."],
+    note = (
+        "The fitted world has no closed form, so the policy was found by simulation. To confirm "
+        f"its cost, validate the fitted scenario with --claim {rate:.5g}."
     )
+    return best, rate, [note]
 
 
 def _plausible(models: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,37 +1,33 @@
 """`fit`: from a maintenance log to a model and, given costs, to a policy."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
 from typing import Any, Unpack
 
 import pandas as pd
 
 import analytic
 from analytic.forms.rates import priced
-from analytic.model import InputError, Scenario, Warranty
+from analytic.model import InputError, Scenario
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
-from analytic.model.scenario import days_in
 from pmsim.engines.samples import MAINTAINED
-from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
-from pmsim.files.scenarios import read_tables
 from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
+from pmsim.fitting.inputs import cost_tables, recorded, warranty_of, with_time_unit
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
 from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
-from pmsim.fitting.world import fitted_scenario, policy_notes
+from pmsim.fitting.world import policy_notes
 from pmsim.regret import has_closed_form
 from pmsim.result import Result, Run, policy_of, started
 from pmsim.running.workers import Execution
-from pmsim.tables import override, to_tables
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -151,57 +147,6 @@ class Fit(Result):
         return found
 
 
-def _costs(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:
-    if scenario is None:
-        if changes:
-            raise InputError("--set changes the scenario, so it needs --scenario.")
-        return None
-    if not isinstance(scenario, str | PathLike):
-        return override(to_tables(scenario), changes or {})
-    try:
-        return override(read_tables(scenario), changes or {})
-    except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
-
-
-def _layout(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:
-    ours, theirs = layout.time_unit, str((tables or {}).get("time_unit", ""))
-    if ours and theirs and (days_in(ours) or ours) != (days_in(theirs) or theirs):
-        raise InputError(f"time_unit is {ours!r} for the log and {theirs!r} in the scenario.")
-    return replace(layout, time_unit=ours or theirs or None)
-
-
-def _given(layout: LogFormat) -> dict[str, Any]:
-    """The layout's options that are not at their defaults, as plain data."""
-    given: dict[str, Any] = {}
-    for name in (field.name for field in fields(layout)):
-        value = getattr(layout, name)
-        if isinstance(value, pd.DataFrame):
-            digest = hashlib.sha256(value.to_csv(index=False).encode()).hexdigest()
-            given[name] = f"<Python object: a frame with SHA-256 {digest}>"
-        elif not value or value == getattr(LogFormat(), name):
-            continue
-        elif isinstance(value, Mapping):
-            given[name] = {key: _plain(item) for key, item in value.items()}
-        else:
-            given[name] = str(value) if name in MOMENTS else _plain(value)
-    return given
-
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | int | float | list) else str(value)
-
-
-def _warranty(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty | None:
-    """The scenario's warranty. It is read now, so that a mistake does not wait for the fit."""
-    trial = {"shape": 2.0, "scale": float(log.time.max()), "theta": 0.5}
-    try:
-        return fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial).warranty
-    except InputError as error:
-        source = scenario if isinstance(scenario, str | PathLike) else "scenario"
-        raise InputError(f"{source}: {error}") from None
-
-
 def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:
     if log.tied.any() and any(row["repair_effect"] != "minimal" for row in models):
         yield "Failures at one time were taken to happen at one age, before a single repair."
@@ -276,28 +221,32 @@ def fit(
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
     shape = known_shape(shape, families)
-    refits, tables = number("bootstrap", bootstrap, 1, 1e5, whole=True), _costs(scenario, changes)
+    refits, tables = (
+        number("bootstrap", bootstrap, 1, 1e5, whole=True),
+        cost_tables(scenario, changes),
+    )
     if not isinstance(layout, LogFormat | None):
         raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
     layout = layout or LogFormat()
     path = None if isinstance(log, pd.DataFrame) else str(log)
 
-    data = read_log(log, _layout(layout, tables))
+    data = read_log(log, with_time_unit(layout, tables))
     if problem := shortage(data, shape):
         raise InputError(f"{path or 'the frame'}: {problem}")
     if data.like_lives:
         data = replace(data, lives=True)
     if tables is not None:
-        data = replace(data, warranty=_warranty(tables, data, scenario))
-    metered = layout.times == "meter" and layout.start is None
-    used, assumed = allow_for_unseen(data, metered=metered, pm_matters=pms != ["none"])
+        data = replace(data, warranty=warranty_of(tables, data, scenario))
+    if layout.times == "meter":
+        data = replace(data, age_known=True)
+    used, assumed = allow_for_unseen(data, pm_matters=pms != ["none"])
     if problem := shortage(used, shape):
         raise InputError(f"{path or 'the frame'}: {assumed[0]} What is left {problem}")
 
     named = {"family": families, "pm_effect": pms, "repair_effect": repairs, "shape": shape}
     options: dict[str, Any] = {"log": path, "log_sha256": data.digest()}
     options |= {key: value or None for key, value in named.items()}
-    options["layout"] = _given(layout) or None
+    options["layout"] = recorded(layout) or None
     if tables is not None:
         options |= {"costs": tables, "bootstrap": refits}
     with started(Run("fit", None, extra=options), seed, execution) as (run, workers):

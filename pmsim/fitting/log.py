@@ -42,6 +42,9 @@ class Log:
     lives: bool = False
     #: What became of the file's rows: "read" is the sum of "used", "skipped", "filtered" and "cut".
     accounts: Mapping[str, int] = field(default_factory=dict)
+    #: For each asset, whether its first time is known to be its unit's age, as a meter shows it.
+    #: One value stands for all. Otherwise a late start may hide a replacement.
+    age_known: Values = False
     #: Whether the rows were changed to allow for time that was not observed.
     amended: bool = False
 

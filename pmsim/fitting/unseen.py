@@ -56,12 +56,12 @@ def _youngest_replaced(log: Log) -> float:
     return min(float(log.since_new[replaced & (log.span > 0)].min(initial=math.inf)), mean)
 
 
-def _known_ages(log: Log, metered: bool) -> Log:
+def _known_ages(log: Log) -> Log:
     """The log without the time in which the unit's age is unknown."""
     starts = _late_starts(log)
     starts = starts[log.since_new[starts] >= _youngest_replaced(log)]
-    if metered:
-        starts = starts[~log.first[starts]]
+    known = np.broadcast_to(log.age_known, log.asset.max() + 1)[log.asset[starts]]
+    starts = starts[~(known & log.first[starts])]
     if not starts.size:
         return log
     resumes = _next((log.event == REPLACED) | (log.event == ENDED), starts)
@@ -129,11 +129,11 @@ def _with_pms(log: Log, asset: Values, time: Values) -> Log:
     )
 
 
-def allow_for_unseen(log: Log, *, metered: bool, pm_matters: bool) -> tuple[Log, list[str]]:
-    """The log that is fitted, and what was assumed. A meter shows a unit's age at the start."""
+def allow_for_unseen(log: Log, *, pm_matters: bool) -> tuple[Log, list[str]]:
+    """The log that is fitted, and what was assumed."""
     if log.lives or not _late_starts(log).size:
         return log, []
-    used, notes = _known_ages(log, metered), []
+    used, notes = _known_ages(log), []
     if used is not log:
         share = 1 - (used.weights * used.span).sum() / (log.weights * log.span).sum()
         notes.append(

@@ -1,0 +1,69 @@
+"""What `fit` is given beside the log: the costs and the layout, checked and put on record."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from analytic.model import InputError, Warranty
+from analytic.model.scenario import days_in
+from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.scenarios import read_tables
+from pmsim.fitting.likelihood import Model
+from pmsim.fitting.log import Log
+from pmsim.fitting.world import fitted_scenario
+from pmsim.tables import override, to_tables
+
+
+def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    if scenario is None:
+        if changes:
+            raise InputError("--set changes the scenario, so it needs --scenario.")
+        return None
+    if not isinstance(scenario, str | PathLike):
+        return override(to_tables(scenario), changes or {})
+    try:
+        return override(read_tables(scenario), changes or {})
+    except InputError as error:
+        raise InputError(f"{scenario}: {error}") from None
+
+
+def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:
+    ours, theirs = layout.time_unit, str((tables or {}).get("time_unit", ""))
+    if ours and theirs and (days_in(ours) or ours) != (days_in(theirs) or theirs):
+        raise InputError(f"time_unit is {ours!r} for the log and {theirs!r} in the scenario.")
+    return replace(layout, time_unit=ours or theirs or None)
+
+
+def recorded(layout: LogFormat) -> dict[str, Any]:
+    """The layout's options that are not at their defaults, as plain data."""
+    given: dict[str, Any] = {}
+    for name in (field.name for field in fields(layout)):
+        value = getattr(layout, name)
+        if isinstance(value, pd.DataFrame):
+            digest = hashlib.sha256(value.to_csv(index=False).encode()).hexdigest()
+            given[name] = f"<Python object: a frame with SHA-256 {digest}>"
+        elif not value or value == getattr(LogFormat(), name):
+            continue
+        elif isinstance(value, Mapping):
+            given[name] = {key: _plain(item) for key, item in value.items()}
+        else:
+            given[name] = str(value) if name in MOMENTS else _plain(value)
+    return given
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float | list) else str(value)
+
+
+def warranty_of(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty | None:
+    """The scenario's warranty. It is read now, so that a mistake does not wait for the fit."""
+    trial = {"shape": 2.0, "scale": float(log.time.max()), "theta": 0.5}
+    try:
+        return fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial).warranty
+    except InputError as error:
+        source = scenario if isinstance(scenario, str | PathLike) else "scenario"
+        raise InputError(f"{source}: {error}") from None
