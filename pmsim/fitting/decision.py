@@ -148,7 +148,8 @@ def _best(world: Scenario, run: Run, workers: Workers) -> tuple[Scenario, float,
         best, rate = world.decide(**idle[0]), alone
     note = (
         "The fitted world has no closed form, so the policy was found by simulation. To confirm "
-        f"its cost, validate the fitted scenario with --claim {rate:.5g}."
+        f"its cost, validate the fitted scenario with --claim {rate:.5g}. Without that, validate "
+        "tests the closed form, which does not see the departures."
     )
     return best, rate, [note]
 

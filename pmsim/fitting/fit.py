@@ -221,10 +221,8 @@ def fit(
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
     shape = known_shape(shape, families)
-    refits, tables = (
-        number("bootstrap", bootstrap, 1, 1e5, whole=True),
-        cost_tables(scenario, changes),
-    )
+    refits = number("bootstrap", bootstrap, 1, 1e5, whole=True)
+    tables = cost_tables(scenario, changes)
     if not isinstance(layout, LogFormat | None):
         raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
     layout = layout or LogFormat()

@@ -142,3 +142,25 @@ def test_a_falling_hazard_does_not_cost_nothing():
     assert decision.cost_interval[0] > 0 and decision.expected_cost_rate > 0
     assert decision.least_expected.policy.period == "never"
     assert "not the limit of 0" in " ".join(fit.notes)
+
+
+def test_the_layout_and_the_rows_fates_are_on_record(tmp_path):
+    log = observed(history(generator(1), 3, 3), (0, 3)).assign(site="North")
+
+    def fit(*assets):
+        register = pd.DataFrame({"asset": [0, 1, 2, *assets], "end": 3})
+        layout = pmsim.LogFormat(times="age", where={"site": "North"}, assets=register)
+        return pmsim.fit(log, **PLAIN, layout=layout, resume=tmp_path).as_json()
+
+    document = fit()
+    assert list(document["options"]["layout"]) == ["times", "where", "assets"]
+    assert document["log"]["read"] == document["log"]["used"] == len(log)
+    with pytest.raises(pmsim.InputError, match=r"another .*layout"):
+        fit(7)
+
+
+def test_a_meter_shows_the_age_at_a_late_start():
+    rows = [(50, "start"), (51, "failure"), (52, "failure"), (53, "failure"), (53, "replacement")]
+    log = pd.DataFrame([*rows, (4, "end")], columns=["time", "event"]).assign(asset="A")
+    fit = pmsim.fit(log, **PLAIN, layout=pmsim.LogFormat(times="meter"))
+    assert fit.surface.likelihood.failures == 3

@@ -142,3 +142,10 @@ def test_inspections_on_no_one_schedule_are_resampled():
 def test_the_digest_covers_counts_and_inspections():
     frames = [INSPECTED, INSPECTED.assign(count=4), INSPECTED.assign(after=[0, 1, 4, None])]
     assert len({fit(one, family="weibull").run.options["log_sha256"] for one in frames}) == 3
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal", "loglogistic", "gompertz", "exponential"])
+def test_lives_that_all_failed_are_redrawn_in_every_family(family):
+    frame = pd.DataFrame({"time": [31, 44, 52, 60, 67, 75], "count": [1, 2, 40, 3, 1, 1]})
+    result = fit(frame, family=family, bootstrap=2, **DECIDE)
+    assert redrawn_lives(result.log, result.scenario.lifetime, generator(1)).count(FAILED) == 48
