@@ -21,6 +21,7 @@ from pmsim.reports.terminal import show, text
 STATUS = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
 BAD_INPUT = 2
 PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
+INPUTS = ("file", "log", "scenario", "assets")
 OUTPUTS = {"out": ".csv", "report": ".html", "events": ".csv", "write_scenario": ".toml"}
 #: Names that promise a format which no output has.
 FOREIGN = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".json", ".pdf", ".docx", ".png", ".svg")
@@ -69,7 +70,7 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    taken = {Path(given[name]).resolve() for name in ("file", "log", "scenario") if given.get(name)}
+    taken = {Path(given[name]).resolve() for name in INPUTS if given.get(name)}
     for name, path in ((name, given[name]) for name in OUTPUTS if given.get(name)):
         if path.resolve() in taken:
             raise InputError(f"{path}: is already an input or an output of this command.")

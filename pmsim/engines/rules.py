@@ -72,7 +72,7 @@ def _(
 
 @rule.register
 def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    alpha = effect.restoration if level is None else level * period
+    alpha: Values = effect.restoration if level is None else level * period
     # A hazard that goes as age^0.05 is 0.16 at an age of 1e-16, so where the age should go back
     # to 0 it must do so exactly. The age gained is therefore rounded to the period, or to α.
     gained = state.age - state.pm_age

@@ -31,6 +31,8 @@ from pmsim.search import Search
 
 #: Models whose AIC is further than this above the best are not drawn.
 PLAUSIBLE = 4.0
+#: What a refit looks like in a resume folder.
+REFIT = ({"period": (float, int), "pm": bool, "rate": (float, int), "rates": list}, None)
 
 
 @dataclass(frozen=True)
@@ -205,7 +207,7 @@ def decide(
         for i, pick in enumerate(drawn)
     ]
     effort = 0.05 * (1 + log.time.size / 3000) + 0.2 * simulated
-    found = [refit for refit in workers.map(_refit, tasks, refits * effort) if refit]
+    found = [refit for refit in workers.map(_refit, tasks, refits * effort, REFIT) if refit]
     if not found:
         raise InputError("No bootstrap refit gave a policy, so its uncertainty is not known.")
     if len(found) < refits:

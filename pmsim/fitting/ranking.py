@@ -18,6 +18,8 @@ from pmsim.running.workers import Workers
 
 Names = str | Iterable[str] | None
 PARAMETERS = ("shape", "scale", "theta", "repair_theta")
+#: What a fitted model looks like in a resume folder.
+ROW = {"family": str, "parameters": dict, "loglik": float, "aic": float}
 
 
 def chosen(key: str, given: Names, allowed: Iterable[str]) -> list[str]:
@@ -115,7 +117,7 @@ def ranked(
     def fitted(models: list[Model]) -> list[dict[str, Any]]:
         tasks = [(f"model-{'-'.join(m.names.values())}{log.edition}", (log, m)) for m in models]
         effort = sum(0.01 * 6 ** len(m.levels) for m in models) * (1 + log.time.size / 3000)
-        return list(workers.map(_fitted, tasks, effort))
+        return list(workers.map(_fitted, tasks, effort, ROW))
 
     surface = Surface(log, models[0])
     rows = fitted(models) if len(models) > 1 else [row_of(surface)]

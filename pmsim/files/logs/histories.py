@@ -1,5 +1,7 @@
 """Turns rows into each asset's history: its spells of observation, and the events within them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -174,13 +176,15 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
     if clock.kind == "dates":
         _remark_on_late_records(inside, spells, origin, remarks)
 
-    origin = _renewed(rows, origin, clock, remarks)
+    entered, origin = origin, _renewed(rows, origin, clock, remarks)
     refuse(
         inside,
         (inside["event"] == "failure") & (inside["time"] == origin[inside["asset"]]),
         "a failure at age 0 has no likelihood. Skip it, or give its time.",
     )
-    return _as_log(rows, inside, spells, origin, clock, remarks), int(cut.sum())
+    read = _as_log(rows, inside, spells, origin, clock, remarks)
+    age_known = (origin > entered)[np.unique(spells["asset"])]
+    return replace(read, age_known=age_known), int(cut.sum())
 
 
 def _as_log(
