@@ -10,19 +10,19 @@ from pmsim.version import __version__
 
 if TYPE_CHECKING:
     from analytic.model import InputError
-    from pmsim.comparison import Comparison, compare
+    from pmsim.analyses.compare import Comparison, compare
+    from pmsim.analyses.estimates import Simulation
+    from pmsim.analyses.optimize import Optimization, optimize
+    from pmsim.analyses.simulate import simulate
+    from pmsim.analyses.stress import Stress, stress
+    from pmsim.analyses.sweep import SweepFrame, sweep
+    from pmsim.analyses.validate import Validation, validate
     from pmsim.engines.plan import CannotSimulate
     from pmsim.errors import RunError
-    from pmsim.estimates import Simulation
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
+    from pmsim.files.tables import changed
     from pmsim.fitting.fit import Fit, fit
-    from pmsim.optimization import Optimization, optimize
-    from pmsim.simulation import simulate
-    from pmsim.stressing import Stress, stress
-    from pmsim.sweeping import SweepFrame, sweep
-    from pmsim.tables import changed
-    from pmsim.validation import Validation, validate
 
 __all__ = [
     "CannotSimulate",
@@ -52,19 +52,19 @@ __all__ = [
 # Names are imported on first use, so that a command or a worker does not wait for pandas.
 _HOMES = {
     "analytic.model": ("InputError",),
-    "pmsim.comparison": ("Comparison", "compare"),
+    "pmsim.analyses.compare": ("Comparison", "compare"),
     "pmsim.engines.plan": ("CannotSimulate",),
-    "pmsim.estimates": ("Simulation",),
+    "pmsim.analyses.estimates": ("Simulation",),
     "pmsim.files.layout": ("LogFormat",),
     "pmsim.files.scenarios": ("load", "save"),
     "pmsim.fitting.fit": ("Fit", "fit"),
-    "pmsim.optimization": ("Optimization", "optimize"),
+    "pmsim.analyses.optimize": ("Optimization", "optimize"),
     "pmsim.errors": ("RunError",),
-    "pmsim.simulation": ("simulate",),
-    "pmsim.stressing": ("Stress", "stress"),
-    "pmsim.sweeping": ("SweepFrame", "sweep"),
-    "pmsim.tables": ("changed",),
-    "pmsim.validation": ("Validation", "validate"),
+    "pmsim.analyses.simulate": ("simulate",),
+    "pmsim.analyses.stress": ("Stress", "stress"),
+    "pmsim.analyses.sweep": ("SweepFrame", "sweep"),
+    "pmsim.files.tables": ("changed",),
+    "pmsim.analyses.validate": ("Validation", "validate"),
 }
 
 if not TYPE_CHECKING:

@@ -12,10 +12,10 @@ from common import SEED, Study
 from scipy import stats
 
 from pmsim.engines.samples import ENDED, FAILED, REPLACED, STARTED
+from pmsim.files.logs.log import Log
 from pmsim.fitting import checks
 from pmsim.fitting.likelihood import Model
 from pmsim.fitting.lives import Lives
-from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 
 study = Study(__file__, __doc__)

@@ -14,7 +14,7 @@ import analytic
 import pmsim
 from analytic.model import Scenario
 from pmsim.engines.plan import make_plan
-from pmsim.tables import from_tables
+from pmsim.files.tables import from_tables
 
 Table = dict[str, Any]
 SHAPES = {

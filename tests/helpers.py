@@ -9,7 +9,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from pmsim.cli.commands import app
-from pmsim.tables import from_tables, override
+from pmsim.files.tables import from_tables, override
 
 ROOT = Path(__file__).parent.parent
 #: Random checks allow this many standard errors. The suite makes about 1,000 of them, so a right

@@ -9,7 +9,7 @@ from helpers import ROOT, cli_json, within
 from pytest import approx
 
 import pmsim
-from pmsim.tables import to_tables
+from pmsim.files.tables import to_tables
 
 FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("format-*"))
 pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

@@ -7,9 +7,9 @@ from scipy import stats
 import analytic
 import pmsim
 from analytic.model import Weibull
-from pmsim.battery import matched
-from pmsim.result import Run, following
-from pmsim.search import Search
+from pmsim.analyses.result import Run, following
+from pmsim.search.policies import Search
+from pmsim.subjects.battery import matched
 
 FRAIL = {"departures.frailty": 0.2}
 

@@ -1,6 +1,6 @@
 """PM effects: their parameters, and the state of a unit that they act on.
 
-What an effect does is written twice, independently: as a rule in `pmsim.engines.rules`, and as
+What an effect does is written twice, independently: as a rule in `pmsim.kernel.rules`, and as
 a closed form in `analytic.forms.effects`.
 """
 

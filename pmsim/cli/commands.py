@@ -12,10 +12,10 @@ from typer import Argument, Option
 import pmsim
 from analytic.model import InputError
 from analytic.model.checks import choice
+from pmsim.analyses.result import TOLERANCE
 from pmsim.cli import options as o
 from pmsim.cli.job import exits, perform
 from pmsim.files.scenarios import examples, read_tables
-from pmsim.result import TOLERANCE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Given = dict[str, Any]

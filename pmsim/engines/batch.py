@@ -11,11 +11,11 @@ import numpy as np
 
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
-from pmsim.engines import rules
 from pmsim.engines import samples as row
 from pmsim.engines.draws import CommonDraws, Draws, exponential, uniform
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
+from pmsim.kernel import rules
 
 ALL = slice(None)
 # Once glibc has freed a block this large, it keeps that much memory for reuse. Otherwise each

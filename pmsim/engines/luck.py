@@ -6,8 +6,8 @@ from itertools import chain, repeat
 
 from analytic.model import Scenario
 from analytic.model.checks import Values
-from pmsim.engines import rules
 from pmsim.engines.samples import generator
+from pmsim.kernel import rules
 
 
 def _stream(sampler: Callable[[int], Values]) -> Iterator[float]:

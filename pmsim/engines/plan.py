@@ -15,7 +15,7 @@ import numpy as np
 from analytic.model import Age, Block, Canfield, InputError, Kijima1, Kijima2, Scenario, State
 from analytic.model.checks import MAX_FAILURES, MAX_PERIODS, NEVER, amount
 from analytic.model.terms import HORIZON_EDGE, INFINITE_MEAN
-from pmsim.engines import rules
+from pmsim.kernel import rules
 
 #: A discounted history ends once δ · t reaches this.
 FADED = 30.0

@@ -15,12 +15,12 @@ import simpy
 
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES
-from pmsim.engines import rules
 from pmsim.engines import samples as row
 from pmsim.engines.depot import PLANNED, URGENT, Depot
 from pmsim.engines.luck import Luck
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import worth
+from pmsim.kernel import rules
 
 Process = Generator[simpy.Event, Any, Any]
 NEW = State()

@@ -13,8 +13,8 @@ import tomli_w
 from analytic.model import InputError, Scenario
 from analytic.model.checks import unknown
 from pmsim.files.output import write_text
+from pmsim.files.tables import from_tables, override, to_tables
 from pmsim.files.text import decode, read_bytes
-from pmsim.tables import from_tables, override, to_tables
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MAX_BYTES = 16 * 2**20

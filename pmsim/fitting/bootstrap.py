@@ -9,13 +9,13 @@ import numpy as np
 
 from analytic.model import InputError, State
 from analytic.model.checks import Values
-from pmsim.engines import rules
 from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
+from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Model, Point
 from pmsim.fitting.lives import Limits, is_resampled, redrawn_lives
-from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import shortage
+from pmsim.kernel import rules
 
 #: With fewer failures than this, resampling the units says little about the uncertainty.
 FEWEST_RESAMPLED = 10

@@ -9,9 +9,9 @@ import numpy as np
 from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER, Values
+from pmsim.analyses.regret import has_closed_form
+from pmsim.analyses.result import Run
 from pmsim.engines.plan import make_plan
-from pmsim.regret import has_closed_form
-from pmsim.result import Run
 from pmsim.running.blocks import pick_engine
 from pmsim.running.paired import Paired
 

@@ -16,18 +16,18 @@ import analytic
 from analytic.display import position, time_text
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
+from pmsim.analyses.estimates import estimate
+from pmsim.analyses.regret import has_closed_form
+from pmsim.analyses.result import Run, policy_of
 from pmsim.engines.plan import make_plan
 from pmsim.engines.samples import generator
-from pmsim.estimates import estimate
+from pmsim.files.logs.log import Log
 from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
-from pmsim.fitting.log import Log
 from pmsim.fitting.ranking import model_of, point_of
 from pmsim.fitting.world import fitted_scenario
-from pmsim.regret import has_closed_form
-from pmsim.result import Run, policy_of
 from pmsim.running.workers import Workers
-from pmsim.search import Search
+from pmsim.search.policies import Search
 
 #: Models whose AIC is further than this above the best are not drawn.
 PLAUSIBLE = 4.0

@@ -13,20 +13,20 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
+from pmsim.analyses.regret import has_closed_form
+from pmsim.analyses.result import Result, Run, policy_of, started
 from pmsim.engines.samples import MAINTAINED
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
+from pmsim.files.logs.log import Log
 from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
 from pmsim.fitting.inputs import cost_tables, recorded, warranty_of, with_time_unit
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
-from pmsim.fitting.log import Log
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
-from pmsim.regret import has_closed_form
-from pmsim.result import Result, Run, policy_of, started
 from pmsim.running.workers import Execution
 
 

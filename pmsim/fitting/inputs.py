@@ -11,11 +11,11 @@ import pandas as pd
 from analytic.model import InputError, Warranty
 from analytic.model.scenario import days_in
 from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.logs.log import Log
 from pmsim.files.scenarios import read_tables
+from pmsim.files.tables import override, to_tables
 from pmsim.fitting.likelihood import Model
-from pmsim.fitting.log import Log
 from pmsim.fitting.world import fitted_scenario
-from pmsim.tables import override, to_tables
 
 
 def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:

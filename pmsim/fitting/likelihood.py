@@ -18,9 +18,9 @@ import numpy as np
 from analytic.model import Canfield, Effect, ImprovementFactor, Kijima1, Kijima2, Lifetime, State
 from analytic.model.checks import Values
 from analytic.model.lifetimes import FAMILIES
-from pmsim.engines import rules
 from pmsim.engines.samples import FAILED, MAINTAINED, STARTED
-from pmsim.fitting.log import Log
+from pmsim.files.logs.log import Log
+from pmsim.kernel import rules
 
 PM_EFFECTS: dict[str, Any] = {
     "none": None,

@@ -11,7 +11,7 @@ import numpy as np
 from analytic.model import Lifetime
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, FAILED, STARTED
-from pmsim.fitting.log import Log
+from pmsim.files.logs.log import Log
 
 #: The most rows that one row is split into, however many units it stands for.
 PARTS = 32

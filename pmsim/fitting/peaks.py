@@ -20,8 +20,8 @@ from analytic.model import Weibull
 from analytic.model.checks import Values
 from analytic.model.lifetimes import FAMILIES
 from analytic.optima.search import polish
+from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Likelihood, Model, Point
-from pmsim.fitting.log import Log
 
 FINE = np.r_[
     0, np.geomspace(1e-4, 0.07, 10), np.arange(2, 19) / 20, 1 - np.geomspace(0.05, 1e-3, 5), 1

@@ -11,8 +11,8 @@ from analytic.model import InputError
 from analytic.model.checks import choice, number
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
+from pmsim.files.logs.log import FEWEST, Log
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model, Point
-from pmsim.fitting.log import FEWEST, Log
 from pmsim.fitting.peaks import Surface, shape_bounds
 from pmsim.running.workers import Workers
 

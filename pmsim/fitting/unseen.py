@@ -14,7 +14,7 @@ import pandas as pd
 from analytic.model import InputError
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
-from pmsim.fitting.log import Log
+from pmsim.files.logs.log import Log
 
 #: More inferred PMs than this, for each row of the log, are a guess and not a schedule.
 MOST_INFERRED = 200

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from analytic.display import describe, rate_text
+from pmsim.files.logs.log import Log
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fit import Fit
-from pmsim.fitting.log import Log
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
 SHOWN = 8

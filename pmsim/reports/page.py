@@ -13,8 +13,8 @@ import tomli_w
 
 from analytic.model import Scenario
 from analytic.model.departures import DURATIONS
+from pmsim.analyses.result import Result
 from pmsim.reports.summary import summarise
-from pmsim.result import Result
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("pmsim.reports", "."),

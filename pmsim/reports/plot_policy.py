@@ -23,9 +23,9 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import Values
 from analytic.model.terms import COMPONENTS
-from pmsim.estimates import Simulation, estimate
-from pmsim.process import policy_start, sample_log
-from pmsim.result import ALPHA, Run
+from pmsim.analyses.estimates import Simulation, estimate
+from pmsim.analyses.process import policy_start, sample_log
+from pmsim.analyses.result import ALPHA, Run
 
 
 def _quick(run: Run) -> Run:

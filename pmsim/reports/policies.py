@@ -9,11 +9,11 @@ from analytic.display import describe, rate_text, rate_unit, time_text
 from analytic.model import Scenario
 from analytic.model.scenario import year_in
 from analytic.model.terms import COMPONENTS
-from pmsim.estimates import Simulation
-from pmsim.optimization import Optimization
+from pmsim.analyses.estimates import Simulation
+from pmsim.analyses.optimize import Optimization
+from pmsim.analyses.result import following
+from pmsim.analyses.validate import Validation
 from pmsim.reports.summary import Summary, Table, amount, between, brief, percent, words
-from pmsim.result import following
-from pmsim.validation import Validation
 
 ENGINES = {"simpy": "SimPy", "batch": "the batch engine"}
 SAMPLES = {"cycle": "cycles", "history": "histories", "window": "windows"}

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from analytic.display import figure
-from pmsim.result import Result
+from pmsim.analyses.result import Result
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections import Counter
 from typing import Any
 
 from analytic.display import describe, rate_text
-from pmsim.comparison import Comparison
+from pmsim.analyses.compare import Comparison
+from pmsim.analyses.result import following
+from pmsim.analyses.stress import MATTERS, Stress
+from pmsim.analyses.sweep import Sweep
 from pmsim.reports.summary import Summary, Table, amount, brief, percent, setting, words
-from pmsim.result import following
-from pmsim.stressing import MATTERS, Stress
-from pmsim.sweeping import Sweep
 
 SHOWN = 200
 

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pmsim.analyses.result import Result
 from pmsim.reports.summary import summarise
-from pmsim.result import Result
 
 STYLES = {"agrees": "bold green", "disagrees": "bold red", "inconclusive": "bold yellow"}
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

@@ -11,9 +11,9 @@ from pmsim.engines.plan import Plan
 from pmsim.engines.samples import COSTS, LENGTH
 from pmsim.running import blocks
 from pmsim.running.blocks import Engine
-from pmsim.running.moments import Estimate, Moments
 from pmsim.running.runner import REPLICATIONS, samples_in
 from pmsim.running.workers import Workers
+from pmsim.stats.moments import Estimate, Moments
 
 
 def _block(plans: Sequence[Plan], engine: Engine, size: int, seed: int, key: Any) -> list[Any]:

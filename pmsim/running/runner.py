@@ -19,8 +19,8 @@ from pmsim.engines.plan import Plan
 from pmsim.engines.samples import COSTS, LENGTH
 from pmsim.running import blocks
 from pmsim.running.blocks import MAX_EVENTS, PACES, Engine
-from pmsim.running.moments import Estimate, Histogram, Moments
 from pmsim.running.workers import Task, Workers
+from pmsim.stats.moments import Estimate, Histogram, Moments
 
 MAX_LOGGED = 5e6
 #: The fewest replications of a fleet.

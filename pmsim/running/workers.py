@@ -14,8 +14,8 @@ from typing import Any, TypedDict
 from analytic.model import InputError
 from analytic.model.checks import number
 from pmsim.errors import RunError
-from pmsim.files.resume import Folder
 from pmsim.running.blocks import pick_seed
+from pmsim.running.resume import Folder
 
 #: Work that is expected to take less than this many seconds starts no workers.
 WORTHWHILE = 1.5

@@ -17,7 +17,7 @@ from pytest import approx
 import pmsim
 from analytic.model import HazardFunction
 from pmsim.running import runner, workers
-from pmsim.running.moments import Histogram, Moments
+from pmsim.stats.moments import Histogram, Moments
 
 
 @pytest.fixture
@@ -135,7 +135,7 @@ def test_a_stopped_command_resumes_to_the_same_bits(tmp_path, stop, status):
 def test_every_command_reads_its_saved_work_back(tmp_path, command, monkeypatch):
     plain = cli_json(*command, "--seed", 1)
     assert cli_json(*command, "--seed", 1, "--resume", tmp_path) == plain
-    monkeypatch.setattr("pmsim.files.resume.Folder.write", None)
+    monkeypatch.setattr("pmsim.running.resume.Folder.write", None)
     assert cli_json(*command, "--resume", tmp_path) == plain
 
 
@@ -220,7 +220,7 @@ def test_a_file_that_is_json_but_no_result_is_named(tmp_path, command, content):
 
 def test_figures_from_two_versions_are_not_mixed_without_a_word(tmp_path, monkeypatch):
     def notes(version):
-        monkeypatch.setattr("pmsim.files.resume.__version__", version)
+        monkeypatch.setattr("pmsim.running.resume.__version__", version)
         return " ".join(pmsim.simulate(make(), seed=1, cycles=70_000, resume=tmp_path).notes)
 
     assert notes("8.0") == notes("8.0") == ""

@@ -19,10 +19,10 @@ from pmsim.files.logs.clock import read_times
 from pmsim.files.logs.headings import for_log
 from pmsim.files.logs.histories import histories_of
 from pmsim.files.logs.lives import lives_of
+from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import assets_named
 from pmsim.files.logs.register import read_register
 from pmsim.files.logs.rows import rows_of
-from pmsim.fitting.log import Log
 
 __all__ = ["read_log"]
 

@@ -9,10 +9,10 @@ from analytic.model import InputError
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, STARTED
 from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import assets_named, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 from pmsim.files.logs.spells import check_within, spells_of
-from pmsim.fitting.log import Log
 
 HAPPENINGS = ("failure", "pm", "replacement")
 

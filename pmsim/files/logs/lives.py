@@ -5,9 +5,9 @@ import pandas as pd
 
 from pmsim.engines.samples import ENDED, FAILED, STARTED
 from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import refuse, rows_named
 from pmsim.files.logs.rows import Rows
-from pmsim.fitting.log import Log
 
 
 def _check_events(rows: Rows, remarks: list[str]) -> None:

@@ -20,8 +20,8 @@ from analytic.model.checks import MAX_FAILURES, NEVER, OPTIMAL, amount
 from analytic.optima.horizon import fitting
 from analytic.optima.optimize import Unbounded
 from analytic.optima.search import Candidate, descend
+from pmsim.analyses.result import Run
 from pmsim.engines.plan import make_plan
-from pmsim.result import Run
 from pmsim.running import blocks
 from pmsim.running.paired import Paired, compared, samples_for
 from pmsim.running.workers import Workers

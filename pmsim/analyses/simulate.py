@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Unpack
 
 from analytic.model import InputError, Scenario
+from pmsim.analyses.estimates import Simulation, estimate
+from pmsim.analyses.result import TOLERANCE, Run, started
 from pmsim.engines.plan import make_plan
-from pmsim.estimates import Simulation, estimate
-from pmsim.result import TOLERANCE, Run, started
 from pmsim.running.blocks import Engine, cycles_in, events_in
 from pmsim.running.workers import Execution
-from pmsim.search import decided
+from pmsim.search.policies import decided
 
 
 def logged_cycles(scenario: Scenario, events: float, most: int) -> int:

@@ -8,15 +8,15 @@ import numpy as np
 
 from analytic.model import Scenario
 from analytic.model.terms import COMPONENTS
+from pmsim.analyses.result import ALPHA, Result, Run, policy_of
 from pmsim.engines import samples as row
 from pmsim.engines.plan import intensity_may_vanish, make_plan
 from pmsim.engines.samples import LENGTH
-from pmsim.result import ALPHA, Result, Run, policy_of
 from pmsim.running import runner
 from pmsim.running.blocks import PACES, Engine, pick_engine
-from pmsim.running.moments import Estimate
 from pmsim.running.runner import Tally
 from pmsim.running.workers import Workers
+from pmsim.stats.moments import Estimate
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 

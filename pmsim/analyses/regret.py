@@ -11,14 +11,14 @@ import analytic
 from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER
+from pmsim.analyses.estimates import estimate
+from pmsim.analyses.result import Run, policy_of, strict
 from pmsim.engines.plan import make_plan
-from pmsim.estimates import estimate
-from pmsim.result import Run, policy_of, strict
 from pmsim.running.blocks import pick_engine
-from pmsim.running.moments import Estimate
 from pmsim.running.paired import compared
 from pmsim.running.workers import Workers
-from pmsim.search import Search
+from pmsim.search.policies import Search
+from pmsim.stats.moments import Estimate
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4

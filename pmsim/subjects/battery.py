@@ -14,7 +14,7 @@ from analytic.model.checks import choice
 from analytic.model.departures import DURATIONS
 from analytic.model.lifetimes import FAMILIES, ShapeScale
 from pmsim.engines.plan import make_plan
-from pmsim.tables import to_tables
+from pmsim.files.tables import to_tables
 
 SHAPES = {
     "weibull": (0.2, 200),

@@ -5,15 +5,15 @@ from typing import Any, Unpack
 
 from analytic import Optimum
 from analytic.model import Scenario
+from pmsim.analyses.estimates import Simulation, estimate
+from pmsim.analyses.neighbours import neighbours
+from pmsim.analyses.regret import excess, has_closed_form
+from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started
 from pmsim.engines.plan import CannotSimulate
-from pmsim.estimates import Simulation, estimate
-from pmsim.neighbours import neighbours
-from pmsim.regret import excess, has_closed_form
-from pmsim.result import TOLERANCE, Result, Run, policy_of, started
 from pmsim.running.blocks import Engine
-from pmsim.running.moments import Estimate
 from pmsim.running.workers import Execution
-from pmsim.search import Search, decided, why_no_theory
+from pmsim.search.policies import Search, decided, why_no_theory
+from pmsim.stats.moments import Estimate
 
 LADDER = (0.7, 0.8, 0.87, 0.93, 0.97, 1.03, 1.07, 1.15, 1.25, 1.4)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER
+from pmsim.analyses.result import ALPHA, Run, policy_of
 from pmsim.engines.plan import make_plan
-from pmsim.result import ALPHA, Run, policy_of
 from pmsim.running.blocks import pick_engine
 from pmsim.running.paired import compared
 from pmsim.running.workers import Workers

@@ -11,9 +11,9 @@ from analytic.model import Scenario
 from analytic.model.checks import number
 from analytic.model.scenario import as_scenario
 from analytic.model.terms import COMPONENTS
+from pmsim.files.tables import to_tables
 from pmsim.running.blocks import pick_engine
 from pmsim.running.workers import Execution, Workers, workers_for
-from pmsim.tables import to_tables
 from pmsim.version import __version__
 
 FORMAT = 1

@@ -10,8 +10,8 @@ import numpy as np
 import analytic
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER
-from pmsim.regret import excess, has_closed_form, rough
-from pmsim.result import Run, following, policy_of, strict
+from pmsim.analyses.regret import excess, has_closed_form, rough
+from pmsim.analyses.result import Run, following, policy_of, strict
 
 #: What `most_robust` gives.
 ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)

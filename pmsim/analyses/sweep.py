@@ -9,13 +9,13 @@ from typing import Any, Unpack
 import pandas as pd
 
 from analytic.model import InputError, Scenario
+from pmsim.analyses.estimates import unpaid_costs
+from pmsim.analyses.result import ALPHA, TOLERANCE, Result, Run, started, strict
+from pmsim.analyses.validate import Claim, judge
 from pmsim.engines.samples import generator
-from pmsim.estimates import unpaid_costs
-from pmsim.result import ALPHA, TOLERANCE, Result, Run, started, strict
+from pmsim.files.tables import changed, listed
 from pmsim.running.blocks import Engine
 from pmsim.running.workers import Execution, Workers
-from pmsim.tables import changed, listed
-from pmsim.validation import Claim, judge
 
 MAX_POINTS = 100_000
 #: The keys of a point's row that are None if the point failed, and the shape of the whole row.

@@ -8,17 +8,17 @@ from analytic import Optimum
 from analytic.model import InputError, Scenario
 from analytic.model.checks import choice, number
 from analytic.model.terms import COMPONENTS
+from pmsim.analyses.estimates import Simulation, estimate, shortfall
+from pmsim.analyses.neighbours import neighbours as check_neighbours
+from pmsim.analyses.optimize import theory_of
+from pmsim.analyses.process import check_process
+from pmsim.analyses.result import ALPHA, TOLERANCE, Result, Run, policy_of, started
 from pmsim.engines.plan import CannotSimulate
 from pmsim.engines.samples import COSTS, LENGTH
-from pmsim.estimates import Simulation, estimate, shortfall
-from pmsim.neighbours import neighbours as check_neighbours
-from pmsim.optimization import theory_of
-from pmsim.process import check_process
-from pmsim.result import ALPHA, TOLERANCE, Result, Run, policy_of, started
 from pmsim.running.blocks import Engine
 from pmsim.running.runner import Tally
 from pmsim.running.workers import Execution, Workers
-from pmsim.search import decided, why_no_theory
+from pmsim.search.policies import decided, why_no_theory
 
 Verdict = Literal["agrees", "disagrees", "inconclusive"]
 #: A cost rate, or its parts by component.

@@ -9,16 +9,16 @@ from typing import Any, Unpack
 from analytic import Optimum
 from analytic.model import InputError, Scenario
 from analytic.model.departures import DURATIONS
-from pmsim.battery import Case, battery, changes_for
-from pmsim.estimates import unpaid_costs
-from pmsim.optimization import theory_of
-from pmsim.regret import UNKNOWN, has_closed_form, regret_of
-from pmsim.result import TOLERANCE, Result, Run, policy_of, started, strict
-from pmsim.robust import ROBUST, World, most_robust
+from pmsim.analyses.estimates import unpaid_costs
+from pmsim.analyses.optimize import theory_of
+from pmsim.analyses.regret import UNKNOWN, has_closed_form, regret_of
+from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started, strict
+from pmsim.analyses.robust import ROBUST, World, most_robust
+from pmsim.files.tables import changed, listed
 from pmsim.running.blocks import Engine, pick_engine
 from pmsim.running.workers import Execution
-from pmsim.search import decided, opened
-from pmsim.tables import changed, listed
+from pmsim.search.policies import decided, opened
+from pmsim.subjects.battery import Case, battery, changes_for
 
 #: The regret from which an assumption is said to matter.
 MATTERS = 0.05

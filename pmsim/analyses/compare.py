@@ -18,14 +18,14 @@ from analytic.model import (
     Sequential,
 )
 from analytic.model.checks import NEVER, OPTIMAL
+from pmsim.analyses.estimates import estimate
+from pmsim.analyses.regret import has_closed_form
+from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started, strict
 from pmsim.engines.plan import CannotSimulate, Plan, make_plan
-from pmsim.estimates import estimate
-from pmsim.regret import has_closed_form
-from pmsim.result import TOLERANCE, Result, Run, policy_of, started, strict
 from pmsim.running.blocks import Engine, pick_engine
 from pmsim.running.paired import compared
 from pmsim.running.workers import Execution
-from pmsim.search import Search, decided
+from pmsim.search.policies import Search, decided
 
 BASELINE = "run to failure"
 

@@ -15,11 +15,11 @@ from analytic.forms.schedule import failures_by
 from analytic.model import Objective, Scenario
 from analytic.model.checks import Values
 from analytic.model.policies import Scheduled
+from pmsim.analyses.estimates import estimate
+from pmsim.analyses.result import ALPHA, Run
+from pmsim.analyses.simulate import logged_cycles
 from pmsim.engines.samples import generator
-from pmsim.estimates import estimate
-from pmsim.result import ALPHA, Run
 from pmsim.running.blocks import Engine
-from pmsim.simulation import logged_cycles
 
 
 def sample_log(scenario: Scenario, run: Run, stream: int, engine: Engine = "batch") -> Any:

@@ -1,0 +1,1 @@
+"""Moments, histograms, intervals and verdicts. Nothing here knows of maintenance."""
