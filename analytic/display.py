@@ -52,10 +52,15 @@ def time_unit(scenario: Scenario) -> str:
 
 
 def rate_unit(scenario: Scenario) -> str:
-    return f"{scenario.currency} per {time_unit(scenario)}".strip()
+    """The unit of a cost under the scenario's objective, such as "EUR per year"."""
+    each = "cycle" if scenario.objective.criterion == "total" else time_unit(scenario)
+    return f"{scenario.currency} per {each}".strip()
 
 
 def rate_text(scenario: Scenario, rate: float) -> str:
+    """The objective's figure, with its unit."""
+    if scenario.objective.maximised:
+        return f"an availability of {figure(rate, 6)}"
     return f"{figure(rate, 5)} {rate_unit(scenario)}"
 
 
@@ -128,7 +133,11 @@ def time_label(scenario: Scenario, what: str) -> str:
 
 
 def rate_label(scenario: Scenario) -> str:
-    return f"Cost rate ({rate_unit(scenario)})"
+    """The name of the objective's figure, for an axis."""
+    if scenario.objective.maximised:
+        return "Availability"
+    name = "Expected cost" if scenario.objective.criterion == "total" else "Cost rate"
+    return f"{name} ({rate_unit(scenario)})"
 
 
 def position(scenario: Scenario) -> float | None:

@@ -1,6 +1,7 @@
 """Optimal preventive maintenance in closed form, checked by independent simulation.
 
-Scenarios are built from the dataclasses in `analytic.model`, or read with `load`.
+Scenarios are built from the dataclasses in `analytic.model`, or read with `load`. A model of your
+own is a generator function under `@model`.
 """
 
 from importlib import import_module
@@ -16,13 +17,15 @@ if TYPE_CHECKING:
     from pmsim.analyses.simulate import simulate
     from pmsim.analyses.stress import Stress, stress
     from pmsim.analyses.sweep import SweepFrame, sweep
+    from pmsim.analyses.trace import Trace, trace
     from pmsim.analyses.validate import Validation, validate
-    from pmsim.engines.plan import CannotSimulate
-    from pmsim.errors import RunError
+    from pmsim.errors import CannotSimulate, RunError
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
-    from pmsim.files.tables import changed
     from pmsim.fitting.fit import Fit, fit
+    from pmsim.kernel.model import Model, decision, model
+    from pmsim.kernel.run import Run
+    from pmsim.subjects import changed
 
 __all__ = [
     "CannotSimulate",
@@ -30,22 +33,28 @@ __all__ = [
     "Fit",
     "InputError",
     "LogFormat",
+    "Model",
     "Optimization",
+    "Run",
     "RunError",
     "Simulation",
     "Stress",
     "SweepFrame",
+    "Trace",
     "Validation",
     "__version__",
     "changed",
     "compare",
+    "decision",
     "fit",
     "load",
+    "model",
     "optimize",
     "save",
     "simulate",
     "stress",
     "sweep",
+    "trace",
     "validate",
 ]
 
@@ -53,18 +62,20 @@ __all__ = [
 _HOMES = {
     "analytic.model": ("InputError",),
     "pmsim.analyses.compare": ("Comparison", "compare"),
-    "pmsim.engines.plan": ("CannotSimulate",),
     "pmsim.analyses.estimates": ("Simulation",),
-    "pmsim.files.layout": ("LogFormat",),
-    "pmsim.files.scenarios": ("load", "save"),
-    "pmsim.fitting.fit": ("Fit", "fit"),
     "pmsim.analyses.optimize": ("Optimization", "optimize"),
-    "pmsim.errors": ("RunError",),
     "pmsim.analyses.simulate": ("simulate",),
     "pmsim.analyses.stress": ("Stress", "stress"),
     "pmsim.analyses.sweep": ("SweepFrame", "sweep"),
-    "pmsim.files.tables": ("changed",),
+    "pmsim.analyses.trace": ("Trace", "trace"),
     "pmsim.analyses.validate": ("Validation", "validate"),
+    "pmsim.errors": ("CannotSimulate", "RunError"),
+    "pmsim.files.layout": ("LogFormat",),
+    "pmsim.files.scenarios": ("load", "save"),
+    "pmsim.fitting.fit": ("Fit", "fit"),
+    "pmsim.kernel.model": ("Model", "decision", "model"),
+    "pmsim.kernel.run": ("Run",),
+    "pmsim.subjects": ("changed",),
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,21 @@
-"""The errors of a run that fails through no fault of its input."""
+"""The errors that are pmsim's own. Bad input in general is an `InputError`."""
 
 from analytic.model import InputError
+
+
+class CannotSimulate(InputError):
+    """The scenario is a limit that no finite run can estimate. The message says why.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> kept = pmsim.load("pump", {"policy.period": 1, "policy.replace_after": "never"})
+    >>> try:
+    ...     pmsim.simulate(kept)
+    ... except pmsim.CannotSimulate as reason:
+    ...     print(str(reason).partition(":")[0])
+    A unit that is never replaced can't be simulated here
+    """
 
 
 class RunError(RuntimeError):

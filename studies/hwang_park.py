@@ -1,5 +1,7 @@
 """Hwang and Park's Tables 2, 3 and 4, and their two searches."""
 
+from typing import Any
+
 from audit import Audit
 from common import SEED
 from printed import HWANG_PARK_2, HWANG_PARK_3, HWANG_PARK_4
@@ -11,7 +13,7 @@ from analytic.model import Scenario
 audit = Audit(__file__, __doc__)
 
 
-def model(c_r: float, c_f: float, a: float, b: float) -> Scenario:
+def model(c_r: float, c_f: float, a: float, b: float) -> Any:
     pm = {"full": c_r, "a": a, "b": b}
     return pmsim.load("hwang-park", {"costs": {"replacement": c_r, "repair": c_f, "pm": pm}})
 

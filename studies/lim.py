@@ -13,7 +13,7 @@ from analytic.model import Scenario
 audit = Audit(__file__, __doc__)
 
 
-def model(p: str, replacement: str, **decisions: Any) -> Scenario:
+def model(p: str, replacement: str, **decisions: Any) -> Any:
     changes = {"pm.p": float(p), "costs.replacement": float(replacement)}
     return pmsim.load("lim", changes).decide(**decisions)
 

@@ -86,8 +86,6 @@ def deadly(marker, always):
             os._exit(1)
         return state._replace(age=0.6 * state.age)
 
-    # By value, because a worker can't import this module.
-    rule.__module__ = "__main__"
     return make({"pm": rule})
 
 

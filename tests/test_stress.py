@@ -7,8 +7,9 @@ from scipy import stats
 import analytic
 import pmsim
 from analytic.model import Weibull
-from pmsim.analyses.result import Run, following
+from pmsim.running.request import Request
 from pmsim.search.policies import Search
+from pmsim.subjects import following
 from pmsim.subjects.battery import matched
 
 FRAIL = {"departures.frailty": 0.2}
@@ -53,7 +54,7 @@ def test_the_search_moves_far_from_the_theory_when_it_should():
 def test_the_search_handles_every_kind_of_decision(example):
     # With no help from the theory's start or its policy as a rival.
     scenario = pmsim.load(example)
-    search = Search(scenario, Run("optimize", scenario, 1), 1)
+    search = Search(scenario, Request(command="optimize", scenario=scenario, seed=1), 1)
     if example not in ("sequential", "horizon"):
         search.theory = lambda **_: {}
     assert analytic.cost_rate(search.best()) < 1.005 * analytic.optimize(scenario).cost_rate

@@ -23,6 +23,7 @@ from analytic.model.lifetimes import (
     Weibull,
 )
 from analytic.model.policies import Age, Block, FailureCount, Periodic, Policy, Sequential
+from analytic.model.processes import GammaProcess, WienerProcess
 from analytic.model.scenario import Scenario
 from analytic.model.terms import Costs, Objective, PMCost, Warranty
 
@@ -38,6 +39,7 @@ __all__ = [
     "FailureCount",
     "Fleet",
     "Gamma",
+    "GammaProcess",
     "Gompertz",
     "HazardFunction",
     "Hybrid",
@@ -57,4 +59,5 @@ __all__ = [
     "State",
     "Warranty",
     "Weibull",
+    "WienerProcess",
 ]

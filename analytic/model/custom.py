@@ -225,16 +225,26 @@ def _is_continuous(value: Any) -> bool:
     return hasattr(value, "dist") and hasattr(value.dist, "logpdf")
 
 
+def shape_names(frozen: Any) -> list[str]:
+    """The names of a frozen SciPy distribution's shape parameters."""
+    return [name.strip() for name in (frozen.dist.shapes or "").split(",") if name]
+
+
+def frozen_parameters(frozen: Any) -> dict[str, Any]:
+    """What a frozen SciPy distribution was given, by name."""
+    names = [*shape_names(frozen), "loc", "scale"]
+    return dict(zip(names, frozen.args, strict=False)) | dict(frozen.kwds)
+
+
 def _from_scipy(key: str, value: Any) -> Lifetime:
     start = value.support()[0]
     if np.ndim(start) or np.isnan(start):
         raise InputError(f"{key} must be one distribution, with valid parameters.")
     name = value.dist.name if hasattr(value, "dist") else None
     if start == 0 and name in SCIPY_NAMES:
-        shapes = [value.dist.shapes] if value.dist.shapes else []
-        given = {"scale": 1.0, **dict(zip([*shapes, "loc", "scale"], value.args, strict=False))}
-        given |= value.kwds
-        return FAMILIES[SCIPY_NAMES[name]](*(given[name] for name in [*shapes, "scale"]))
+        given = frozen_parameters(value)
+        shapes = [given[shape] for shape in shape_names(value)]
+        return FAMILIES[SCIPY_NAMES[name]](*[*shapes, given.get("scale", 1.0)])
     life = Distribution(value)
     if start < 0 and life.negative_share > MOST_NEGATIVE:
         raise InputError(

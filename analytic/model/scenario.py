@@ -14,19 +14,6 @@ from analytic.model.lifetimes import Lifetime
 from analytic.model.policies import Age, Policy, Scheduled
 from analytic.model.terms import Costs, Objective, Warranty
 
-DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
-
-
-def days_in(time_unit: str) -> float | None:
-    """The length of a unit of time, if its label is one that we know."""
-    return DAYS.get(time_unit.strip().lower().removesuffix("s") + "s")
-
-
-def year_in(time_unit: str) -> float | None:
-    """A year in this unit of time, if its label is one that we know."""
-    days = days_in(time_unit)
-    return DAYS["years"] / days if days else None
-
 
 @dataclass(frozen=True)
 class Scenario:
@@ -55,6 +42,11 @@ class Scenario:
         self._check_types()
         self._check_policy()
         self._check_departures()
+        if self.objective.criterion == "total" or self.objective.counts_downtime:
+            raise InputError(
+                'objective: the criteria "total" and "availability", and min_availability, are for '
+                "written models."
+            )
         if self.objective.per_cycle and (
             not isinstance(self.policy, Age) or self.warranty or self.fleet
         ):
@@ -161,10 +153,7 @@ class Scenario:
     @property
     def years(self) -> Values:
         """The times that cut the horizon into years, or into tenths if those are too many."""
-        horizon = self.objective.horizon or 0.0
-        year = year_in(self.time_unit) or 1.0
-        step = year if horizon <= 200 * year else horizon / 10
-        return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
+        return self.objective.years(self.time_unit)
 
     def decide(self, **decisions: Any) -> "Scenario":
         """A copy with these decisions: any of period, periods, replace_after, failures, theta."""

@@ -1,10 +1,14 @@
 """The money side of a scenario: costs, the warranty, and what is to be minimised."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from analytic.model.checks import SMALLEST, InputError, choice, settle
+import numpy as np
+
+from analytic.model.checks import SMALLEST, InputError, Values, choice, settle
+from analytic.model.units import year_in
 
 #: The parts that a cost is split into. The theory has no downtime, so there that part is 0.
 COMPONENTS = ("repair", "failure", "pm", "replacement", "warranty", "downtime")
@@ -88,28 +92,91 @@ class Warranty:
         return self.pro_rata == "ramp" or (self.pro_rata is None and not self.renews)
 
 
+CRITERIA = ("long-run", "per-cycle", "total", "availability")
+
+
 @dataclass(frozen=True)
 class Objective:
-    """`long-run` is E[cost] / E[length] of a cycle; `per-cycle` is Zou's E[cost / length]."""
+    """What is judged and optimised.
 
-    criterion: Literal["long-run", "per-cycle"] = "long-run"
+    Parameters
+    ----------
+    criterion
+        "long-run" is E[cost] / E[length] of a cycle, and "per-cycle" is Zou's E[cost / length].
+        "total" is E[cost] of one cycle. "availability" is the share of time up, and is maximised.
+    discount_rate
+        Continuous, per unit of time.
+    horizon
+        The time over which costs count, from a new unit.
+    min_availability
+        The least availability that a cost optimum must have.
+
+    Examples
+    --------
+    >>> from analytic.model import Objective
+    >>> Objective("availability").maximised
+    True
+    """
+
+    criterion: Literal["long-run", "per-cycle", "total", "availability"] = "long-run"
     discount_rate: float = 0.0
     horizon: float | None = None
+    min_availability: float | None = None
 
     def __post_init__(self) -> None:
-        choice("objective.criterion", self.criterion, ("long-run", "per-cycle"))
+        choice("objective.criterion", self.criterion, CRITERIA)
         settle(self, "objective.discount_rate")
         if self.horizon is not None:
             settle(self, "objective.horizon", SMALLEST)
+        if self.min_availability is not None:
+            settle(self, "objective.min_availability", 0, 1)
         if self.per_cycle and (self.discount_rate or self.horizon):
             raise InputError(
                 'objective.criterion = "per-cycle" has no meaning with objective.discount_rate '
                 "or objective.horizon."
             )
+        if self.maximised and (self.discount_rate or self.min_availability):
+            raise InputError(
+                'objective.criterion = "availability" has no meaning with objective.discount_rate '
+                "or objective.min_availability."
+            )
 
     @property
     def per_cycle(self) -> bool:
+        """Whether the criterion is Zou's."""
         return self.criterion == "per-cycle"
+
+    @property
+    def maximised(self) -> bool:
+        """Whether the criterion is availability."""
+        return self.criterion == "availability"
+
+    @property
+    def counts_downtime(self) -> bool:
+        """Whether availability is the criterion or a constraint."""
+        return self.maximised or bool(self.min_availability)
+
+    def loss(self, figure: float) -> float:
+        """What is to be made small: the figure itself, or for availability the share lost."""
+        return 1 - figure if self.maximised else figure
+
+    def figure(self, loss: float) -> float:
+        """The reverse of `loss`."""
+        return self.loss(loss)
+
+    def band(self, loss: float, tolerance: float) -> float:
+        """How far a figure with this loss may be off, at a relative tolerance.
+
+        An availability of 99.9% is not to pass for 99.5%. So its band is also held to ten times
+        the tolerance on the share that is lost.
+        """
+        return tolerance * (min(abs(1 - loss), 10 * abs(loss)) if self.maximised else abs(loss))
+
+    def years(self, time_unit: str) -> Values:
+        """The times that cut the horizon into years, or into tenths if those are too many."""
+        horizon, year = self.horizon or 0.0, year_in(time_unit) or 1.0
+        step = year if horizon <= 200 * year else horizon / 10
+        return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
 
 
 INFINITE_MEAN = (

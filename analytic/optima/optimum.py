@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from analytic.model.terms import Objective
 class Optimum(Displayed):
     """A decided policy and what the theory says that it costs."""
 
+    #: Whether the closed form is a user's own formula.
+    claimed: ClassVar[bool] = False
     #: The scenario with every decision made.
     scenario: Scenario
     cost_rate: float

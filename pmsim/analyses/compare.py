@@ -19,19 +19,25 @@ from analytic.model import (
 )
 from analytic.model.checks import NEVER, OPTIMAL
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.regret import has_closed_form
-from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started, strict
-from pmsim.engines.plan import CannotSimulate, Plan, make_plan
-from pmsim.running.blocks import Engine, pick_engine
-from pmsim.running.paired import compared
-from pmsim.running.workers import Execution
-from pmsim.search.policies import Search, decided
+from pmsim.analyses.neighbours import side_by_side
+from pmsim.analyses.result import Result, started
+from pmsim.engines.simulator import Engine
+from pmsim.errors import CannotSimulate
+from pmsim.files.tables import strict
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.running.workers import Execution, Workers
+from pmsim.stats.verdicts import TOLERANCE
+from pmsim.subjects import decided, kind_of, policy_of, simulator_for
+from pmsim.subjects.scenarios import has_closed_form
 
 BASELINE = "run to failure"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
+    """What `compare` gives."""
+
     #: One for each kind of policy, the cheapest first; and the scenario that each one decides.
     rows: list[dict[str, Any]]
     scenarios: list[Scenario]
@@ -80,6 +86,67 @@ def _kinds(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
         yield name, replace(scenario, policy=policy, pm=pm, departures=departures)
 
 
+def _entry(
+    name: str, world: Scenario, request: Request, workers: Workers, stream: int
+) -> tuple[dict[str, Any], Scenario, list[str]]:
+    """One kind of policy at its optimum: its row, its decided scenario, and notes."""
+    chosen, optimum, _ = decided(world, request, workers)
+    notes, simulated = [], None
+    if optimum and optimum.finite:
+        chosen, optimum = optimum.finite.scenario, optimum.finite
+        notes.append(f"{name}: the hazard falls to 0, so its best finite policy stands in.")
+    if optimum and not world.ideal:
+        optimum = None
+        if world.undecided:
+            chosen, _ = kind_of(world).searched(world, chosen, request, stream, workers)
+    try:
+        simulated = estimate(chosen, request, workers, stream=stream)
+    except CannotSimulate as reason:
+        if not optimum:
+            raise
+        notes.append(f"{name}: {reason}")
+    answer = optimum or simulated
+    assert answer
+    row = {
+        "name": name,
+        "policy": policy_of(chosen),
+        "cost_rate": answer.cost_rate,
+        "analytic": optimum and {"cost_rate": optimum.cost_rate},
+        "simulated": simulated and simulated.figures(),
+        **dict.fromkeys(("saving", "excess", "excess_low", "excess_high", "confirmed")),
+    }
+    return row, chosen, notes
+
+
+def _test_gaps(
+    found: list[tuple[dict[str, Any], Scenario]], request: Request, workers: Workers
+) -> None:
+    """Add to each row its gap to the best one, measured on common random numbers."""
+    tested = [(row, chosen) for row, chosen in found if row["simulated"]]
+    simulators = [simulator_for(chosen, request) for _, chosen in tested]
+    paired = side_by_side(simulators, request, (Stream.RIVALS,), workers)
+    for index, (row, _) in enumerate(tested[1:], 1):
+        gap = paired.excess(index, 0)
+        margin = gap.margin(0.05 / (len(tested) - 1))
+        low, high = gap.value - margin, gap.value + margin
+        row |= {
+            "excess": gap.value,
+            "excess_low": low,
+            "excess_high": high,
+            "confirmed": low > 1e-9,
+        }
+
+
+def _notes_on(scenario: Scenario) -> Iterator[str]:
+    if not (scenario.policy.repairs or scenario.costs.repair):
+        yield "Give costs.repair to compare the policies that repair a failed unit."
+    if not scenario.ideal:
+        yield "Each policy was optimised by simulation, under the departures that apply to it."
+    if not scenario.undecided and has_closed_form(scenario):
+        own = rate_text(scenario, priced(scenario))
+        yield f"The policy that was given costs {own}. It is not among the rows."
+
+
 def compare(
     scenario: Scenario,
     *,
@@ -89,84 +156,57 @@ def compare(
     tolerance: float = TOLERANCE,
     **execution: Unpack[Execution],
 ) -> Comparison:
-    """Rank the kinds of policy, and test each one's gap to the best on common random numbers."""
-    with started(Run("compare", scenario, 0, cycles, engine, tolerance), seed, execution) as (
-        run,
-        workers,
-    ):
+    """Rank the built-in kinds of policy, and test each one's gap to the best on shared luck.
+
+    Parameters
+    ----------
+    scenario
+        It gives the lifetime, the costs and the PM effect. A model has no kinds of policy.
+    seed, cycles, engine, tolerance, **execution
+        As for `simulate`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.compare(pmsim.load("age"), tolerance=0.05, seed=1).table["name"].tolist()
+    ['age', 'block', 'run to failure']
+    """
+    if callable(scenario):
+        raise InputError(
+            "compare ranks the built-in kinds of policy, so it needs a scenario. In a model, make "
+            'the kind a decision, such as pmsim.decision("first", "last").'
+        )
+    asked = Request(
+        command="compare", scenario=scenario, cycles=cycles, engine=engine, tolerance=tolerance
+    )
+    with started(asked, seed, execution) as (request, workers):
         notes, found = [], []
         if scenario.objective.per_cycle:
             scenario = replace(scenario, objective=Objective())
             notes.append(
                 "The per-cycle criterion is for age replacement, so the long run is compared."
             )
-        if not (scenario.policy.repairs or scenario.costs.repair):
-            notes.append("Give costs.repair to compare the policies that repair a failed unit.")
-        if not scenario.ideal:
-            notes.append(
-                "Each policy was optimised by simulation, under the departures that apply to it."
-            )
-        for stream, (name, world) in enumerate(_kinds(scenario), 10):
+        notes += _notes_on(scenario)
+        for stream, (name, world) in enumerate(_kinds(scenario), Stream.CASES):
             try:
-                chosen, optimum = decided(world, run, workers)
-                if optimum and optimum.finite:
-                    chosen, optimum = optimum.finite.scenario, optimum.finite
-                    notes.append(
-                        f"{name}: the hazard falls to 0, so its best finite policy stands in."
-                    )
-                if optimum and not world.ideal:
-                    searched = (
-                        Search(world, run, stream, workers).best(chosen)
-                        if world.undecided
-                        else chosen
-                    )
-                    chosen, optimum = searched, None
-                try:
-                    simulated = estimate(chosen, run, workers, stream=stream)[0]
-                except CannotSimulate as reason:
-                    if not optimum:
-                        raise
-                    simulated = None
-                    notes.append(f"{name}: {reason}")
+                row, chosen, remarks = _entry(name, world, request, workers, stream)
             except InputError as error:
                 notes.append(f"{name} is left out. {error}")
-                continue
-            answer = optimum or simulated
-            assert answer
-            row = {
-                "name": name,
-                "policy": policy_of(chosen),
-                "cost_rate": answer.cost_rate,
-                "analytic": optimum and {"cost_rate": optimum.cost_rate},
-                "simulated": simulated and simulated.figures(),
-                **dict.fromkeys(("saving", "excess", "excess_low", "excess_high", "confirmed")),
-            }
-            found.append((row, chosen))
+            else:
+                found.append((row, chosen))
+                notes += remarks
         if not found:
             raise InputError(notes[-1])
         # Of equals, the simpler kind stays ahead.
         found.sort(key=lambda pair: float(f"{pair[0]['cost_rate']:.8g}"))
-        rows: list[dict[str, Any]] = [row for row, _ in found]
-        if not scenario.undecided and has_closed_form(scenario):
-            own = rate_text(scenario, priced(scenario))
-            notes.append(f"The policy that was given costs {own}. It is not among the rows.")
+        rows = [row for row, _ in found]
         baseline = next((row["cost_rate"] for row in rows if row["name"] == BASELINE), None)
         for row in rows if baseline else []:
             row["saving"] = 1 - row["cost_rate"] / baseline
         if rows[0]["simulated"]:
-            tested = [row for row in rows if row["simulated"]]
-            plans: list[Plan] = [make_plan(chosen) for row, chosen in found if row["simulated"]]
-            paired = compared(
-                plans, pick_engine(scenario, engine), run.seed, (2,), cycles, run.tolerance, workers
-            )
-            for index, row in enumerate(tested[1:], 1):
-                gap = paired.excess(index, 0)
-                margin = gap.margin(0.05 / (len(tested) - 1))
-                low, high = gap.value - margin, gap.value + margin
-                row |= {
-                    "excess": gap.value,
-                    "excess_low": low,
-                    "excess_high": high,
-                    "confirmed": low > 1e-9,
-                }
-    return Comparison(run, tuple(notes), strict(rows), [chosen for _, chosen in found])
+            _test_gaps(found, request, workers)
+    return Comparison(request, tuple(notes), strict(rows), [chosen for _, chosen in found])

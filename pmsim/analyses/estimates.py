@@ -1,4 +1,4 @@
-"""Turns a run into estimates: the cost rate, its parts and its spread."""
+"""Turns a run into estimates: the objective's figure, its parts and its spread."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from analytic.model import Scenario
-from analytic.model.terms import COMPONENTS
-from pmsim.analyses.result import ALPHA, Result, Run, policy_of
-from pmsim.engines import samples as row
-from pmsim.engines.plan import intensity_may_vanish, make_plan
-from pmsim.engines.samples import LENGTH
+from pmsim.analyses.result import Result
+from pmsim.engines.samples import worth
+from pmsim.engines.simulator import Engine, Simulator
 from pmsim.running import runner
-from pmsim.running.blocks import PACES, Engine, pick_engine
-from pmsim.running.runner import Tally
+from pmsim.running.experiment import LENGTH
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate
+from pmsim.stats.verdicts import ALPHA, growth_for
+from pmsim.subjects import policy_of, simulator_for
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
@@ -25,8 +26,10 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 class Simulation(Result):
     """The simulated cost of a decided policy. `low` and `high` bound a 95% interval."""
 
-    scenario: Scenario
+    #: The decided scenario or model.
+    scenario: Any
     engine: Engine
+    #: The objective's figure: a cost rate, the cost of one cycle, or the availability.
     cost_rate: float
     stderr: float
     low: float
@@ -54,141 +57,127 @@ class Simulation(Result):
         """With a horizon, the total that is enough 9 times in 10."""
         return self.quantiles["cost"][0.9] if self.scenario.objective.horizon else None
 
+    @property
+    def splits(self) -> dict[str, dict[str, float]]:
+        return {"simulated": self.components}
+
     def figures(self) -> dict[str, Any]:
         """The `simulated` part of the JSON."""
         names = ["cost_rate", "stderr", "low", "high", "cycles", "failures", "availability"]
         names += ["engine", "components", "errors", "quantiles", "sample"]
         optional = ["total_cost", "budget", "cost_by_year", "fleet"]
         names += [name for name in optional if getattr(self, name) not in (None, (), {})]
-        years = {"years": self.scenario.years} if self.cost_by_year else {}
+        years = {}
+        if self.cost_by_year:
+            years["years"] = self.scenario.objective.years(self.scenario.time_unit)
         return {name: getattr(self, name) for name in names} | years
 
     def body(self) -> dict[str, Any]:
         return {"policy": policy_of(self.scenario), "simulated": self.figures()}
 
 
-def shortfall(tally: Tally, tolerance: float, alpha: float = ALPHA) -> float:
-    """By what factor a run must grow for its interval to be half as wide as the tolerance band."""
-    rate = tally.rate
-    margin, wanted = tally.margin(rate, alpha), tolerance * rate.value / 2
-    if margin <= wanted:
-        return 1.0
-    # The standard error falls with the root of the run's length, and the rest in proportion.
-    return max((rate.margin(alpha) / wanted) ** 2, 1.0) + margin / wanted - 1 if wanted else 16.0
+def shortfall(simulator: Simulator, tally: Tally, tolerance: float, alpha: float = ALPHA) -> float:
+    """By what factor a run must grow, for an interval half as wide as the tolerance band.
+
+    It must also go on until each branch has been taken, unless its budget gives no hope of that.
+    """
+    loss = tally.estimate
+    wanted = simulator.objective.band(loss.value, tolerance) / 2
+    factors = [growth_for(loss, simulator.unseen(tally, alpha), wanted, alpha)]
+    affordable = simulator.pace.budget / (simulator.events * tally.moments.size)
+    for expected in simulator.untried(tally).values():
+        if expected * affordable > 1:
+            factors.append(max(2.0, 2 / expected))
+    return max(factors)
 
 
-def _fleet(tally: Tally) -> dict[str, Estimate]:
-    fleet, moments = tally.plan.scenario.fleet, tally.moments
-    if not fleet:
-        return {}
-    share, busy = fleet.units / (fleet.crews or fleet.units), moments.ratio(row.WORK, row.SPAN)
-    return {
-        "waiting_time": moments.ratio(row.WAITED, row.JOBS),
-        "crew_use": busy._replace(value=busy.value * share, stderr=busy.stderr * share),
-        "stock_outs": moments.ratio(row.STOCKOUTS, row.DEMANDS),
-    }
-
-
-def _events(tally: Tally) -> Any:
-    import pandas as pd
-
-    asset, time, event = np.concatenate(tally.logs, axis=1)
-    names = np.array(row.EVENTS)[event.astype(int)]
-    return pd.DataFrame({"asset": asset.astype(int) + 1, "time": time, "event": names})
-
-
-def _notes(tally: Tally, engine: Engine) -> list[str]:
-    plan, scenario, notes = tally.plan, tally.plan.scenario, []
-    if plan.warm_up:
-        notes.append(
-            f"The unit is never replaced, so each simulated cycle is a window of "
-            f"{len(plan.periods) - plan.warm_up:,} periods after a warm-up of {plan.warm_up:,}."
-            + (" The event log holds the warm-up too." if tally.logs else "")
-        )
+def _notes(simulator: Simulator, tally: Tally, availability: Estimate) -> list[str]:
+    notes, least = [], simulator.objective.min_availability
     if tally.out_of_budget:
         notes.append(
-            f"The run stopped at its budget of {PACES[engine].budget:.0g} events. For a narrower "
-            "interval, give a number of cycles"
-            + (" or use the batch engine." if engine == "simpy" and not scenario.fleet else ".")
+            f"The run stopped at its budget of {simulator.pace.budget:.0g} events. For a narrower "
+            "interval, give a number of cycles."
         )
-    if intensity_may_vanish(plan):
-        notes.append(
-            "Canfield's rule carries a falling hazard forward. On any path where that would make "
-            "the failure intensity negative, it is held at 0."
-        )
-    if tally.failures < 30:
-        notes.append(f"Only {tally.failures} failures were seen, so the interval is too narrow.")
-    if scenario.objective.per_cycle and not plan.tilted:
-        notes.append("An event log needs plain draws, under which this interval can be too narrow.")
-    if tally.moments.mean[row.DOWN] and not scenario.costs.downtime:
-        notes.append(
-            "costs.downtime is 0, so time lost makes the cost per unit of time look lower."
-        )
-    return notes
+    if least and availability.value - availability.margin() < least:
+        how = "falls" if availability.value + availability.margin() < least else "may fall"
+        notes.append(f"The availability {how} short of objective.min_availability = {least:g}.")
+    return notes + simulator.notes(tally)
 
 
-def _summed_up(run: Run, tally: Tally, engine: Engine) -> Simulation:
-    plan, moments, rate = tally.plan, tally.moments, tally.rate
-    scenario, objective = plan.scenario, plan.scenario.objective
-    parts = {name: moments.ratio(index, LENGTH) for index, name in enumerate(COMPONENTS)}
-    down, fleet = moments.ratio(row.DOWN, row.SPAN), _fleet(tally)
+def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally) -> Simulation:
+    """What a tally says."""
+    moments, objective = tally.moments, simulator.objective
+
+    def figure(loss: Estimate) -> Estimate:
+        return loss._replace(value=objective.figure(loss.value))
+
+    found, down = figure(tally.estimate), moments.ratio(["down"], "span")
+    availability, fleet = down._replace(value=1 - down.value), simulator.extras(tally)
+    rows = simulator.components(moments.names)
+    parts = {name: moments.ratio([row], LENGTH) for name, row in rows.items()}
     total = None
-    if objective.horizon or objective.discount_rate:
-        total = rate.value * float(
-            row.worth(0.0, objective.horizon or np.inf, objective.discount_rate)
+    if objective.criterion == "long-run" and (objective.horizon or objective.discount_rate):
+        total = found.value * float(
+            worth(0.0, objective.horizon or np.inf, objective.discount_rate)
         )
+    with_errors = {"availability": availability} | parts | fleet
     return Simulation(
-        run=run,
-        notes=tuple(_notes(tally, engine)),
-        scenario=scenario,
-        engine=engine,
-        cost_rate=rate.value,
-        stderr=rate.stderr,
-        low=rate.value - rate.margin(),
-        high=rate.value + rate.margin(),
+        run=request,
+        notes=tuple(_notes(simulator, tally, availability)),
+        scenario=subject,
+        engine=simulator.engine,
+        cost_rate=found.value,
+        stderr=found.stderr,
+        low=found.value - found.margin(),
+        high=found.value + found.margin(),
         cycles=tally.cycles,
-        failures=tally.failures,
-        availability=1 - down.value,
+        failures=tally.totals["failures"],
+        availability=availability.value,
         components={name: part.value for name, part in parts.items()},
-        errors={
-            name: part.stderr for name, part in (parts | {"availability": down} | fleet).items()
-        },
+        errors={name: part.stderr for name, part in with_errors.items()},
         quantiles={
-            name: {share: histogram.quantile(share) for share in QUANTILES}
-            for name, histogram in (("cost", tally.cost), ("failures", tally.count))
+            name: {share: tally.spreads[spread].quantile(share) for share in QUANTILES}
+            for name, spread in (("cost", "cost"), ("failures", "count"))
         },
-        sample="history" if plan.stop < np.inf else "window" if plan.warm_up else "cycle",
+        sample=simulator.sample,
         total_cost=total,
-        cost_by_year=tuple((tally.yearly / tally.cycles).tolist()),
-        fleet={name: figure.value for name, figure in fleet.items()},
-        trace=(*(step for step in tally.trace if step.samples < rate.samples), rate),
-        events=_events(tally) if tally.logs else None,
+        cost_by_year=tuple(cost / tally.cycles for cost in tally.totals["yearly"]),
+        fleet={name: one.value for name, one in fleet.items()},
+        trace=(*(figure(step) for step in tally.trace if step.samples < found.samples), found),
+        events=simulator.log(tally),
+    )
+
+
+def tallied(
+    simulator: Simulator,
+    request: Request,
+    workers: Workers | None,
+    stream: int = Stream.MAIN,
+    growth: Callable[[Tally], float] | None = None,
+) -> Tally:
+    """Run a simulator for the cycles or to the tolerance that was asked for, or by `growth`."""
+    return runner.run(
+        simulator,
+        workers or Workers(),
+        seed=request.seed,
+        stream=stream,
+        cycles=request.cycles,
+        growth=growth or (lambda tally: shortfall(simulator, tally, request.tolerance)),
     )
 
 
 def estimate(
-    scenario: Scenario,
-    run: Run,
+    subject: Any,
+    request: Request,
     workers: Workers | None = None,
     *,
     default: Engine = "batch",
-    stream: int = 0,
+    stream: int = Stream.MAIN,
     logged: bool = False,
-    wanting: Callable[[Tally], float] | None = None,
-) -> tuple[Simulation, Tally]:
-    """Simulate a decided scenario. Each `stream` of a seed has its own random numbers."""
-    plan, engine = make_plan(scenario, logged=logged), pick_engine(scenario, run.engine, default)
-    tally = runner.run(
-        plan,
-        engine,
-        run.seed,
-        workers or Workers(),
-        run.cycles,
-        wanting or (lambda tally: shortfall(tally, run.tolerance)),
-        stream=stream,
-        logged=logged,
-    )
-    return _summed_up(run, tally, engine), tally
+) -> Simulation:
+    """Simulate a decided subject. Each `stream` of a seed has its own random numbers."""
+    simulator = simulator_for(subject, request, default, logged)
+    return summed_up(subject, request, simulator, tallied(simulator, request, workers, stream))
 
 
 def unpaid_costs(keys: Collection[str], simulations: Iterable[dict[str, Any] | None]) -> list[str]:
@@ -202,5 +191,5 @@ def unpaid_costs(keys: Collection[str], simulations: Iterable[dict[str, Any] | N
     return [
         f"{key} is never paid in any of the runs, so they do not show what it is worth."
         for key, part in parts.items()
-        if splits and part not in paid
+        if splits and part in splits[0] and part not in paid
     ]

@@ -1,20 +1,24 @@
 """`optimize`: the theory's best policy and, where the theory fails, the simulated one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from analytic import Optimum
-from analytic.model import Scenario
 from pmsim.analyses.estimates import Simulation, estimate
 from pmsim.analyses.neighbours import neighbours
-from pmsim.analyses.regret import excess, has_closed_form
-from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started
-from pmsim.engines.plan import CannotSimulate
-from pmsim.running.blocks import Engine
-from pmsim.running.workers import Execution
-from pmsim.search.policies import Search, decided, why_no_theory
+from pmsim.analyses.regret import excess
+from pmsim.analyses.result import Result, started
+from pmsim.engines.simulator import Engine
+from pmsim.errors import CannotSimulate
+from pmsim.kernel.mistakes import without_our_frames
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.running.workers import Execution, Workers
 from pmsim.stats.moments import Estimate
+from pmsim.stats.verdicts import TOLERANCE
+from pmsim.subjects import Subject, decided, kind_of, policy_of
 
+#: The winner of a search is held against these multiples of its decisions.
 LADDER = (0.7, 0.8, 0.87, 0.93, 0.97, 1.03, 1.07, 1.15, 1.25, 1.4)
 
 
@@ -43,7 +47,9 @@ def theory_of(optimum: Optimum) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Optimization(Result):
-    #: The theory's optimum; None for a PM rule that has no closed form.
+    """What `optimize` gives: the `decisions` to follow, and their `cost_rate`."""
+
+    #: The theory's optimum; None where there is no closed form.
     analytic: Optimum | None
     #: The rest is for a world that departs from the theory. The theory's policy in that world:
     simulated: Simulation | None = None
@@ -56,14 +62,25 @@ class Optimization(Result):
 
     @property
     def answer(self) -> Simulation | Optimum:
+        """The source of the policy to follow."""
         answer = self.best or self.simulated or self.analytic
         assert answer
         return answer
 
     @property
-    def scenario(self) -> Scenario:
-        """The scenario under the policy to follow."""
+    def scenario(self) -> Any:
+        """The scenario or the model under the policy to follow."""
         return self.answer.scenario
+
+    @property
+    def decisions(self) -> dict[str, Any]:
+        """The value of each decision."""
+        return dict(self.scenario.decisions)
+
+    @property
+    def splits(self) -> dict[str, dict[str, float]]:
+        sources = {"closed form": self.analytic, "simulated": self.simulated or self.best}
+        return {name: one.components for name, one in sources.items() if one and one.components}
 
     @property
     def random(self) -> bool:
@@ -71,6 +88,7 @@ class Optimization(Result):
 
     @property
     def cost_rate(self) -> float:
+        """The objective's figure under that policy."""
         return self.answer.cost_rate
 
     def body(self) -> dict[str, Any]:
@@ -92,8 +110,37 @@ class Optimization(Result):
         return found
 
 
+def _searched(
+    world: Any, chosen: Any, optimum: Optimum | None, request: Request, workers: Workers
+) -> Optimization:
+    """The best policy by simulation, priced afresh. `chosen` is that already, or the theory's."""
+    winner = chosen
+    notes: list[str] = []
+    if optimum:
+        winner, notes = kind_of(world).searched(world, chosen, request, Stream.SEARCH, workers)
+    best = estimate(winner, request, workers, stream=Stream.RIVALS)
+    nearby = neighbours(winner, world, request, workers, stream=Stream.CHECK, factors=LADDER)
+    saving = -min((row["high"] for row in nearby), default=0.0)
+    if saving > request.tolerance:
+        notes.append(
+            f"A nearby policy is better by at least {saving:.1%}, so the search fell short. "
+            "Run it again with a smaller tolerance."
+        )
+    alike = tuple(row["policy"] for row in nearby if row["low"] <= 0)
+    kept = regret = None
+    if optimum:
+        try:
+            same = winner.decisions == chosen.decisions
+            kept = best if same else estimate(chosen, request, workers)
+            regret = excess(chosen, winner, request, (Stream.REGRET,), workers)
+        except CannotSimulate as reason:
+            notes.append(f"The theory's policy: {reason}")
+    return Optimization(request, (*notes, *best.notes), optimum, kept, best, regret, alike)
+
+
+@without_our_frames
 def optimize(
-    scenario: Scenario,
+    scenario: Subject,
     *,
     seed: int | None = None,
     cycles: int | None = None,
@@ -101,26 +148,37 @@ def optimize(
     tolerance: float = TOLERANCE,
     **execution: Unpack[Execution],
 ) -> Optimization:
-    """As `analytic.optimize`; with departures or your own PM rule, also search by simulation."""
-    asked = Run("optimize", scenario, 0, cycles, engine, tolerance)
-    with started(asked, seed, execution) as (run, workers):
-        chosen, optimum = decided(scenario, run, workers)
-        notes = optimum.notes if optimum else (why_no_theory(scenario),)
-        if optimum and has_closed_form(scenario):
-            return Optimization(run, notes, optimum)
+    """Find the best policy: in closed form where that is exact, and otherwise by simulation.
+
+    A search by simulation gives all policies the same luck, and prices its winner on fresh cycles.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, or a model. A model's closed form is its formula, which is taken on trust.
+    seed, cycles, engine, tolerance, **execution
+        As for `simulate`. `cycles` sizes the pricing of the winner, and `tolerance` the search too.
+
+    Returns
+    -------
+    Optimization
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> best = pmsim.optimize(pmsim.load("jung-renewing"))
+    >>> best.decisions["replace_after"], round(best.cost_rate, 3)
+    (3, 12.737)
+    """
+    asked = Request(
+        command="optimize", scenario=scenario, cycles=cycles, engine=engine, tolerance=tolerance
+    )
+    with started(asked, seed, execution) as (request, workers):
+        chosen, optimum, notes = decided(scenario, request, workers)
+        if optimum and scenario.ideal:
+            return Optimization(request, notes, optimum)
         if not scenario.undecided:
-            simulated, _ = estimate(chosen, run, workers)
-            return Optimization(run, (*notes, *simulated.notes), optimum, simulated)
-        search = Search(scenario, run, 1, workers)
-        winner = search.best(chosen) if optimum else chosen
-        best, _ = estimate(winner, run, workers, stream=2)
-        nearby = neighbours(winner, scenario, run, 3, workers, LADDER)
-        alike = tuple(row["policy"] for row in nearby if row["low"] <= 0)
-        notes, kept, regret = (*notes, *search.notes, *best.notes), None, None
-        if optimum:
-            try:
-                kept = best if winner == chosen else estimate(chosen, run, workers)[0]
-                regret = excess(chosen, winner, run, (4,), workers)
-            except CannotSimulate as reason:
-                notes = (*notes, f"The theory's policy: {reason}")
-        return Optimization(run, notes, optimum, kept, best, regret, alike)
+            simulated = estimate(chosen, request, workers)
+            return Optimization(request, (*notes, *simulated.notes), optimum, simulated)
+        found = _searched(scenario, chosen, optimum, request, workers)
+    return replace(found, notes=(*notes, *found.notes))

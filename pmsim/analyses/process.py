@@ -12,22 +12,31 @@ import scipy
 
 from analytic.forms.horizon import periods_of
 from analytic.forms.schedule import failures_by
-from analytic.model import Objective, Scenario
+from analytic.model import CustomEffect, InputError, Objective, Scenario
 from analytic.model.checks import Values
 from analytic.model.policies import Scheduled
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.result import ALPHA, Run
 from pmsim.analyses.simulate import logged_cycles
-from pmsim.engines.samples import generator
-from pmsim.running.blocks import Engine
+from pmsim.engines.simulator import Engine
+from pmsim.running.request import Request
+from pmsim.running.seeds import generator
+from pmsim.stats.verdicts import ALPHA
 
 
-def sample_log(scenario: Scenario, run: Run, stream: int, engine: Engine = "batch") -> Any:
+def refuse_unless_testable(subject: object) -> None:
+    """The test needs the theory's intensity."""
+    if not isinstance(subject, Scenario):
+        raise InputError("process needs a scenario's closed form. trace shows a model's events.")
+    if subject.does_pm and isinstance(subject.pm, CustomEffect):
+        raise InputError("process needs the closed form of the PM effect, and yours has none.")
+
+
+def sample_log(scenario: Scenario, request: Request, stream: int, engine: Engine = "batch") -> Any:
     """A log of whole cycles; or, where a unit is never replaced, of what the scenario runs."""
     if not scenario.endless or scenario.objective.per_cycle:
         scenario = replace(scenario, objective=Objective())
-    run = replace(run, cycles=logged_cycles(scenario, 1e5, 10_000))
-    return estimate(scenario, run, default=engine, stream=stream, logged=True)[0].events
+    request = replace(request, cycles=logged_cycles(scenario, request, events=1e5, most=10_000))
+    return estimate(scenario, request, default=engine, stream=stream, logged=True).events
 
 
 def policy_start(scenario: Scenario) -> float:
@@ -63,9 +72,11 @@ def _one_asset(scenario: Scenario, time: Values, event: Values) -> tuple[Values,
 
 
 @np.errstate(all="ignore")
-def check_process(scenario: Scenario, run: Run, stream: int, engine: Engine) -> dict[str, Any]:
+def check_process(
+    scenario: Scenario, request: Request, stream: int, engine: Engine
+) -> dict[str, Any]:
     """Kolmogorov–Smirnov tests. A right process fails them, together, once in 1,000 runs."""
-    log = sample_log(scenario, run, stream, engine)
+    log = sample_log(scenario, request, stream, engine)
     cuts = np.flatnonzero(np.diff(log["asset"])) + 1
     times, events = (np.split(log[name].to_numpy(), cuts) for name in ("time", "event"))
     integrals, means, counts = zip(
@@ -78,9 +89,9 @@ def check_process(scenario: Scenario, run: Run, stream: int, engine: Engine) -> 
     mean, count = np.concatenate(means), np.concatenate(counts)
     poisson = scipy.stats.poisson(mean)
     # A count is spread uniformly over its own step of the distribution function.
-    spread = poisson.cdf(count - 1) + generator(run.seed, stream).random(count.size) * poisson.pmf(
-        count
-    )
+    spread = poisson.cdf(count - 1) + generator(request.seed, stream).random(
+        count.size
+    ) * poisson.pmf(count)
     gaps_p = float(scipy.stats.kstest(gaps, "expon").pvalue) if gaps.size else None
     counts_p = float(scipy.stats.kstest(spread, "uniform").pvalue) if count.size else None
     tests = [p for p in (gaps_p, counts_p) if p is not None]

@@ -1,24 +1,27 @@
-"""What it costs to keep a policy in a world that differs from the theory."""
+"""What it costs to keep a policy in a world that differs from the theory.
+
+Regret is the share by which the kept policy's loss lies above the best one's. For availability,
+the loss is the share of time that is lost.
+"""
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-import analytic
+from analytic import NoClosedForm, Optimum
 from analytic.forms.rates import priced
-from analytic.model import InputError, Scenario
+from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.result import Run, policy_of, strict
-from pmsim.engines.plan import make_plan
-from pmsim.running.blocks import pick_engine
-from pmsim.running.paired import compared
+from pmsim.analyses.neighbours import side_by_side
+from pmsim.errors import CannotSimulate
+from pmsim.files.tables import strict
+from pmsim.running.request import Request
 from pmsim.running.workers import Workers
-from pmsim.search.policies import Search
 from pmsim.stats.moments import Estimate
+from pmsim.subjects import kind_of, policy_of, simulator_for, trusted_theory
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4
@@ -27,18 +30,20 @@ UNKNOWN = dict.fromkeys(
 )
 
 
-def has_closed_form(world: Scenario) -> bool:
-    return world.ideal and not (world.pm and world.pm.effect == "custom")
+def share_above(objective: Objective, figure: float, best: float) -> float:
+    """The regret of one figure against another."""
+    loss, least = objective.loss(figure), objective.loss(best)
+    return (loss - least) / abs(least) if least else math.inf if loss else 0.0
 
 
 def excess(
-    policy: Scenario, best: Scenario, run: Run, key: tuple[int, ...], workers: Workers | None = None
+    policy: Any, best: Any, request: Request, key: tuple[int, ...], workers: Workers | None = None
 ) -> Estimate:
-    """The share by which one policy costs more than another in one world, on fresh numbers."""
+    """The regret of one policy against another in one world, on fresh random numbers."""
     if policy.decisions == best.decisions:
         return Estimate(0.0, 0.0, 2)
-    plans, engine = [make_plan(best), make_plan(policy)], pick_engine(policy, run.engine)
-    return compared(plans, engine, run.seed, key, run.cycles, run.tolerance, workers).excess(1, 0)
+    simulators = [simulator_for(subject, request) for subject in (best, policy)]
+    return side_by_side(simulators, request, key, workers).excess(1, 0)
 
 
 def _best_within_reach(world: Scenario, kept: Scenario) -> Scenario:
@@ -55,59 +60,65 @@ def _best_within_reach(world: Scenario, kept: Scenario) -> Scenario:
     return world.decide(**now | min(moves, key=lambda move: priced(world, **now | move)))
 
 
-def _exact(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
-    found: dict[str, Any] = {"method": "closed form", "cost_rate": analytic.cost_rate(kept)}
-    with suppress(InputError):  # a limit has a closed form even where it can't be simulated
-        found["simulated"] = estimate(kept, run, stream=stream)[0].figures()
-    best = analytic.optimize(world)
-    if best.finite and best.finite.cost_rate <= found["cost_rate"] * (1 + 1e-9):
+def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str, Any]:
+    kind, rate = kind_of(world), kept.cost_rate
+    found: dict[str, Any] = {"method": "closed form", "cost_rate": rate}
+    with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
+        found["simulated"] = estimate(kept.scenario, request, stream=stream).figures()
+    best = kind.theory(world)
+    if best.finite and best.finite.cost_rate <= rate * (1 + 1e-9):
         best = best.finite
         found["note"] = "The hazard falls to 0, so the best finite policy stands in."
-    elif found["cost_rate"] and not best.cost_rate:
-        best = analytic.optimize(_best_within_reach(world, kept))
+    elif rate and not best.cost_rate and not best.claimed:
+        best = kind.theory(_best_within_reach(world, kept.scenario))
         found["note"] = (
             "The hazard falls to 0, so the cost falls for as long as a unit is kept. The regret "
             f"is against policies that keep it at most {REACH} times as long, and is a lower bound."
         )
-    regret = found["cost_rate"] / best.cost_rate - 1 if best.cost_rate else 0.0
+    elif best.claimed and best.notes:
+        found["note"] = " ".join(best.notes)
+    regret = share_above(world.objective, rate, best.cost_rate)
     regret = 0.0 if abs(regret) < 1e-9 else regret
     found["best"] = {"policy": policy_of(best.scenario), "cost_rate": best.cost_rate}
     return found | dict.fromkeys(("regret", "regret_low", "regret_high"), regret)
 
 
-def _simulated(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
-    simulated, _ = estimate(kept, run, stream=stream)
+def _simulated(world: Any, kept: Any, request: Request, stream: int) -> dict[str, Any]:
+    simulated, objective = estimate(kept, request, stream=stream), world.objective
     # The kept policy can stand as the best one only if it is among those that the world allows.
     fixed = {key: value for key, value in world.decisions.items() if key not in world.undecided}
     rival = kept if kept.decisions | fixed == kept.decisions else None
-    search = Search(world, run, stream)
-    best = search.best(rival) if world.undecided else world
-    regret = excess(kept, best, run, (stream, 3))
+    best = world
+    notes: list[str] = []
+    if world.undecided:
+        best, notes = kind_of(world).searched(world, rival, request, stream, None)
+    if objective.min_availability and simulated.availability < objective.min_availability:
+        notes.append("The kept policy falls short of objective.min_availability here.")
+    regret, loss = excess(kept, best, request, (stream, 3)), objective.loss(simulated.cost_rate)
+    least = loss / (1 + math.copysign(1, loss) * regret.value)
     return {
         "method": "simulation",
-        "note": " ".join(search.notes) or None,
+        "note": " ".join(notes) or None,
         "simulated": simulated.figures(),
         "cost_rate": simulated.cost_rate,
-        "best": {"policy": policy_of(best), "cost_rate": simulated.cost_rate / (1 + regret.value)},
+        "best": {"policy": policy_of(best), "cost_rate": objective.figure(least)},
         "regret": regret.value,
         "regret_low": regret.value - regret.margin(),
         "regret_high": regret.value + regret.margin(),
     }
 
 
-def regret_of(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
-    """The kept policy's true cost, the best policy among those `world` leaves open, and the regret.
+def regret_of(world: Any, kept: Any, request: Request, stream: int) -> dict[str, Any]:
+    """As JSON data: the kept policy's true cost, the best one that `world` allows, and the regret.
 
-    The answer is plain JSON data.
+    A world that can't be priced has the reason as its note.
     """
-    if has_closed_form(world):
-        found = _exact(world, kept, run, stream)
-    else:
-        found = _simulated(world, kept, run, stream)
-    result: dict[str, Any] = strict(UNKNOWN | found)
-    return result
-
-
-def rough(run: Run) -> Run:
-    """A run that is four times shorter, for when many policies are only to be ranked."""
-    return replace(run, cycles=None, tolerance=min(2 * run.tolerance, 0.5))
+    try:
+        theory = None
+        with suppress(NoClosedForm):
+            theory = trusted_theory(kept, request) if world.ideal else None
+        if theory:
+            return dict(strict(UNKNOWN | _exact(world, theory, request, stream)))
+        return dict(strict(UNKNOWN | _simulated(world, kept, request, stream)))
+    except InputError as error:
+        return UNKNOWN | {"note": str(error)}

@@ -3,23 +3,26 @@
 from dataclasses import replace
 from typing import Unpack
 
-from analytic.model import InputError, Scenario
+from analytic.model import InputError
 from pmsim.analyses.estimates import Simulation, estimate
-from pmsim.analyses.result import TOLERANCE, Run, started
-from pmsim.engines.plan import make_plan
-from pmsim.running.blocks import Engine, cycles_in, events_in
+from pmsim.analyses.result import started
+from pmsim.engines.simulator import Engine
+from pmsim.kernel.mistakes import without_our_frames
+from pmsim.running.request import Request
 from pmsim.running.workers import Execution
-from pmsim.search.policies import decided
+from pmsim.stats.verdicts import TOLERANCE
+from pmsim.subjects import Subject, decided, simulator_for
 
 
-def logged_cycles(scenario: Scenario, events: float, most: int) -> int:
+def logged_cycles(subject: Subject, request: Request, *, events: float, most: int) -> int:
     """The cycles that give a log of about this many events."""
-    plan = make_plan(scenario, logged=True)
-    return max(min(int(events / events_in(plan)) * cycles_in(plan), most), 2)
+    simulator = simulator_for(subject, request, logged=True)
+    return max(min(int(events / simulator.events) * simulator.cycles, most), 2)
 
 
+@without_our_frames
 def simulate(
-    scenario: Scenario,
+    scenario: Subject,
     *,
     seed: int | None = None,
     cycles: int | None = None,
@@ -28,19 +31,52 @@ def simulate(
     events: bool = False,
     **execution: Unpack[Execution],
 ) -> Simulation:
-    """Simulate the scenario's policy. Any decision that is "optimal" is settled first.
+    """Simulate a scenario or a model. Any decision that is open is settled first.
 
-    Without `cycles`, the run goes on until its 99.9% interval is within half of `tolerance`.
-    With `events`, the result holds the event log, by default of 1,000 cycles.
+    Parameters
+    ----------
+    scenario
+        A scenario or a model.
+    seed
+        Without it, one is picked and reported.
+    cycles
+        Without it, the run goes on until its 99.9% interval is within half of `tolerance`.
+    engine
+        "batch" or "simpy". A scenario runs on the first by default, and a model on the second.
+    tolerance
+        The relative error that the run is sized for.
+    events
+        Whether to keep a scenario's event log, by default of 1,000 cycles.
+    **execution
+        `jobs`, the number of workers; `scheduler`, a Dask address; `resume`, a folder for finished
+        work; and `progress`, a function that gets the share done. None changes the result.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> run = pmsim.simulate(pmsim.load("jung-renewing"), seed=1)
+    >>> round(run.cost_rate, 1)
+    12.7
     """
     if not isinstance(events, bool):
         raise InputError("events must be True or False. The log is then the frame result.events.")
-    asked = Run("simulate", scenario, 0, cycles, engine, tolerance, {"events": events or None})
-    with started(asked, seed, execution) as (run, workers):
-        chosen, optimum = (
-            decided(scenario, run, workers) if scenario.undecided else (scenario, None)
+    asked = Request(
+        command="simulate",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        extra={"events": events or None},
+    )
+    with started(asked, seed, execution) as (request, workers):
+        chosen, _, notes = (
+            decided(scenario, request, workers) if scenario.undecided else (scenario, None, ())
         )
         if events and cycles is None:
-            run = replace(run, cycles=logged_cycles(chosen, 2e5, 1000))
-        result, _ = estimate(chosen, run, workers, logged=events)
-    return replace(result, notes=(*(optimum.notes if optimum else ()), *result.notes))
+            request = replace(request, cycles=logged_cycles(chosen, request, events=2e5, most=1000))
+        result = estimate(chosen, request, workers, logged=events)
+    return replace(result, notes=(*notes, *result.notes))

@@ -2,23 +2,29 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Unpack
 
 from analytic import Optimum
-from analytic.model import InputError, Scenario
+from analytic.model import InputError
 from analytic.model.departures import DURATIONS
 from pmsim.analyses.estimates import unpaid_costs
 from pmsim.analyses.optimize import theory_of
-from pmsim.analyses.regret import UNKNOWN, has_closed_form, regret_of
-from pmsim.analyses.result import TOLERANCE, Result, Run, policy_of, started, strict
+from pmsim.analyses.regret import UNKNOWN, regret_of
+from pmsim.analyses.result import Result, started
 from pmsim.analyses.robust import ROBUST, World, most_robust
-from pmsim.files.tables import changed, listed
-from pmsim.running.blocks import Engine, pick_engine
-from pmsim.running.workers import Execution
-from pmsim.search.policies import decided, opened
-from pmsim.subjects.battery import Case, battery, changes_for
+from pmsim.engines.simulator import Engine
+from pmsim.errors import CannotSimulate
+from pmsim.files.tables import listed, strict
+from pmsim.kernel.mistakes import without_our_frames
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.running.workers import Execution, Workers
+from pmsim.stats.verdicts import TOLERANCE
+from pmsim.subjects import Subject, decided, decisions_in, kind_of, policy_of, simulator_for
+from pmsim.subjects.protocol import Case
 
 #: The regret from which an assumption is said to matter.
 MATTERS = 0.05
@@ -27,8 +33,10 @@ MAX_CASES = 10_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stress(Result):
-    #: The scenario under the kept policy.
-    scenario: Scenario
+    """What `stress` gives: one of `rows` for each world, and their `ranking`."""
+
+    #: The scenario or the model under the kept policy.
+    scenario: Any
     analytic: Optimum | None
     rows: list[dict[str, Any]]
     #: The same figures as a row has, for the world of the file itself.
@@ -56,7 +64,10 @@ class Stress(Result):
             return {
                 **{name: row[name] for name in names},
                 "best_cost_rate": best["cost_rate"],
-                **{f"best_{key}": best["policy"].get(key) for key in self.scenario.decisions},
+                **{
+                    f"best_{key}": decisions_in(best["policy"]).get(key)
+                    for key in self.scenario.decisions
+                },
                 "availability": (row["simulated"] or {}).get("availability"),
                 **{name: row.get(name) for name in ("method", "note")},
             }
@@ -69,11 +80,9 @@ class Stress(Result):
         return {"policy": policy_of(self.scenario), "analytic": theory, **parts}
 
 
-def value_of(scenario: Scenario, key: str) -> float | None:
-    """The number that a dotted key has in the scenario, if it has one."""
-    value: Any = scenario
-    for name in key.split("."):
-        value = getattr(value, name, None)
+def value_of(subject: Subject, key: str) -> float | None:
+    """The number that a dotted key has in the subject, if it has one."""
+    value = kind_of(subject).value_of(subject, key)
     return value if isinstance(value, int | float) else None
 
 
@@ -95,7 +104,7 @@ def _thresholds(start: tuple[float, float], rows: list[dict[str, Any]]) -> list[
     return found
 
 
-def _ranking(kept: Scenario, rows: list[dict[str, Any]], baseline: float) -> list[dict[str, Any]]:
+def _ranking(kept: Subject, rows: list[dict[str, Any]], baseline: float) -> list[dict[str, Any]]:
     ranking = []
     for key in dict.fromkeys(row["key"] for row in rows):
         own = [row for row in rows if row["key"] == key and row["regret"] is not None]
@@ -113,26 +122,86 @@ def _ranking(kept: Scenario, rows: list[dict[str, Any]], baseline: float) -> lis
     return sorted(ranking, key=lambda entry: -entry["regret"])
 
 
-def _worlds(scenario: Scenario, kept: Scenario, case: Case) -> tuple[Scenario, Scenario]:
-    """The changed world with its policy open, and with the kept policy."""
-    changes = changes_for(scenario, case)
-    changed(scenario, changes)  # refuses a change that has no meaning for the file's policy
-    world = changed(opened(scenario), changes)
-    policy = {key: value for key, value in kept.decisions.items() if key != "theta"}
-    if "theta" in world.undecided:
-        policy["theta"] = kept.decisions["theta"]
-    return world, world.decide(**policy)
+def _world(subject: Subject, case: Case, request: Request) -> Any:
+    """The changed subject, with its policy open."""
+    kind = kind_of(subject)
+    changes = kind.changes_for(subject, case)
+    kind.changed(subject, changes)  # refuses a change that has no meaning for the given policy
+    world = kind.changed(kind.opened(subject), changes)
+    kind.engine(world, request.engine, "batch")
+    return world
 
 
-def _row(world: Scenario, kept: Scenario, run: Run, stream: int) -> dict[str, Any]:
-    try:
-        return regret_of(world, kept, run, stream)
-    except InputError as error:
-        return UNKNOWN | {"note": str(error)}
+def _under(world: Any, kept: Subject) -> Any:
+    """A world under the kept policy. A level that the world fixes is a fact, and no decision."""
+    return world.decide(**{name: kept.decisions[name] for name in world.undecided})
 
 
+def _cases(subject: Subject, kept: Subject, request: Request) -> list[tuple[Case, Any]]:
+    """The cases that were asked for, or else those of the battery that have a meaning here."""
+    grid = request.extra["vary"] or {}
+    asked = [Case(key, value) for key, values in grid.items() for value in values]
+    if len(asked) > MAX_CASES:
+        raise InputError(f"vary has {len(asked):,} cases, and the limit is {MAX_CASES:,}.")
+    cases = []
+    for case in asked or kind_of(kept).battery(kept, request):
+        try:
+            world = _world(subject, case, request)
+            _under(world, kept)
+        except InputError:
+            if asked:
+                raise
+        else:
+            cases.append((case, world))
+    return cases
+
+
+def _regrets(
+    worlds: list[Any], kept: Subject, request: Request, workers: Workers
+) -> list[dict[str, Any]]:
+    tasks = [
+        (f"case-{index}", (world, _under(world, kept), request.bare(), Stream.CASES + index))
+        for index, world in enumerate(worlds)
+    ]
+    slow = [kind_of(world).engine(world, request.engine, "batch") == "simpy" for world in worlds]
+    seconds = sum(
+        10 if on_simpy else 0.05 if world.ideal else 0.3
+        for world, on_simpy in zip(worlds, slow, strict=True)
+    )
+    return list(workers.map(regret_of, tasks, seconds, dict.fromkeys(UNKNOWN, object)))
+
+
+def _notes(rows: list[dict[str, Any]], request: Request) -> list[str]:
+    notes = []
+    timed = any(row["key"].removeprefix("departures.") in DURATIONS for row in rows)
+    if timed and value_of(request.scenario, "costs.downtime") == 0:
+        notes.append(
+            "costs.downtime is 0, so work that takes time lowers the cost per unit of time."
+        )
+    for key in request.extra["vary"] or ():
+        notes += unpaid_costs([key], (row["simulated"] for row in rows if row["key"] == key))
+    wrong = [row for row in rows if _contradicted(row, request.tolerance)]
+    if wrong:
+        notes.append(
+            f"The simulation contradicts the closed form in {len(wrong)} of the worlds that it "
+            f"prices, such as {wrong[0]['key']} = {wrong[0]['value']}. Don't trust their regrets."
+        )
+    return notes
+
+
+def _contradicted(row: dict[str, Any], tolerance: float) -> bool:
+    if row["method"] != "closed form" or not row["simulated"]:
+        return False
+    error = abs(row["simulated"]["cost_rate"] - row["cost_rate"])
+    return bool(
+        error > tolerance * abs(row["cost_rate"]) + 5 * row["simulated"]["stderr"] > 0
+        and row["simulated"]["failures"] > 1000
+    )
+
+
+@without_our_frames
 def stress(
-    scenario: Scenario,
+    scenario: Subject,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     seed: int | None = None,
@@ -141,62 +210,60 @@ def stress(
     tolerance: float = TOLERANCE,
     **execution: Unpack[Execution],
 ) -> Stress:
-    """Price the scenario's policy in worlds that the theory does not know of.
+    """Keep a policy while the world changes, and give its regret against the best one there.
 
-    `vary` gives dotted keys and their values, which are taken one at a time. Without it, a standard
-    battery is run. A change of `lifetime.family` keeps the mean and the variance.
+    Parameters
+    ----------
+    scenario
+        A scenario or a model.
+    vary
+        Dotted keys and their values, which are taken one at a time. Without it, a standard battery
+        is run. A change of a lifetime's `family` keeps its mean and its variance.
+    seed, cycles, engine, tolerance, **execution
+        As for `simulate`.
+
+    Returns
+    -------
+    Stress
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.stress(pmsim.load("pump"), {"lifetime.scale": [1.2]}, seed=1)
+    >>> result.rows[0]["regret"] > 0.05
+    True
     """
-    grid = None if vary is None else listed(vary)
-    asked = Run("stress", scenario, 0, cycles, engine, tolerance, {"vary": grid})
-    with started(asked, seed, execution) as (run, workers):
-        kept, optimum = decided(scenario, run, workers)
-        chosen = [Case(key, value) for key, values in (grid or {}).items() for value in values]
-        if len(chosen) > MAX_CASES:
-            raise InputError(f"vary has {len(chosen):,} cases, and the limit is {MAX_CASES:,}.")
-        cases, pairs = [], [(opened(scenario), kept)]
-        for case in chosen or battery(kept):
-            try:
-                pair = _worlds(scenario, kept, case)
-                pick_engine(pair[0], engine)
-            except InputError:
-                if chosen:
-                    raise
-                continue  # this part of the battery has no meaning for the scenario
-            cases.append(case)
-            pairs.append(pair)
-        bare = replace(run, extra={})
-        tasks = [(f"case-{i}", (*pair, bare, 10 + i)) for i, pair in enumerate(pairs)]
-        effort = sum(
-            0.05 if has_closed_form(w) else 10 if w.fleet or engine == "simpy" else 0.3
-            for w, _ in pairs
-        )
-        found = list(workers.map(_row, tasks, effort, dict.fromkeys(UNKNOWN, object)))
-        for row in found:
-            known = optimum and row["cost_rate"]
-            row["closed_form_error"] = optimum.cost_rate / known - 1 if optimum and known else None
-        worlds = [
-            World(pair[0], row)
-            for pair, row in zip(pairs, found, strict=True)
-            if row["regret"] is not None
+    extra = {"vary": None if vary is None else listed(vary)}
+    asked = Request(
+        command="stress",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        extra=extra,
+    )
+    with started(asked, seed, execution) as (request, workers):
+        kept, optimum, notes = decided(scenario, request, workers)
+        with suppress(CannotSimulate):  # a mistold story should fail once, and not in every world
+            simulator_for(kept, request)
+        cases = _cases(scenario, kept, request)
+        worlds = [kind_of(scenario).opened(scenario), *(world for _, world in cases)]
+        found = _regrets(worlds, kept, request, workers)
+        priced = [
+            World(*pair)
+            for pair in zip(worlds, found, strict=True)
+            if pair[1]["regret"] is not None
         ]
-        (robust,) = workers.map(most_robust, [("robust", (kept, worlds, bare, 5))], 0, ROBUST)
-    rows = [
-        strict(
-            {
-                "key": case.key,
-                "value": case.value,
-                **({"with": case.context} if case.context else {}),
-            }
-        )
-        | row
-        for case, row in zip(cases, found[1:], strict=True)
-    ]
-    notes = list(optimum.notes) if optimum else []
-    if not scenario.costs.downtime and any(case.key.endswith(DURATIONS) for case in cases):
-        notes.append(
-            "costs.downtime is 0, so work that takes time lowers the cost per unit of time."
-        )
-    for key in grid or ():
-        notes += unpaid_costs([key], (row["simulated"] for row in rows if row["key"] == key))
-    ranking = _ranking(kept, rows, found[0]["regret"] or 0.0)
-    return Stress(run, tuple(notes), kept, optimum, rows, found[0], ranking, robust)
+        task = ("robust", (kept, priced, request.bare(), Stream.ROBUST))
+        (robust,) = workers.map(most_robust, [task], 0, ROBUST)
+    for row in found:
+        true = row["cost_rate"]
+        row["closed_form_error"] = optimum.cost_rate / true - 1 if optimum and true else None
+    baseline, rows = found[0], []
+    for (case, _), row in zip(cases, found[1:], strict=True):
+        context = {"with": case.context} if case.context else {}
+        rows.append(strict({"key": case.key, "value": case.value, **context}) | row)
+    ranking = _ranking(kept, rows, baseline["regret"] or 0.0)
+    return Stress(
+        request, (*notes, *_notes(rows, request)), kept, optimum, rows, baseline, ranking, robust
+    )

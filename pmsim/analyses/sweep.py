@@ -8,14 +8,18 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from analytic.model import InputError, Scenario
+from analytic.model import InputError
 from pmsim.analyses.estimates import unpaid_costs
-from pmsim.analyses.result import ALPHA, TOLERANCE, Result, Run, started, strict
+from pmsim.analyses.result import Result, started
 from pmsim.analyses.validate import Claim, judge
-from pmsim.engines.samples import generator
-from pmsim.files.tables import changed, listed
-from pmsim.running.blocks import Engine
+from pmsim.engines.simulator import Engine
+from pmsim.files.tables import listed, strict
+from pmsim.kernel.mistakes import StoryError, without_our_frames
+from pmsim.running.request import Request
+from pmsim.running.seeds import generator
 from pmsim.running.workers import Execution, Workers
+from pmsim.stats.verdicts import ALPHA, TOLERANCE
+from pmsim.subjects import Subject, changed, decisions_in, kind_of
 
 MAX_POINTS = 100_000
 #: The keys of a point's row that are None if the point failed, and the shape of the whole row.
@@ -25,6 +29,8 @@ ROW = {"values": dict, "off": list, "notes": list, "seed": int, **dict.fromkeys(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
+    """The result behind a `SweepFrame`: one of `rows` for each point."""
+
     rows: list[dict[str, Any]]
 
     @property
@@ -39,7 +45,8 @@ class Sweep(Result):
             simulated = row["simulated"] or {}
             return {
                 **row["values"],
-                **(row["policy"] or {}),
+                **({"kind": row["policy"]["kind"]} if row["policy"] else {}),
+                **decisions_in(row["policy"] or {}),
                 "analytic": (row["analytic"] or {}).get("cost_rate"),
                 "claim": row["claim"],
                 "simulated": simulated.get("cost_rate"),
@@ -81,12 +88,20 @@ class SweepFrame(pd.DataFrame):  # type: ignore[misc]
         return _Plot(self)
 
 
-def _point(run: Run, values: dict[str, Any], claim: Claim | None, alpha: float) -> dict[str, Any]:
+def _point(
+    request: Request, values: dict[str, Any], claim: Claim | None, alpha: float
+) -> dict[str, Any]:
     empty = dict.fromkeys(FINDINGS)
-    row: dict[str, Any] = {"values": values, **empty, "off": [], "notes": [], "seed": run.seed}
+    row: dict[str, Any] = {"values": values, **empty, "off": [], "notes": [], "seed": request.seed}
     try:
-        assert run.scenario
-        result = judge(changed(run.scenario, values), run, Workers(), claim, "batch", alpha)
+        result = judge(
+            changed(request.scenario, values),
+            request,
+            Workers(),
+            claim=claim,
+            default="batch",
+            alpha=alpha,
+        )
         row |= result.body() | {"claim": result.claim, "notes": result.notes}
     except InputError as error:
         row["error"] = str(error)
@@ -96,8 +111,9 @@ def _point(run: Run, values: dict[str, Any], claim: Claim | None, alpha: float) 
     return plain
 
 
+@without_our_frames
 def sweep(
-    scenario: Scenario,
+    scenario: Subject,
     vary: Mapping[str, Iterable[Any]],
     *,
     claim: Claim | None = None,
@@ -109,32 +125,60 @@ def sweep(
 ) -> SweepFrame:
     """Validate every combination of the values of some dotted keys.
 
-    The intervals behind the verdicts hold jointly at 99.9%, over the whole grid. A point that
-    fails has its message in the `error` column.
+    The intervals behind the verdicts hold jointly at 99.9%, over the whole grid.
+
+    Parameters
+    ----------
+    scenario
+        A scenario or a model.
+    vary
+        Dotted keys, each with its values.
+    claim, seed, cycles, engine, tolerance, **execution
+        As for `validate`, but a scenario runs on the batch engine by default.
+
+    Returns
+    -------
+    SweepFrame
+        A pandas frame with a row for each point. One that failed has its message under `error`.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.sweep(pmsim.load("lim"), {"pm.p": [0.6, 0.8]}, seed=1)["verdict"].tolist()
+    ['agrees', 'agrees']
     """
     grid = listed(vary)
     count = math.prod(len(values) for values in grid.values())
     if count > MAX_POINTS:
         raise InputError(f"The grid has {count:,} points, and the limit is {MAX_POINTS:,}.")
-    asked = Run("sweep", scenario, 0, cycles, engine, tolerance, {"vary": grid, "claim": claim})
-    with started(asked, seed, execution) as (run, workers):
+    asked = Request(
+        command="sweep",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        extra={"vary": grid, "claim": claim},
+    )
+    with started(asked, seed, execution) as (request, workers):
         points = (
             dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())
         )
-        seeds = generator(run.seed).integers(2**32, size=count).tolist()
+        seeds = generator(request.seed).integers(2**32, size=count).tolist()
         tasks = [
             (
                 f"point-{index}",
-                (replace(run, seed=seeds[index], extra={}, notes=()), values, claim, ALPHA / count),
+                (replace(request.bare(), seed=seeds[index]), values, claim, ALPHA / count),
             )
             for index, values in enumerate(points)
         ]
-        slow = engine == "simpy" or scenario.fleet or "fleet.units" in grid
-        effort = (cycles or 2e5 * (TOLERANCE / run.tolerance) ** 2) / (2e4 if slow else 2e6)
+        slow = (
+            kind_of(scenario).engine(scenario, engine, "batch") == "simpy" or "fleet.units" in grid
+        )
+        effort = (cycles or 2e5 * (TOLERANCE / request.tolerance) ** 2) / (2e4 if slow else 2e6)
         rows = list(workers.map(_point, tasks, count * (0.02 + effort), ROW))
     if all(row["error"] for row in rows):
-        raise InputError(rows[0]["error"])
-    result = Sweep(run, tuple(unpaid_costs(grid, (row["simulated"] for row in rows))), rows)
+        raise StoryError(rows[0]["error"])
+    result = Sweep(request, tuple(unpaid_costs(grid, (row["simulated"] for row in rows))), rows)
     frame = SweepFrame(result.table)
     frame.result = result
     return frame

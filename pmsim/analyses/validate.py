@@ -1,48 +1,58 @@
 """`validate`: does the simulation bear out the closed form, or a user's own claim?"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias, Unpack
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, Unpack
 
 from analytic import Optimum
-from analytic.model import InputError, Scenario
-from analytic.model.checks import choice, number
-from analytic.model.terms import COMPONENTS
-from pmsim.analyses.estimates import Simulation, estimate, shortfall
+from pmsim.analyses.estimates import Simulation, estimate, summed_up, tallied
+from pmsim.analyses.judging import Trial
 from pmsim.analyses.neighbours import neighbours as check_neighbours
 from pmsim.analyses.optimize import theory_of
-from pmsim.analyses.process import check_process
-from pmsim.analyses.result import ALPHA, TOLERANCE, Result, Run, policy_of, started
-from pmsim.engines.plan import CannotSimulate
-from pmsim.engines.samples import COSTS, LENGTH
-from pmsim.running.blocks import Engine
-from pmsim.running.runner import Tally
+from pmsim.analyses.process import check_process, refuse_unless_testable
+from pmsim.analyses.result import Result, started
+from pmsim.engines.simulator import Engine
+from pmsim.errors import CannotSimulate
+from pmsim.kernel.mistakes import without_our_frames
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
 from pmsim.running.workers import Execution, Workers
-from pmsim.search.policies import decided, why_no_theory
+from pmsim.stats.verdicts import ALPHA, TOLERANCE, Verdict
+from pmsim.subjects import Subject, decided, kind_of, policy_of, simulator_for
 
-Verdict = Literal["agrees", "disagrees", "inconclusive"]
-#: A cost rate, or its parts by component.
+#: A figure, or its parts by component.
 Rate: TypeAlias = float | Mapping[str, float]
-Claim: TypeAlias = Rate | Callable[[Scenario], Rate]
+Claim: TypeAlias = Rate | Callable[[Any], Rate]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Validation(Result):
-    #: The decided scenario.
-    scenario: Scenario
+    """What `validate` gives. `verdict` is "agrees", "disagrees" or "inconclusive"."""
+
+    #: The decided scenario or model.
+    scenario: Any
     verdict: Verdict
     #: None where there is no closed form, or where a limit can't be simulated.
     analytic: Optimum | None
-    simulated: Simulation | None
-    #: The rate that was judged: the user's claim or else the closed form's. And its parts.
-    claim: float | None
-    claim_components: dict[str, float]
+    simulated: Simulation | None = None
+    #: The figure that was judged: the user's claim or else the closed form's. And its parts.
+    claim: float | None = None
+    claim_components: dict[str, float] = field(default_factory=dict)
     #: The interval that the verdict rests on.
-    interval: tuple[float, float] | None
+    interval: tuple[float, float] | None = None
     #: When the verdict is "disagrees", the components that are off, the worst first.
-    off: tuple[str, ...]
+    off: tuple[str, ...] = ()
     neighbours: list[dict[str, Any]] | None = None
     process: dict[str, Any] | None = None
+
+    @property
+    def splits(self) -> dict[str, dict[str, float]]:
+        sources = {
+            "closed form": self.analytic.components if self.analytic else {},
+            "claim": self.claim_components if "claim" in self.run.options else {},
+            "simulated": self.simulated.components if self.simulated else {},
+        }
+        return {source: parts for source, parts in sources.items() if parts}
 
     def body(self) -> dict[str, Any]:
         checks = {name: getattr(self, name) for name in ("neighbours", "process")}
@@ -57,110 +67,64 @@ class Validation(Result):
         } | {name: check for name, check in checks.items() if check is not None}
 
 
-def _claimed(claim: Claim, scenario: Scenario) -> tuple[float, dict[str, float]]:
-    value: Any = claim(scenario) if callable(claim) else claim
-    if not isinstance(value, Mapping):
-        return number("claim", value.item() if getattr(value, "ndim", 1) == 0 else value), {}
-    for name in value:
-        choice("claim: the component", name, COMPONENTS)
-    parts = {name: number(f"claim.{name}", value.get(name, 0.0)) for name in COMPONENTS}
-    return sum(parts.values()), parts
-
-
-def _judged(tally: Tally, rows: Any, claim: float, band: float, alpha: float) -> Verdict:
-    found = tally.moments.ratio(rows, LENGTH)
-    distance, margin = abs(found.value - claim), tally.margin(found, alpha)
-    if distance + margin <= band:
-        return "agrees"
-    return "disagrees" if distance - margin > band else "inconclusive"
-
-
-def _off(tally: Tally, parts: dict[str, float], bands: dict[str, float], alpha: float) -> list[str]:
-    """The components that lie outside their bands, the one that is furthest off first."""
-    rows = {name: COMPONENTS.index(name) for name in parts}
-    off = [
-        name
-        for name, claim in parts.items()
-        if _judged(tally, rows[name], claim, bands[name], alpha / len(parts)) == "disagrees"
-    ]
-    return sorted(
-        off, key=lambda name: -abs(tally.moments.ratio(rows[name], LENGTH).value - parts[name])
-    )
+def _with_notes(result: Validation, *notes: str, **changes: Any) -> Validation:
+    return replace(result, notes=(*result.notes, *notes), **changes)
 
 
 def judge(
-    scenario: Scenario,
-    run: Run,
+    subject: Subject,
+    request: Request,
     workers: Workers,
+    *,
     claim: Claim | None,
     default: Engine,
     alpha: float,
 ) -> Validation:
-    chosen, optimum = decided(scenario, run, workers)
-    notes = list(optimum.notes) if optimum else [why_no_theory(scenario)]
+    """Settle the subject's decisions, simulate it, and judge the claim or else the closed form."""
+    chosen, optimum, notes = decided(subject, request, workers, on_trial=True)
+    result = Validation(request, notes, chosen, "inconclusive", optimum)
     if claim is not None:
-        rate, parts = _claimed(claim, chosen)
+        figure, parts = kind_of(chosen).claimed(chosen, claim)
     elif optimum:
-        rate, parts = optimum.cost_rate, optimum.components | {"downtime": 0.0}
+        figure, parts = optimum.cost_rate, optimum.components
         if not chosen.ideal:
-            notes.append(
-                "The simulation obeys the departures, and the closed form does not see them."
-            )
+            blind = "The simulation obeys the departures, and the closed form does not see them."
+            result = _with_notes(result, blind)
     else:
-        notes.append("There is nothing to judge. Give a claim.")
-        simulated, _ = estimate(chosen, run, workers, default=default)
-        return Validation(
-            run,
-            (*notes, *simulated.notes),
-            chosen,
-            "inconclusive",
-            None,
-            simulated,
-            None,
-            {},
-            None,
-            (),
-        )
-    band = run.tolerance * rate
-
-    def wanting(tally: Tally) -> float:
-        error = abs(tally.rate.value - rate)
-        if error > band + 4 * tally.margin(tally.rate, alpha) and tally.failures > 1000:
-            return 1.0  # so far off that no more is to be learnt
-        undecided = _judged(tally, COSTS, rate, band, alpha) == "inconclusive"
-        return max(shortfall(tally, run.tolerance, alpha), 3.0 if undecided else 0.0)
-
+        simulated = estimate(chosen, request, workers, default=default)
+        nothing = "There is nothing to judge. Give a claim."
+        return _with_notes(result, nothing, *simulated.notes, simulated=simulated)
+    result = replace(result, claim=figure, claim_components=parts)
     try:
-        simulated, tally = estimate(chosen, run, workers, default=default, wanting=wanting)
+        simulator = simulator_for(chosen, request, default)
     except CannotSimulate as reason:
-        return Validation(
-            run, (*notes, str(reason)), chosen, "inconclusive", optimum, None, rate, parts, None, ()
-        )
-    verdict = _judged(tally, COSTS, rate, band, alpha)
-    if claim is not None and _off(tally, parts, dict.fromkeys(parts, band), alpha):
-        if verdict != "disagrees":
-            notes.append("Errors in the components cancel, so the total alone would not show them.")
-        verdict = "disagrees"
-    bands = {name: run.tolerance * part + 1e-9 * rate for name, part in parts.items()}
-    off = _off(tally, parts, bands, alpha) if verdict == "disagrees" else []
-    margin = tally.margin(tally.rate, alpha)
-    interval = simulated.cost_rate - margin, simulated.cost_rate + margin
-    return Validation(
-        run,
-        (*notes, *simulated.notes),
-        chosen,
-        verdict,
-        optimum,
-        simulated,
-        rate,
-        parts,
-        interval,
-        tuple(off),
+        return _with_notes(result, str(reason))
+    trial = Trial(
+        simulator=simulator,
+        figure=figure,
+        parts=parts,
+        by_parts=claim is not None or bool(optimum and optimum.claimed),
+        tolerance=request.tolerance,
+        alpha=alpha,
+    )
+    tally = tallied(simulator, request, workers, growth=trial.growth)
+    simulated, margin = summed_up(chosen, request, simulator, tally), trial.margin(tally)
+    verdict, off, remarks = trial.outcome(tally)
+    return _with_notes(
+        result,
+        *remarks,
+        *simulated.notes,
+        verdict=verdict,
+        simulated=simulated,
+        claim_components=dict.fromkeys(simulated.components, 0.0) | parts if parts else {},
+        interval=(simulated.cost_rate - margin, simulated.cost_rate + margin),
+        off=tuple(off),
     )
 
 
+@without_our_frames
 def validate(
-    scenario: Scenario,
+    scenario: Subject,
     *,
     claim: Claim | None = None,
     seed: int | None = None,
@@ -173,22 +137,54 @@ def validate(
 ) -> Validation:
     """Find the optimal policy in closed form, simulate it, and give a verdict.
 
-    `claim` is judged in place of the closed form's rate. It is a number, a dict of rates by
-    component, or a function that gives either for the decided scenario. `neighbours` also asks
-    whether a nearby policy is cheaper, and `process` whether failures follow the theory's law.
+    Parameters
+    ----------
+    scenario
+        A scenario, or a model. A model's closed form is its formula.
+    claim
+        What to judge in place of the closed form: a number, a dict of them by component, or a
+        function that gives either. That gets the decided scenario, or a model's `m`.
+    seed, cycles, engine, **execution
+        As for `simulate`, but the engine is "simpy" by default.
+    tolerance
+        The relative error that counts as agreement.
+    neighbours
+        Whether to ask too if a nearby policy is cheaper.
+    process
+        Whether to ask too if a scenario's failures follow the theory's law.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> lim = pmsim.load("lim")
+    >>> pmsim.validate(lim, engine="batch", seed=1).verdict
+    'agrees'
+    >>> pmsim.validate(lim, claim=6.386, engine="batch", seed=1).verdict
+    'disagrees'
     """
     extra = {"claim": claim, "neighbours": neighbours or None, "process": process or None}
-    asked = Run("validate", scenario, 0, cycles, engine, tolerance, extra)
-    with started(asked, seed, execution) as (run, workers):
-        if process and scenario.does_pm and scenario.pm and scenario.pm.effect == "custom":
-            raise InputError("process needs the closed form of the PM effect, and yours has none.")
-        result = judge(scenario, run, workers, claim, "simpy", ALPHA)
+    asked = Request(
+        command="validate",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        extra=extra,
+    )
+    with started(asked, seed, execution) as (request, workers):
+        if process:
+            refuse_unless_testable(scenario)
+        result = judge(scenario, request, workers, claim=claim, default="simpy", alpha=ALPHA)
         if result.simulated and neighbours:
-            result = replace(
-                result, neighbours=check_neighbours(result.scenario, scenario, run, 2, workers)
+            rows = check_neighbours(
+                result.scenario, scenario, request, workers, stream=Stream.RIVALS
             )
+            result = replace(result, neighbours=rows)
         if result.simulated and process:
-            result = replace(
-                result, process=check_process(result.scenario, run, 3, result.simulated.engine)
-            )
+            check = check_process(result.scenario, request, Stream.CHECK, result.simulated.engine)
+            result = replace(result, process=check)
     return result

@@ -7,10 +7,7 @@ import sys
 import traceback
 from typing import NoReturn
 
-#: The statuses that a shell gives to a process ended by SIGINT, SIGPIPE and SIGTERM.
-INTERRUPTED, CLOSED_PIPE, TERMINATED = 130, 141, 143
-#: Python's and Click's own status for any failure is 1, which here means "disagrees".
-FAILED = 4
+from pmsim.cli.statuses import CLOSED_PIPE, FAILED, INTERRUPTED, TERMINATED
 
 
 def _end_without_output(status: int) -> NoReturn:

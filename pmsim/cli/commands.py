@@ -12,10 +12,10 @@ from typer import Argument, Option
 import pmsim
 from analytic.model import InputError
 from analytic.model.checks import choice
-from pmsim.analyses.result import TOLERANCE
 from pmsim.cli import options as o
 from pmsim.cli.job import exits, perform
 from pmsim.files.scenarios import examples, read_tables
+from pmsim.stats.verdicts import TOLERANCE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Given = dict[str, Any]
@@ -101,7 +101,7 @@ def validate(
 
 @command(_on_scenario, _anywhere)
 def optimize(given: Given) -> None:
-    """Find the optimal policy in closed form; with departures, by simulation too."""
+    """Find the optimal policy in closed form or, where none is exact, by simulation."""
     perform(pmsim.optimize, given)
 
 
@@ -134,6 +134,21 @@ def stress(given: Given, vary: o.Vary = None) -> None:
 def compare(given: Given) -> None:
     """Rank the kinds of policy, each at its own optimum."""
     perform(pmsim.compare, given)
+
+
+@command()
+def trace(
+    given: Given,
+    file: o.File,
+    cycle: Annotated[int, Option(help="The cycle's number, as an error names it.")] = 0,
+    set_: o.Set = None,
+    seed: o.Seed = None,
+    json_: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+) -> None:
+    """Show one cycle, event by event."""
+    perform(lambda subject, seed, progress: pmsim.trace(subject, seed=seed, cycle=cycle), given)
 
 
 @command(_anywhere)

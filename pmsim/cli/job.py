@@ -1,10 +1,12 @@
 """What every command does around its work: checks, progress, output and the exit status."""
 
 import json
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +14,14 @@ import typer
 from rich.console import Console
 
 from analytic.model import InputError
-from pmsim.cli import FAILED, INTERRUPTED, options
+from pmsim.cli import options
+from pmsim.cli.statuses import BAD_INPUT, FAILED, INTERRUPTED, VERDICTS
 from pmsim.errors import RunError
-from pmsim.files.output import check_writable, write_csv
+from pmsim.files.output import write_csv
 from pmsim.files.scenarios import load, save
 from pmsim.reports.terminal import show, text
+from pmsim.running.disk import check_writable
 
-STATUS = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
-BAD_INPUT = 2
 PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
 INPUTS = ("file", "log", "scenario", "assets")
 OUTPUTS = {"out": ".csv", "report": ".html", "events": ".csv", "write_scenario": ".toml"}
@@ -70,7 +72,11 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    taken = {Path(given[name]).resolve() for name in INPUTS if given.get(name)}
+    taken = {
+        Path(re.sub(r"(?<=\.py):\w+$", "", str(given[name]))).resolve()
+        for name in INPUTS
+        if given.get(name)
+    }
     for name, path in ((name, given[name]) for name in OUTPUTS if given.get(name)):
         if path.resolve() in taken:
             raise InputError(f"{path}: is already an input or an output of this command.")
@@ -91,12 +97,20 @@ def _write(result: Any, given: dict[str, Any]) -> None:
         result.report(given["report"])
 
 
+def _from(source: str | None, error: InputError) -> str:
+    """The error's message, with the name of the file if it has none."""
+    message = str(error).replace("pmsim trace FILE", f"pmsim trace {shlex.quote(source or '')}")
+    named = not source or message.startswith(f"{Path(source.partition('.py:')[0]).stem}.py, line")
+    return message if named else f"{source}: {message}"
+
+
 def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -> None:
     """Run a command. `given` holds its options by name, and `extra` goes to `function` as it is."""
     _check_outputs(given)
     source = given.get("file")
     subject = given["log"] if source is None else load(source, options.changes(given["set_"]))
-    with _progress() as progress:
+    # What a user's story prints must not get into the results.
+    with _progress() as progress, redirect_stdout(sys.stderr):
         try:
             result = function(
                 subject,
@@ -107,7 +121,9 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
         except RunError:
             raise
         except InputError as error:
-            raise InputError(f"{source}: {error}" if source else str(error)) from None
+            if hasattr(error, "trace"):  # the events that led up to it
+                show(error.trace, Console())
+            raise InputError(_from(source, error)) from None
     result = getattr(result, "result", result)  # a sweep is a frame that carries its result
     try:  # the files come first, since a reader of the output may close the pipe
         _write(result, given)
@@ -116,4 +132,4 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
             print(json.dumps(result.as_json(), indent=2, allow_nan=False))
         else:
             show(result, Console())
-    raise typer.Exit(STATUS[getattr(result, "verdict", "agrees")])
+    raise typer.Exit(VERDICTS[getattr(result, "verdict", "agrees")])

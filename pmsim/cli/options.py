@@ -27,10 +27,15 @@ def reading(*names: str, **details: Any) -> Any:
 
 
 File = Annotated[
-    str, Argument(metavar="FILE", help="A scenario, a JSON result or an example's name.")
+    str,
+    Argument(
+        metavar="FILE",
+        help="A scenario, a JSON result, an example's name, or a model's FILE.py[:NAME].",
+    ),
 ]
 Set = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the file.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a dotted key, or a parameter."),
 ]
 Vary = Annotated[
     list[str] | None, Option(metavar="KEY=V1,V2", help="Values, or a range START:STOP:STEP.")

@@ -1,1 +1,1 @@
-"""The simulators. Of `analytic`, they see the model alone."""
+"""The simulators: the built-in policies told on the kernel, their fast twin, and users' models."""

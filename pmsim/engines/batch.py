@@ -12,7 +12,7 @@ import numpy as np
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
-from pmsim.engines.draws import CommonDraws, Draws, exponential, uniform
+from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, exponential, uniform
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 from pmsim.kernel import rules
@@ -38,20 +38,22 @@ def _any(lanes: Values) -> bool:
 
 
 class Batch:
-    def __init__(self, plan: Plan, draws: Draws, logged: bool) -> None:
-        self.plan, self.draws, self.scenario = plan, draws, plan.scenario
-        self.life, self.world = plan.scenario.lifetime, plan.scenario.departures
+    """The fast twin of `stories` and `Asset`. A test holds the two together."""
+
+    def __init__(self, plan: Plan, luck: LaneLuck, logged: bool) -> None:
+        self.plan, self.luck, self.scenario = plan, luck, plan.scenario
+        self.life, self.departures = plan.scenario.lifetime, plan.scenario.departures
         self.delta = plan.scenario.objective.discount_rate
-        self.index = np.arange(draws.size)
-        self.table = np.zeros((len(row.ROWS), draws.size))
-        self.state = State(*np.zeros((len(State._fields), draws.size)))
+        self.index = np.arange(luck.size)
+        self.table = np.zeros((len(row.ROWS), luck.size))
+        self.state = State(*np.zeros((len(State._fields), luck.size)))
         #: Operating time and downtime so far; operating time when the unit was new; when the
         #: policy began, on the schedule's clock; and the failures since then.
-        self.worked, self.down, self.born, self.began, self.count = np.zeros((5, draws.size))
-        self.frailty: Values = np.ones(draws.size) if self.world.frailty else 1.0
+        self.worked, self.down, self.born, self.began, self.count = np.zeros((5, luck.size))
+        self.frailty: Values = np.ones(luck.size) if self.departures.frailty else 1.0
         self.weights: Values = None
         self.years = self.scenario.years if self.scenario.objective.horizon else None
-        self.yearly: Values = None if self.years is None else np.zeros(self.years.size - 1)
+        self.yearly: Values = () if self.years is None else np.zeros(self.years.size - 1)
         self.log: list[Values] | None = [] if logged else None
         self.log_shift = 0.0
         self.steps = 0
@@ -69,7 +71,7 @@ class Batch:
         return self.worked[lanes] + self.down[lanes]
 
     def clock(self, lanes: Values) -> Values:
-        return self.now(lanes) if self.world.clock == "calendar" else self.worked[lanes]
+        return self.now(lanes) if self.departures.clock == "calendar" else self.worked[lanes]
 
     def open(self, lanes: Values) -> Values:
         """The lanes whose history has not ended."""
@@ -90,7 +92,7 @@ class Batch:
         for field, values in zip(self.state, [np.copy(values) for values in state], strict=True):
             field[lanes] = values
 
-    def charge(self, component: int, lanes: Values, cost: Values, ahead: Values = 0.0) -> None:
+    def charge(self, component: str, lanes: Values, cost: Values, ahead: Values = 0.0) -> None:
         if np.ndim(cost) == 0 and not cost:
             return
         if self.delta or self.years is not None:
@@ -99,7 +101,7 @@ class Batch:
             if self.years is not None:
                 year = self.years[1:-1].searchsorted(when + 1e-9 * self.years[-1], "right")
                 self.yearly += np.bincount(year, cost, self.years.size - 1)
-        self.table[component][lanes] += cost
+        self.table[row.ROWS.index(component)][lanes] += cost
 
     def record(self, event: int, lanes: Values, ahead: Values = 0.0) -> None:
         if self.log is not None:
@@ -107,16 +109,16 @@ class Batch:
             self.log.append(np.array([self.index[lanes], time, np.full_like(time, event)]))
 
     def chance(self, name: str, lanes: Values) -> Values:
-        return self.draws.take(name, lanes, uniform) < getattr(self.world, name)
+        return self.luck.take(name, lanes, uniform) < getattr(self.departures, name)
 
     # Work
 
     def pause(self, name: str, lanes: Values) -> None:
         """Stop the lanes for the duration that the departure `name` gives."""
-        if not (duration := getattr(self.world, name)):
+        if not (duration := getattr(self.departures, name)):
             return
         if isinstance(duration, Lifetime):
-            duration = duration.inverse(self.draws.take(name, lanes, exponential))
+            duration = duration.inverse(self.luck.take(name, lanes, exponential))
         duration = np.clip(self.plan.stop * (1 + 1e-13) - self.now(lanes), 0.0, duration)
         while self.years is not None:  # each year pays for the downtime that falls within it
             edges, now = np.append(self.years[1:-1], np.inf), self.now(lanes)
@@ -128,59 +130,64 @@ class Batch:
         self.idle(lanes, duration)
 
     def idle(self, lanes: Values, span: Values) -> None:
-        self.charge(row.DOWNTIME, lanes, self.scenario.costs.downtime * worth(0, span, self.delta))
+        self.charge("downtime", lanes, self.scenario.costs.downtime * worth(0, span, self.delta))
         self.down[lanes] += span
 
     def renew(self, lanes: Values) -> None:
         for field, value in zip(self.state, State(), strict=True):
             field[lanes] = value
         self.born[lanes] = self.worked[lanes]
-        if variance := self.world.frailty:
-            self.frailty[lanes] = self.draws.take(
-                "frailty", lanes, lambda rng, size: rules.frailties(rng, variance, size)
+        if variance := self.departures.frailty:
+            self.frailty[lanes] = self.luck.take(
+                "frailty",
+                lanes,
+                lambda rng, size: np.maximum(
+                    rng.gamma(1 / variance, variance, size), rules.LEAST_FRAILTY
+                ),
             )
 
-    def replace(self, lanes: Values, component: int, cost: Values) -> None:
+    def replace(self, lanes: Values, component: str, cost: Values) -> None:
         self.charge(component, lanes, cost)
         self.record(row.REPLACED, lanes)
         self.pause("replacement_time", lanes)
 
-    def fail(self, lanes: Values, component: int, harm: float, ahead: Values = 0.0) -> None:
-        self.table[row.FAILURES][lanes] += 1
+    def fail(self, lanes: Values, component: str, harm: float, ahead: Values = 0.0) -> None:
+        self.table[row.FAILURE_COUNT][lanes] += 1
         self.charge(component, lanes, harm, ahead)
         self.record(row.FAILED, lanes, ahead)
 
     def pay_repair(self, lanes: Values, ahead: Values = 0.0) -> None:
         cost = self.scenario.costs.repair
-        if growth := self.world.repair_cost_growth:
+        if growth := self.departures.repair_cost_growth:
             cost *= 1 + growth * (self.worked[lanes] + ahead - self.born[lanes])
-        self.charge(row.REPAIR, lanes, cost, ahead)
+        self.charge("repair", lanes, cost, ahead)
 
     def repair(self, lanes: Values) -> None:
         self.pay_repair(lanes)
         self.pause("repair_time", lanes)
-        if (theta := self.world.repair_theta) < 1:
-            self.put(lanes, rules.after_repair(self.world.repair_effect, theta, self.states(lanes)))
-        if self.world.repair_renews:
+        if (theta := self.departures.repair_theta) < 1:
+            self.put(
+                lanes, rules.after_repair(self.departures.repair_effect, theta, self.states(lanes))
+            )
+        if self.departures.repair_renews:
             self.renew(self.only(lanes, self.chance("repair_renews", lanes)))
 
     def maintain(self, lanes: Values, period: float) -> None:
         effect = self.scenario.pm
         assert effect
-        if self.world.pm_skipped:
+        if self.departures.pm_skipped:
             lanes = self.only(lanes, ~self.chance("pm_skipped", lanes))
-        self.charge(row.PM, lanes, self.plan.pm_cost)
+        self.charge("pm", lanes, self.plan.pm_cost)
         self.record(row.MAINTAINED, lanes)
         self.pause("pm_time", lanes)
-        if self.world.pm_ineffective:
+        if self.departures.pm_ineffective:
             lanes = self.only(lanes, ~self.chance("pm_ineffective", lanes))
         if not _any(lanes):
             return
         level: Any = effect.level
-        if spread := self.world.pm_spread:
-            level = self.draws.take(
-                "pm_spread", lanes, lambda rng, size: rules.spread_levels(rng, level, spread, size)
-            )
+        if spread := self.departures.pm_spread:
+            shapes = rules.spread_shapes(level, spread)
+            level = self.luck.take("pm_spread", lanes, lambda rng, size: rng.beta(*shapes, size))
         self.put(lanes, rules.after_pm(effect, self.life, self.states(lanes), level, period))
 
     # Running
@@ -190,56 +197,56 @@ class Batch:
         self.steps += 1
         if self.steps > 3 * MAX_FAILURES + 20 * self.plan.events:
             raise InputError(TOO_MANY)
-        life, draws, frailty = self.life, self.draws, _at(self.frailty, lanes)
+        life, luck, frailty = self.life, self.luck, _at(self.frailty, lanes)
         age, offset = _shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
         weight = self.state.factor[lanes] * frailty
         left = self.left(lanes, self.began[lanes] + _at(due, lanes))
-        draw = draws.needed("wear", lanes)
+        draw = luck.needed("wear", lanes)
         if self.plan.tilted:
-            pick = draws.take("tilt", lanes, uniform)
+            pick = luck.take("tilt", lanes, uniform)
             draw, self.weights = self.plan.tilt(pick, draw)
         gap = wear = life.gap(age, draw / weight)
         if flat := offset.max() > 0:
-            gap = np.minimum(wear, draws.needed("offset", lanes) / np.maximum(offset, 0.0))
+            gap = np.minimum(wear, luck.needed("offset", lanes) / np.maximum(offset, 0.0))
         hit, run = gap < left, np.minimum(gap, left)
-        if isinstance(draws, CommonDraws):
+        if isinstance(luck, CommonLaneLuck):
             worn, used = hit & (gap == wear), np.zeros_like(run)
             if self.scenario.policy.repairs or self.scenario.warranty:
                 rest = np.flatnonzero(~worn)
                 used[rest] = weight[rest] * life.increase(_at(age, rest), run[rest])
-            draws.use("wear", lanes, used, worn)
+            luck.use("wear", lanes, used, worn)
             if flat:
-                draws.use("offset", lanes, np.maximum(offset, 0.0) * run, hit & ~worn)
+                luck.use("offset", lanes, np.maximum(offset, 0.0) * run, hit & ~worn)
         self.state.age[lanes] += run
         self.worked[lanes] += run
         if offset.min() >= 0:
             return self.only(lanes, hit)
-        real = rules.is_real(life, self.states(lanes), draws.take("thinning", lanes, uniform))
+        real = rules.is_real(life, self.states(lanes), luck.take("thinning", lanes, uniform))
         self.thinned = self.index[lanes][hit & ~real]
         return self.index[lanes][hit & real]
 
     def operate(self, lanes: Values, due: Values) -> Values:
         """Run until `due`, meeting each failure. Returns the lanes whose cycle goes on."""
-        if self.plan.simple and not self.draws.common and self.poisson(lanes, due):
+        if self.plan.simple and not self.luck.common and self.poisson(lanes, due):
             return lanes
         costs, active = self.scenario.costs, lanes
         while _any(active):
             self.thinned = self.index[:0]
             active = self.next_failures(active, due)
-            self.fail(active, row.FAILURE, costs.failure)
+            self.fail(active, "failure", costs.failure)
             if self.plan.fatal < math.inf:
                 self.count[active] += 1
                 last = self.count[active] == self.plan.fatal
-                self.replace(self.only(active, last), row.REPLACEMENT, costs.replacement)
+                self.replace(self.only(active, last), "replacement", costs.replacement)
                 active = self.only(active, ~last)
             if _any(active) and self.scenario.policy.repairs:
                 self.repair(active)
             elif _any(active):
-                self.replace(active, row.REPLACEMENT, costs.replacement)
+                self.replace(active, "replacement", costs.replacement)
                 self.renew(active)
             if self.thinned.size:
                 active = np.append(active, self.thinned)
-            if self.steps % 1024 == 0 and self.table[row.FAILURES].sum() > 2e8:
+            if self.steps % 1024 == 0 and self.table[row.FAILURE_COUNT].sum() > 2e8:
                 raise InputError(TOO_MANY)
         return self.only(lanes, self.count[lanes] < self.plan.fatal)
 
@@ -266,9 +273,9 @@ class Batch:
         start: Values,
         span: Values,
     ) -> None:
-        """Draw the time of each failure in turn, as the inverse of a growing sum of draws."""
-        costs, rng, index = self.scenario.costs, self.draws.rng, self.index[lanes]
-        timed = bool(self.delta or self.world.repair_cost_growth) or self.years is not None
+        """Draw the time of each failure in turn, as the inverse of a growing sum of luck."""
+        costs, rng, index = self.scenario.costs, self.luck.rng, self.index[lanes]
+        timed = bool(self.delta or self.departures.repair_cost_growth) or self.years is not None
         timed |= self.log is not None
         level, end, scaled = np.full(index.size, level), start + span, np.any(weight != 1)
         counts, hits = np.zeros(self.index.size, np.int32), np.zeros(index.size, np.int32)
@@ -279,7 +286,7 @@ class Batch:
             hit = time < end
             if timed:
                 ahead = (time - start)[hit]
-                self.fail(index[hit], row.FAILURE, costs.failure, ahead)
+                self.fail(index[hit], "failure", costs.failure, ahead)
                 self.pay_repair(index[hit], ahead)
             hits += hit
             # Finished lanes stay past the end, so they are dropped only once there are enough.
@@ -289,9 +296,9 @@ class Batch:
                 index, level, hits = index.take(keep), level.take(keep), hits.take(keep)
                 start, end, weight = _at(start, keep), _at(end, keep), _at(weight, keep)
         if not timed:
-            self.table[row.FAILURES] += counts
-            self.charge(row.FAILURE, ALL, costs.failure and costs.failure * counts)
-            self.charge(row.REPAIR, ALL, costs.repair and costs.repair * counts)
+            self.table[row.FAILURE_COUNT] += counts
+            self.charge("failure", ALL, costs.failure and costs.failure * counts)
+            self.charge("repair", ALL, costs.repair and costs.repair * counts)
 
     def warranty(self, lanes: Values) -> Values:
         """Run through the warranty. Returns the lanes whose cycle goes on."""
@@ -300,8 +307,10 @@ class Batch:
         if terms.age_at_expiry is not None:
             last, count = terms.length - terms.age_at_expiry, terms.replacements or 0
             cost = count * terms.failure_cost + price * rules.owner_share(terms, last)
-            self.charge(row.WARRANTY, lanes, cost, last)
-            self.table[row.FAILURES][lanes] += count * (self.now(lanes) + last < self.plan.stop)
+            self.charge("warranty", lanes, cost, last)
+            self.table[row.FAILURE_COUNT][lanes] += count * (
+                self.now(lanes) + last < self.plan.stop
+            )
             self.log_shift = -last
             if last:
                 self.record(row.STARTED, lanes, terms.length)
@@ -313,8 +322,8 @@ class Batch:
         while _any(active):
             active = self.next_failures(active, terms.length)
             share = rules.owner_share(terms, self.clock(active) - self.began[active])
-            self.fail(active, row.WARRANTY, terms.failure_cost)
-            self.replace(active, row.WARRANTY, price * share)
+            self.fail(active, "warranty", terms.failure_cost)
+            self.replace(active, "warranty", price * share)
             if terms.renews:
                 going[active] = False
                 break
@@ -334,10 +343,10 @@ class Batch:
         for number, period, due, pm in plan.schedule:
             if not _any(lanes):
                 break
-            if pm and self.world.pm_jitter:
+            if pm and self.departures.pm_jitter:
                 shift = np.zeros(self.index.size)
-                shift[lanes] = 2 * self.draws.take("pm_jitter", lanes, uniform) - 1
-                due = due + shift * self.world.pm_jitter * period
+                shift[lanes] = 2 * self.luck.take("pm_jitter", lanes, uniform) - 1
+                due = due + shift * self.departures.pm_jitter * period
                 due = np.minimum(due, plan.dues[-1]) if plan.replaces else due
             lanes = self.open(self.operate(lanes, due))
             if pm:
@@ -346,7 +355,7 @@ class Batch:
                 self.table[:] = 0
                 self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
         if plan.replaces:
-            self.replace(lanes, row.REPLACEMENT, self.scenario.costs.replacement)
+            self.replace(lanes, "replacement", self.scenario.costs.replacement)
         return lanes
 
     def run(self) -> Samples:
@@ -369,4 +378,5 @@ class Batch:
 def run(
     plan: Plan, size: int, seed: int, key: tuple[int, ...], *, common: bool, logged: bool
 ) -> Samples:
-    return Batch(plan, (CommonDraws if common else Draws)(size, seed, key), logged).run()
+    """`size` samples, on the random numbers of `key`."""
+    return Batch(plan, (CommonLaneLuck if common else LaneLuck)(size, seed, key), logged).run()

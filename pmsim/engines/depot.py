@@ -8,7 +8,6 @@ from typing import Any
 import simpy
 
 from analytic.model import Fleet
-from pmsim.engines import samples as row
 
 #: A failed unit goes before planned work. Work that has begun is never broken off.
 URGENT, PLANNED = 0, 1
@@ -26,6 +25,8 @@ class _Crews(simpy.PriorityResource):
 
 
 class Depot:
+    """Serves jobs: each takes a spare if it needs one, and then a crew."""
+
     def __init__(self, env: simpy.Environment, fleet: Fleet) -> None:
         self.env, self.lead_time = env, fleet.lead_time
         scarce = fleet.crews is not None and fleet.crews < fleet.units
@@ -37,22 +38,24 @@ class Depot:
         yield stock.put(1)
 
     def serve(
-        self, duration: float, priority: int, spare: bool, sums: list[float]
+        self, duration: float, urgent: bool, spare: bool, sums: dict[str, float]
     ) -> Generator[simpy.Event, Any, None]:
         """One job, from the stop to the restart. Work that takes no time needs no crew."""
         env, asked, stock = self.env, self.env.now, self.stock
-        sums[row.DEMANDS] += spare
+        sums["demands"] += spare
         if spare and stock is not None:
-            sums[row.STOCKOUTS] += stock.level < 1 and self.lead_time > 0
+            sums["stockouts"] += stock.level < 1 and self.lead_time > 0
             env.process(self._reorder(stock))
             yield stock.get(1)
-        crew = self.crews.request(priority) if self.crews and duration else None
+        crew = (
+            self.crews.request(URGENT if urgent else PLANNED) if self.crews and duration else None
+        )
         if crew:
             yield crew
-        sums[row.JOBS] += bool(duration) or (spare and stock is not None)
-        sums[row.WAITED] += env.now - asked
+        sums["jobs"] += bool(duration) or (spare and stock is not None)
+        sums["waited"] += env.now - asked
         if duration:
             yield env.timeout(duration)
-            sums[row.WORK] += duration
+            sums["work"] += duration
         if crew and self.crews:
             self.crews.release(crew)

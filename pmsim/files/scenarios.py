@@ -12,9 +12,10 @@ import tomli_w
 
 from analytic.model import InputError, Scenario
 from analytic.model.checks import unknown
-from pmsim.files.output import write_text
+from pmsim.files.models import PYTHON_FILE, changed_model, read_model
 from pmsim.files.tables import from_tables, override, to_tables
 from pmsim.files.text import decode, read_bytes
+from pmsim.running.disk import write_text
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MAX_BYTES = 16 * 2**20
@@ -56,15 +57,42 @@ def read_tables(source: str | PathLike[str]) -> dict[str, Any]:
     return tables
 
 
-def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file, a JSON result or a bundled example, and set any dotted keys."""
+def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Any:
+    """Read a scenario or a model.
+
+    Parameters
+    ----------
+    source
+        A scenario file, a JSON result or a bundled example's name; or `FILE.py` or `FILE.py:NAME`
+        for a model. A Python file is run, and no other kind of file ever is.
+    changes
+        Dotted keys to set, as for `changed`.
+
+    Returns
+    -------
+    Scenario or Model
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.load("pump", {"costs.pm": 700}).costs.pm
+    700.0
+    """
     try:
-        return from_tables(override(read_tables(source), changes or {}))
+        if python := PYTHON_FILE.fullmatch(str(source)):
+            return changed_model(read_model(python["path"], python["name"]), changes or {})
+        tables = read_tables(source)
+        if str(tables.get("model")).startswith("python:"):
+            raise InputError("is the result of a written model. Name the model's own .py file.")
+        return from_tables(override(tables, changes or {}))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
 def to_toml(scenario: Scenario) -> str:
+    """The text of a scenario file."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Only a Scenario can be saved, not {scenario!r}.")
     try:
         return tomli_w.dumps(to_tables(scenario))
     except TypeError:
@@ -75,5 +103,20 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def save(scenario: Scenario, path: str | PathLike[str]) -> None:
-    """Write a scenario file that `load` reads back."""
+    """Write a scenario file that `load` reads back.
+
+    Parameters
+    ----------
+    scenario
+        It must hold no Python function, and no SciPy distribution outside the six families.
+    path
+        The file, which is written whole or not at all.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.save(pmsim.load("pump"), "pump.toml")
+    >>> pmsim.load("pump.toml") == pmsim.load("pump")
+    True
+    """
     write_text(path, to_toml(scenario))

@@ -1,5 +1,6 @@
 """A scenario as nested tables, the form that it has in TOML and JSON, and back again."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
@@ -115,7 +116,7 @@ def to_tables(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value)
     tags = {tag: getattr(type(value), tag) for tag in TAGS if hasattr(type(value), tag)}
-    if not is_dataclass(value) or "custom" in tags.values():
+    if not is_dataclass(value) or isinstance(value, type) or "custom" in tags.values():
         return value
     given = [field for field in fields(value) if getattr(value, field.name) != field.default]
     return tags | {field.name: to_tables(getattr(value, field.name)) for field in given}
@@ -148,9 +149,21 @@ def override(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return result
 
 
-def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """A copy of the scenario with each dotted key set, as `--set` does it."""
-    return from_tables(override(to_tables(scenario), changes))
+def strict(value: Any) -> Any:
+    """Plain JSON data. A number that is not finite becomes null, and a function its name."""
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(tables := to_tables(value), dict):
+        return strict(tables)
+    return f"<Python object: {getattr(value, '__name__', type(value).__name__)}>"
 
 
 def listed(vary: Mapping[str, Any]) -> dict[str, list[Any]]:

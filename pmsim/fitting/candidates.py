@@ -9,11 +9,10 @@ import numpy as np
 from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER, Values
-from pmsim.analyses.regret import has_closed_form
-from pmsim.analyses.result import Run
-from pmsim.engines.plan import make_plan
-from pmsim.running.blocks import pick_engine
+from pmsim.engines.builtin import BuiltIn, pick_engine
 from pmsim.running.paired import Paired
+from pmsim.running.request import Request
+from pmsim.subjects.scenarios import has_closed_form
 
 Decisions = dict[str, Any]
 #: Policies that differ in their main decision alone, in rising order of it.
@@ -55,15 +54,16 @@ def lines_around(world: Scenario, optima: list[Scenario], fine: bool) -> list[Li
     return [[idle], *map(line, centres.values())]
 
 
-def prices(world: Scenario, line: Line, run: Run, stream: int = 0) -> list[float]:
+def prices(world: Scenario, line: Line, request: Request, stream: int = 0) -> list[float]:
     """The cost of each policy. Lines that are simulated on one `stream` share its numbers."""
     if has_closed_form(world):
         return [priced(world, **decisions) for decisions in line]
     with suppress(InputError):
-        plans = [make_plan(world.decide(**decisions)) for decisions in line]
-        size = 2 if world.fleet else int(np.clip(2e4 / plans[len(plans) // 2].events, 64, 4096))
-        paired = Paired(plans, pick_engine(world, run.engine), size, run.seed, (7, stream))
-        return [paired.rate(index).value for index in range(len(plans))]
+        engine = pick_engine(world, request.engine)
+        runs = [BuiltIn(world.decide(**decisions), engine) for decisions in line]
+        size = 2 if world.fleet else int(np.clip(2e4 / runs[len(runs) // 2].events, 64, 4096))
+        paired = Paired(runs, size, request.seed, (7, stream))
+        return [paired.rate(index).value for index in range(len(runs))]
     # A unit left alone that never settles is growing old without limit, as it does in theory.
     idle = line[0].get(world.policy.decision) == NEVER
     return [priced(world.in_theory(), **line[0])] if idle else [math.inf] * len(line)

@@ -17,17 +17,18 @@ from analytic.display import position, time_text
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.regret import has_closed_form
-from pmsim.analyses.result import Run, policy_of
 from pmsim.engines.plan import make_plan
-from pmsim.engines.samples import generator
 from pmsim.files.logs.log import Log
 from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
 from pmsim.fitting.ranking import model_of, point_of
 from pmsim.fitting.world import fitted_scenario
+from pmsim.running.request import Request
+from pmsim.running.seeds import generator
 from pmsim.running.workers import Workers
 from pmsim.search.policies import Search
+from pmsim.subjects import policy_of
+from pmsim.subjects.scenarios import has_closed_form
 
 #: Models whose AIC is further than this above the best are not drawn.
 PLAUSIBLE = 4.0
@@ -88,13 +89,13 @@ def _refit(
     log: Log,
     row: dict[str, Any],
     lines: list[Line],
-    run: Run,
+    request: Request,
     index: int,
 ) -> dict[str, Any] | None:
     try:
-        point = refitted(log, model_of(row), point_of(row), generator(run.seed, 6, index))
+        point = refitted(log, model_of(row), point_of(row), generator(request.seed, 6, index))
         world = fitted_scenario(tables, log, model_of(row), point)
-        rates = [prices(world, line, run, 1 + index) for line in lines]
+        rates = [prices(world, line, request, 1 + index) for line in lines]
         if has_closed_form(world):
             optimum = _optimum(world)
             best, rate = optimum.scenario, optimum.cost_rate
@@ -139,14 +140,14 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
     ]
 
 
-def _best(world: Scenario, run: Run, workers: Workers) -> tuple[Scenario, float, list[str]]:
+def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
     if has_closed_form(world):
         optimum = _optimum(world)
         return optimum.scenario, optimum.cost_rate, list(analytic.optimize(world).notes)
-    best = Search(world, run, 1, workers).best() if world.undecided else world
-    rate = estimate(best, run, workers)[0].cost_rate
+    best = Search(world, request, 1, workers).best() if world.undecided else world
+    rate = estimate(best, request, workers).cost_rate
     idle = lines_around(world, [best], False)[0]
-    if (alone := prices(world, idle, run)[0]) < rate * (1 - 2 * run.tolerance):
+    if (alone := prices(world, idle, request)[0]) < rate * (1 - 2 * request.tolerance):
         best, rate = world.decide(**idle[0]), alone
     note = (
         "The fitted world has no closed form, so the policy was found by simulation. To confirm "
@@ -171,14 +172,14 @@ def decide(
     log: Log,
     models: list[dict[str, Any]],
     refits: int,
-    run: Run,
+    request: Request,
     workers: Workers,
 ) -> tuple[Scenario, Decision, list[str]]:
     """The best model's scenario, the decision, and notes on it."""
     check_redrawable(log)
     rows = _plausible(models)
     world, *rivals = (fitted_scenario(tables, log, model_of(row), point_of(row)) for row in rows)
-    best, rate, notes = _best(world, run, workers)
+    best, rate, notes = _best(world, request, workers)
     if not rate and (rate := _cost_left_alone(world, log)):
         notes.append(
             "The cost that is given is not the limit of 0. It is what failures cost a unit "
@@ -190,10 +191,10 @@ def decide(
         with suppress(InputError):
             optima.append(_optimum(rival).scenario)
     simulated = any("repair_theta" in point_of(row) for row in rows) or not world.ideal
-    lines, bare = lines_around(world, optima, not simulated), replace(run, extra={})
+    lines, bare = lines_around(world, optima, not simulated), request.bare()
     if simulated:  # refits are then dear, so they leave out the counts that suit no model
         lows = np.array(
-            [[min(prices(one, line, run)) for line in lines[1:]] for one in (world, *rivals)]
+            [[min(prices(one, line, request)) for line in lines[1:]] for one in (world, *rivals)]
         )
         near = (lows <= 1.15 * lows.min(1, keepdims=True, initial=np.inf)).any(0)
         lines = [lines[0], *(line for line, keep in zip(lines[1:], near, strict=True) if keep)]
@@ -201,7 +202,7 @@ def decide(
         notes.append(f"The refits are drawn from {len(rows)} plausible models, by their AIC.")
 
     weights = np.exp([-row["delta_aic"] / 2 for row in rows])
-    drawn = generator(run.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
+    drawn = generator(request.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
     tasks = [
         (f"refit-{i}{log.edition}", (tables, log, rows[pick], lines, bare, i))
         for i, pick in enumerate(drawn)

@@ -13,8 +13,7 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
-from pmsim.analyses.regret import has_closed_form
-from pmsim.analyses.result import Result, Run, policy_of, started
+from pmsim.analyses.result import Result, started
 from pmsim.engines.samples import MAINTAINED
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
@@ -27,7 +26,10 @@ from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
+from pmsim.running.request import Request
 from pmsim.running.workers import Execution
+from pmsim.subjects import policy_of
+from pmsim.subjects.scenarios import has_closed_form
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -247,16 +249,21 @@ def fit(
     options["layout"] = recorded(layout) or None
     if tables is not None:
         options |= {"costs": tables, "bootstrap": refits}
-    with started(Run("fit", None, extra=options), seed, execution) as (run, workers):
+    with started(Request(command="fit", scenario=None, extra=options), seed, execution) as (
+        request,
+        workers,
+    ):
         models, surface = ranked(used, families, pms, repairs, shape, workers)
         notes = [*data.remarks, *assumed, *_assumptions(used, models)]
         if tables is None:
-            return Fit(run, tuple(notes), data, models, surface)
-        world, decision, more = decide(tables, used, models, refits, run, workers)
+            return Fit(request, tuple(notes), data, models, surface)
+        world, decision, more = decide(tables, used, models, refits, request, workers)
     if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
         )
     notes += [*policy_notes(tables, used, world), *more]
     world = _to_keep(world, decision)
-    return Fit(replace(run, scenario=world), tuple(notes), data, models, surface, world, decision)
+    return Fit(
+        replace(request, scenario=world), tuple(notes), data, models, surface, world, decision
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from analytic.model import InputError, Warranty
-from analytic.model.scenario import days_in
+from analytic.model.units import days_in
 from pmsim.files.layout import MOMENTS, LogFormat
 from pmsim.files.logs.log import Log
 from pmsim.files.scenarios import read_tables

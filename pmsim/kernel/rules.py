@@ -18,7 +18,6 @@ from analytic.model import (
     Warranty,
 )
 from analytic.model.checks import Values
-from analytic.model.effects import NEGATIVE_INTENSITY
 
 #: A frailty of exactly 0 would divide by zero; this is as good as never failing.
 LEAST_FRAILTY = 1e-12
@@ -35,7 +34,7 @@ def time_left(until: Values, clock: Values) -> Values:
     A new unit whose H goes as age^0.1 fails within 1e-16 of its life once in 40 times.
     """
     left = until - clock
-    return np.where(left > SAME_TIME * clock, left, 0.0)[()]
+    return left * (left > SAME_TIME * clock)
 
 
 def intensity(life: Lifetime, state: State) -> Values:
@@ -118,18 +117,17 @@ def after_repair(kind: str, theta: float, state: State) -> State:
 def is_real(life: Lifetime, state: State, uniform: Values) -> Values:
     """Whether a failure drawn from the hazard alone survives thinning by a negative offset.
 
-    None does where the intensity would be negative. `refuse_negative` rules that out beforehand
-    for the policy as planned, so that whether a scenario runs does not depend on its luck.
+    None does where the intensity would be negative. A scenario is refused beforehand if that
+    happens as planned, so that whether a scenario runs does not depend on its luck.
     """
     wear = state.factor * life.hazard(state.age)
     return uniform * wear <= state.offset + wear
 
 
-def refuse_negative(life: Lifetime, state: State) -> None:
-    """Refuse a state whose intensity is negative."""
+def is_negative(life: Lifetime, state: State) -> bool:
+    """Whether the intensity is negative in this state, or in any of these."""
     wear = state.factor * life.hazard(state.age)
-    if not np.all((state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf)):
-        raise InputError(NEGATIVE_INTENSITY)
+    return not np.all((state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf))
 
 
 def owner_share(terms: Warranty, elapsed: Values) -> Values:
@@ -141,33 +139,11 @@ def owner_share(terms: Warranty, elapsed: Values) -> Values:
     return (elapsed > terms.free) * elapsed / terms.length
 
 
-def spread_levels(rng: np.random.Generator, mean: float, spread: float, size: int) -> Values:
-    """PM levels from the beta law that has this mean and standard deviation."""
+def spread_shapes(mean: float | None, spread: float) -> tuple[float, float]:
+    """The shapes of the beta law of PM levels that has this mean and standard deviation."""
+    if mean is None or spread**2 >= mean * (1 - mean):
+        raise InputError(
+            f"departures.pm_spread = {spread:g} needs a PM level from 0 to 1 that can vary so much."
+        )
     strength = mean * (1 - mean) / spread**2 - 1
-    return rng.beta(mean * strength, (1 - mean) * strength, size)
-
-
-def frailties(rng: np.random.Generator, variance: float, size: int) -> Values:
-    return np.maximum(rng.gamma(1 / variance, variance, size), LEAST_FRAILTY)
-
-
-class Tilt:
-    """Exponential draws that favour failure before `end`, and their importance weights.
-
-    Cost / length goes as draw^(−1/k) if H goes as age^k. Half of the draws come from a density of
-    that same form, so that the weighted cost / length is bounded.
-    """
-
-    def __init__(self, life: Lifetime, end: float) -> None:
-        self.top = min(1.0, float(life.cumulative(np.float64(end))))
-        # Below the floor the weighted value no longer changes, so a draw can be moved up to it.
-        self.floor = max(float(life.cumulative(np.float64(1e-15 * life.typical))), 1e-280)
-        self.power = 1 - 1 / life.head_power
-
-    def __call__(self, pick: Values, draw: Values) -> tuple[Values, Values]:
-        top, floor, power = self.top, self.floor, self.power
-        if top <= floor:
-            return draw, np.ones_like(draw)
-        draw = np.where(pick < 0.5, np.maximum(top * np.exp(-draw / power), floor), draw)[()]
-        early = (draw <= top) * (power / top * (draw / top) ** (power - 1))
-        return draw, 2 / (1 + early * np.exp(np.minimum(draw, top)))
+    return mean * strength, (1 - mean) * strength

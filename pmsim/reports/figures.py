@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from pmsim.reports import plot_fit, plot_policy, plot_survey
-from pmsim.reports.policies import splits
+from analytic.model import Scenario
+from pmsim.analyses.trace import trace
+from pmsim.reports import plot_fit, plot_model, plot_policy, plot_survey, traces
 
 
 class Figure(NamedTuple):
@@ -16,15 +17,29 @@ class Figure(NamedTuple):
     height: float = 3.6
 
 
+def _timeline(result: Any) -> Figure:
+    caption = "One cycle. Bars are operation and downtime, and diamonds are costs."
+    return Figure(caption, lambda ax: traces.timeline(trace(result.scenario, seed=result.seed), ax))
+
+
 def _policy(result: Any) -> list[Figure]:
-    simulated = cache(lambda: plot_policy.simulation_of(result))
+    simulated, subject = cache(lambda: plot_policy.simulation_of(result)), result.scenario
+    nearby = "What nearby policies give. Bars are simulated 95% intervals."
+    if isinstance(subject, Scenario):
+        own = [
+            Figure(nearby, partial(plot_policy.costs, result, simulated)),
+            Figure(
+                "How often a unit fails over one cycle.", partial(plot_policy.intensity, result)
+            ),
+        ]
+    else:
+        own = [
+            Figure(nearby, partial(plot_model.costs, result, name)) for name in subject.decisions
+        ]
+        own.append(_timeline(result))
     return [
-        Figure(
-            "What nearby policies cost. Bars are simulated 95% intervals.",
-            partial(plot_policy.costs, result, simulated),
-        ),
-        Figure("How often a unit fails over one cycle.", partial(plot_policy.intensity, result)),
-        Figure("Where the cost goes.", partial(plot_policy.split, result.scenario, splits(result))),
+        *own,
+        Figure("Where the cost goes.", partial(plot_policy.split, subject, result.splits)),
         Figure(
             "The estimate as the run grew, against the tolerance band.",
             partial(plot_policy.convergence, result, simulated),
@@ -33,7 +48,10 @@ def _policy(result: Any) -> list[Figure]:
 
 
 def figures(result: Any) -> list[Figure]:
+    """A result's figures, the main one first."""
     command = result.run.command
+    if command == "trace":
+        return [_timeline(result)._replace(draw=partial(traces.timeline, result))]
     if command == "sweep":
         return [
             Figure(

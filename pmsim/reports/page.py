@@ -1,6 +1,7 @@
 """A result as HTML: one self-contained page, or a fragment for a notebook."""
 
 import base64
+import inspect
 import io
 import json
 import shlex
@@ -39,12 +40,17 @@ def _image(draw: Any, height: float) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def _assumptions(scenario: Scenario | None) -> Iterator[str]:
+def _assumptions(scenario: Any) -> Iterator[str]:
     if scenario is None:
         yield (
             "Assets are alike and independent, and the log holds every failure while they were "
             "observed."
         )
+        return
+    if not isinstance(scenario, Scenario):
+        yield inspect.getdoc(scenario.story) or f"The story is as {scenario.name} tells it."
+        yield "Each cycle starts from new, and is independent of the others."
+        yield f"The parameters are those of {scenario!r}."
         return
     broken = set(scenario.departures.active)
     repairs, pm = scenario.policy.repairs, bool(scenario.pm)
@@ -102,13 +108,28 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
             yield from (flag, ",".join(value) if isinstance(value, list) else str(value))
 
 
+def _settings(tables: dict[str, Any]) -> Iterator[str]:
+    """The flags that give a written model these parameters."""
+    terms = {name: tables.get(name) or {} for name in ("objective", "departures")}
+    dotted = {f"{name}.{key}": value for name in terms for key, value in terms[name].items()}
+    for key, value in (tables["parameters"] | dotted).items():
+        if value is not None and "<Python object" not in str(value):
+            yield from ("--set", f"{key}={_value(value)}")
+
+
 def _rerun(document: dict[str, Any]) -> dict[str, Any]:
     command, options = document["command"], dict(document["options"])
     source, tables = "scenario.toml", document["scenario"]
     if command == "fit":
         source, tables = options.get("log", "log.csv"), options.get("costs")
         del options["tolerance"]
+    if command == "trace":
+        del options["tolerance"]
     words = ["pmsim", command, source, "--seed", str(document["seed"]), *_flags(options)]
+    if tables and "source" in tables:  # a written model is in the user's own file
+        words[2] = f"FILE.py:{tables['model'].removeprefix('python:')}"
+        words += _settings(tables)
+        tables = None
     return {
         "command": shlex.join(words),
         "toml": tables and tomli_w.dumps(tables),

@@ -13,8 +13,10 @@ from analytic.display import (
     axes,
     cost_curves,
     legend_above,
+    plain,
     position,
     rate_label,
+    rate_unit,
     time_label,
     time_unit,
 )
@@ -22,13 +24,14 @@ from analytic.forms.horizon import Horizon, periods_of
 from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import Values
-from analytic.model.terms import COMPONENTS
 from pmsim.analyses.estimates import Simulation, estimate
 from pmsim.analyses.process import policy_start, sample_log
-from pmsim.analyses.result import ALPHA, Run
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.stats.verdicts import ALPHA
 
 
-def _quick(run: Run) -> Run:
+def _quick(run: Request) -> Request:
     return replace(run, cycles=None, engine=None, tolerance=0.04)
 
 
@@ -44,7 +47,7 @@ def simulation_of(result: Any) -> Simulation | None:
     if own := getattr(result, "best", None) or result.simulated:
         return own  # type: ignore[no-any-return]
     with suppress(InputError):
-        return estimate(result.scenario, replace(result.run, cycles=None))[0]
+        return estimate(result.scenario, replace(result.run, cycles=None))
     return None
 
 
@@ -54,14 +57,14 @@ def costs(result: Any, simulated: Callable[[], Simulation | None], ax: Any) -> A
     ax = cost_curves(scenario, own.cost_rate if own and theory == math.inf else theory, ax)
     key, place, runs = scenario.policy.decision, position(scenario), [own] if own else []
     for stream, factor in enumerate(
-        (0.6, 0.8, 1.3, 1.7) if place and not scenario.fleet else (), 20
+        (0.6, 0.8, 1.3, 1.7) if place and not scenario.fleet else (), Stream.FIGURES
     ):
         value = np.multiply(scenario.decisions[key], factor)
         with suppress(InputError):
             other = scenario.decide(
                 **{key: (value.round() if key == "failures" else value).tolist()}
             )
-            runs.append(estimate(other, _quick(result.run), stream=stream)[0])
+            runs.append(estimate(other, _quick(result.run), stream=stream))
     if runs:
         x = [
             position(run.scenario) if place is not None else 0.97 * ax.get_xlim()[1] for run in runs
@@ -100,7 +103,7 @@ def intensity(result: Any, ax: Any) -> Any:
     x, begins, log = periods_of(scenario), policy_start(scenario), None
     span = float(x.sum()) * (8 if scenario.endless else 1)
     with suppress(InputError):
-        log = sample_log(scenario, _quick(result.run), 30)
+        log = sample_log(scenario, _quick(result.run), Stream.FIGURES + 10)
         seen = float(np.quantile(log["time"][log["event"] == "end"], 0.95)) - begins
         span = min(span, seen) if seen > 0 else span
     span = span if span < math.inf else 3 * scenario.lifetime.typical
@@ -134,8 +137,10 @@ def intensity(result: Any, ax: Any) -> Any:
 
 
 def split(scenario: Scenario, sources: dict[str, dict[str, float]], ax: Any) -> Any:
-    ax = axes(ax, rate_label(scenario), "")
-    names = [name for name in COMPONENTS if any(parts.get(name) for parts in sources.values())]
+    ax = axes(ax, f"Cost ({rate_unit(scenario)})", "")
+    if not sources:
+        return _absent(ax, "No cost is split by component.")
+    names = list(dict.fromkeys(name for parts in sources.values() for name in parts if parts[name]))
     rows, height = np.arange(len(names)), 0.8 / len(sources)
     for index, (label, parts) in enumerate(sources.items()):
         colour, hatch = {"closed form": (0, ""), "claim": (2, ".."), "simulated": (1, "//")}[label]
@@ -149,7 +154,7 @@ def split(scenario: Scenario, sources: dict[str, dict[str, float]], ax: Any) -> 
             edgecolor="white",
             label=label,
         )
-    ax.set_yticks(rows, names)
+    ax.set_yticks(rows, [plain(name) for name in names])
     ax.invert_yaxis()
     return legend_above(ax)
 
@@ -158,9 +163,10 @@ def convergence(result: Any, simulated: Callable[[], Simulation | None], ax: Any
     ax, run = axes(ax, "Cycles simulated", rate_label(result.scenario)), simulated()
     if not run:
         return _absent(ax, "This limit can't be simulated.")
-    claim = getattr(result, "claim", None) or priced(result.scenario)
+    objective, theory = result.scenario.objective, getattr(result, "analytic", None)
+    claim = getattr(result, "claim", None) or (theory.cost_rate if theory else math.inf)
     if claim < math.inf:
-        band = claim * result.run.tolerance
+        band = objective.band(objective.loss(claim), result.run.tolerance)
         ax.axhspan(
             claim - band, claim + band, color=COLOURS[4], alpha=0.35, lw=0, label="tolerance band"
         )

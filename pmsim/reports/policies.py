@@ -5,15 +5,14 @@ from itertools import pairwise
 from typing import Any
 
 from analytic import Optimum
-from analytic.display import describe, rate_text, rate_unit, time_text
+from analytic.display import rate_text, rate_unit, time_text
 from analytic.model import Scenario
-from analytic.model.scenario import year_in
-from analytic.model.terms import COMPONENTS
+from analytic.model.units import year_in
 from pmsim.analyses.estimates import Simulation
 from pmsim.analyses.optimize import Optimization
-from pmsim.analyses.result import following
 from pmsim.analyses.validate import Validation
-from pmsim.reports.summary import Summary, Table, amount, between, brief, percent, words
+from pmsim.reports.summary import Summary, Table, amount, between, brief, describe, percent, words
+from pmsim.subjects import following
 
 ENGINES = {"simpy": "SimPy", "batch": "the batch engine"}
 SAMPLES = {"cycle": "cycles", "history": "histories", "window": "windows"}
@@ -36,7 +35,8 @@ def _total(scenario: Scenario, total: float | None) -> list[str]:
 
 def _theory(optimum: Optimum) -> list[str]:
     scenario = optimum.scenario
-    lines = [f"Closed form: {rate_text(scenario, optimum.cost_rate)}."]
+    source = "Formula" if optimum.claimed else "Closed form"
+    lines = [f"{source}: {rate_text(scenario, optimum.cost_rate)}."]
     if optimum.near_optimal:
         low, high = optimum.near_optimal
         stretch = (
@@ -75,7 +75,7 @@ def _simulated(result: Simulation, label: str = "Simulated") -> list[str]:
     ]
     if result.budget is not None:
         lines.append(f"A budget of {_money(scenario, result.budget)} holds 9 times in 10.")
-    if result.availability < 1:
+    if result.availability < 1 and not scenario.objective.maximised:
         lines.append(f"Availability: {result.availability:.3%}.")
     if fleet := result.fleet:
         lines.append(
@@ -86,32 +86,20 @@ def _simulated(result: Simulation, label: str = "Simulated") -> list[str]:
     return lines
 
 
-def splits(result: Any) -> dict[str, dict[str, float]]:
-    """The cost by component from each source that a result has, by the source's name."""
-    simulated = (
-        result
-        if isinstance(result, Simulation)
-        else result.simulated or getattr(result, "best", None)
-    )
-    optimum, found = getattr(result, "analytic", None), {}
-    if optimum:
-        found["closed form"] = optimum.components
-    if "claim" in result.run.options and result.claim_components:
-        found["claim"] = result.claim_components
-    if simulated:
-        found["simulated"] = simulated.components
-    return found
-
-
 def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) -> list[Table]:
-    sources, scenario = splits(result), result.scenario
+    sources, scenario = result.splits, result.scenario
     rows = [
         [name, *(amount(split.get(name, 0.0)) for split in sources.values())]
-        + ([amount(simulated.errors[name], 2)] if simulated else [])
-        for name in COMPONENTS
+        + ([amount(simulated.errors.get(name), 2)] if simulated else [])
+        for name in dict.fromkeys(name for split in sources.values() for name in split)
         if any(split.get(name) for split in sources.values())
     ]
-    header = ["part", *sources, *(["std. error"] if simulated else [])]
+    named = {"closed form": "formula"} if optimum and optimum.claimed else {}
+    header = [
+        "part",
+        *(named.get(source, source) for source in sources),
+        *(["std. error"] if simulated else []),
+    ]
     tables = [Table(f"Cost ({rate_unit(scenario)})", header, rows)] if rows else []
     yearly = {
         "closed form": optimum and optimum.cost_by_year,
@@ -120,7 +108,8 @@ def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) 
     if columns := {name: costs for name, costs in yearly.items() if costs}:
         year = year_in(scenario.time_unit)
         unit, scale = ("years", year) if year else (scenario.time_unit or "time", 1)
-        spans = [f"{start:,.6g} to {end:,.6g}" for start, end in pairwise(scenario.years / scale)]
+        edges = scenario.objective.years(scenario.time_unit)
+        spans = [f"{start:,.6g} to {end:,.6g}" for start, end in pairwise(edges / scale)]
         rows = [
             [span, *map(amount, costs)]
             for span, *costs in zip(spans, *columns.values(), strict=True)
@@ -150,10 +139,13 @@ def _alike(result: Optimization) -> str:
         values = [own, *(policy[name] for policy in policies)]
         finite = sorted(value for value in values if isinstance(value, int | float))
         ends = [*finite[:1], *(["never"] if "never" in values else finite[-1:])]
-        if len(set(ends)) > 1:
+        names = sorted({value for value in values if isinstance(value, str)})
+        if len(names) > 1:
+            ranges.append(f"{name} {' or '.join(names)}")
+        elif len(set(ends)) > 1:
             ranges.append(f"{name} {between(ends, 3)}")
     if not policies:
-        return "Every nearby policy that was tried costs measurably more."
+        return "Every nearby policy that was tried is measurably worse."
     return (
         f"{len(policies)} nearby policies can't be told from "
         f"it{': ' if ranges else ''}{', '.join(ranges)}."
@@ -173,8 +165,9 @@ def _(result: Optimization) -> Summary:
         )
     if result.regret:
         value, margin = result.regret.value, result.regret.margin()
+        worse = "is down" if result.scenario.objective.maximised else "costs"
         lines.append(
-            f"It costs {percent(value)} more than the best ({percent(value - margin)} to "
+            f"It {worse} {percent(value)} more than the best ({percent(value - margin)} to "
             f"{percent(value + margin)})."
         )
     return Summary(
@@ -184,18 +177,31 @@ def _(result: Optimization) -> Summary:
 
 def _verdict(result: Validation) -> str:
     whose = "your claim" if "claim" in result.run.options else "the closed form"
-    band, simulated = f"{100 * result.run.tolerance:.3g}%", result.simulated
+    if whose != "your claim" and result.analytic and result.analytic.claimed:
+        whose = "the formula"
+    objective, simulated = result.scenario.objective, result.simulated
+    band = f"{100 * result.run.tolerance:.3g}%"
+    if objective.maximised and result.claim is not None:
+        band = amount(objective.band(objective.loss(result.claim), result.run.tolerance), 2)
     if result.verdict == "agrees":
         return f"The simulation agrees with {whose}, to within {band}."
     if not (simulated and result.interval) or result.claim is None:
         return "The verdict is inconclusive."
+    if any(note.startswith("The outcome") for note in simulated.notes):
+        return (
+            "The verdict is inconclusive: a branch of the story was never taken. Run more cycles."
+        )
     if result.verdict == "inconclusive":
         return (
             f"The verdict is inconclusive: the 99.9% interval, {between(result.interval)}, is "
             f"neither inside nor outside {band} of {whose}. Run more cycles, or widen the "
             "tolerance."
         )
-    error = result.claim / simulated.cost_rate - 1 if simulated.cost_rate else None
+    error = (
+        (result.claim - simulated.cost_rate) / abs(simulated.cost_rate)
+        if simulated.cost_rate
+        else None
+    )
     where = f" Off: {', '.join(result.off)}." if result.off else ""
     return f"The simulation disagrees with {whose}, which is off by {percent(error, '+')}.{where}"
 

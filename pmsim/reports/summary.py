@@ -7,8 +7,19 @@ from functools import singledispatch
 from importlib import import_module
 from typing import Any
 
+from analytic import display
 from analytic.display import figure
+from analytic.model import Scenario
 from pmsim.analyses.result import Result
+
+#: The module that has each command's wording, where that is not `policies`.
+WORDING = {
+    "fit": "fits",
+    "sweep": "surveys",
+    "stress": "surveys",
+    "compare": "surveys",
+    "trace": "traces",
+}
 
 
 @dataclass(frozen=True)
@@ -31,14 +42,22 @@ class Summary:
 
 @singledispatch
 def words(result: Result) -> Summary:
-    raise NotImplementedError
+    """Each kind of result registers its own wording."""
+    raise TypeError(f"{type(result).__name__} has no wording.")
 
 
 def summarise(result: Result) -> Summary:
+    """A result's words and tables."""
     # Each command's wording is imported only when it is needed, to keep the others quick to start.
-    wording = {"fit": "fits", "sweep": "surveys", "stress": "surveys", "compare": "surveys"}
-    import_module(f"pmsim.reports.{wording.get(result.run.command, 'policies')}")
+    import_module(f"pmsim.reports.{WORDING.get(result.run.command, 'policies')}")
     return words(result)
+
+
+def describe(subject: Any) -> str:
+    """What to do, such as "PM every 0.571 years" or "age = 1.52, rule = first"."""
+    if isinstance(subject, Scenario):
+        return display.describe(subject)
+    return brief({"decisions": subject.decisions}) if subject.decisions else "As it is told"
 
 
 def amount(value: Any, digits: int = 5) -> str:
@@ -72,6 +91,11 @@ def brief(policy: dict[str, Any] | None) -> str:
     """A policy, short enough for a table."""
     if not policy:
         return "-"
+    if "decisions" in policy:
+        return (
+            ", ".join(f"{name} = {amount(value, 4)}" for name, value in policy["decisions"].items())
+            or "-"
+        )
     main = policy.get("period", policy.get("periods", policy.get("failures")))
     if main == "never":
         return "no planned work"

@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import Any
 
-from analytic.display import describe, rate_text
+from analytic.display import rate_text
 from pmsim.analyses.compare import Comparison
-from pmsim.analyses.result import following
 from pmsim.analyses.stress import MATTERS, Stress
 from pmsim.analyses.sweep import Sweep
-from pmsim.reports.summary import Summary, Table, amount, brief, percent, setting, words
+from pmsim.reports.summary import Summary, Table, amount, brief, describe, percent, setting, words
+from pmsim.subjects import following
 
 SHOWN = 200
 
@@ -85,13 +85,15 @@ def _(result: Stress) -> Summary:
         if result.analytic
         else []
     )
+    worse = "is down" if scenario.objective.maximised else "costs"
     lines.append(
-        "Regret is the share by which this policy costs more than the best one in a changed world."
+        f"Regret is the share by which this policy {worse} more than the best one in a changed "
+        "world."
     )
     if (result.baseline["regret"] or 0) > 0.005:
         lines.append(
             f"With nothing changed it is already {percent(result.baseline['regret'])}, against "
-            f"{brief(result.baseline['best']['policy'])}, because period and count are chosen "
+            f"{brief(result.baseline['best']['policy'])}, because its decisions are made "
             "afresh."
         )
     matter = [short(entry["key"]) for entry in result.ranking if entry["regret"] >= MATTERS]
@@ -142,7 +144,16 @@ def _(result: Stress) -> Summary:
             ranking,
         ),
         Table(
-            "Cases", ["world", "true cost", "theory off", "best policy", "regret"], cases, (0, 3)
+            "Cases",
+            [
+                "world",
+                "availability" if scenario.objective.maximised else "true cost",
+                "theory off",
+                "best policy",
+                "regret",
+            ],
+            cases,
+            (0, 3),
         ),
     ]
     return Summary(describe(scenario), lines, tables)

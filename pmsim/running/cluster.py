@@ -30,7 +30,7 @@ def _guard() -> Callable[[bytes, str], tuple[str, Any]]:
         import pickle
 
         try:
-            from pmsim import __version__ as theirs
+            from pmsim.version import __version__ as theirs
         except ImportError as error:
             return f"A Dask worker can't import pmsim ({error}). Install {ours} there.", None
         if theirs != ours:

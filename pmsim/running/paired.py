@@ -1,4 +1,4 @@
-"""Several policies on common random numbers, so that their differences are measured sharply."""
+"""Several experiments on common random numbers, so that their differences are measured sharply."""
 
 import math
 from collections.abc import Sequence
@@ -7,101 +7,100 @@ from typing import Any
 
 import numpy as np
 
-from pmsim.engines.plan import Plan
-from pmsim.engines.samples import COSTS, LENGTH
-from pmsim.running import blocks
-from pmsim.running.blocks import Engine
-from pmsim.running.runner import REPLICATIONS, samples_in
+from pmsim.running.experiment import LENGTH, Experiment, Lot
+from pmsim.running.runner import samples_in
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate, Moments
 
+Key = tuple[int, ...]
 
-def _block(plans: Sequence[Plan], engine: Engine, size: int, seed: int, key: Any) -> list[Any]:
+
+def _names(count: int) -> list[str]:
+    return [f"{row} {index}" for index in range(count) for row in ("top", LENGTH)]
+
+
+def _block(experiments: Sequence[Experiment], lot: Lot) -> list[Any]:
     rows = []
-    for plan in plans:
-        table = blocks.columns(plan, blocks.run_block(plan, engine, size, seed, key, common=True))
-        rows += [table[COSTS].sum(0), table[LENGTH]]
-    return [np.asarray(part).tolist() for part in Moments.of(np.array(rows))]
+    for experiment in experiments:
+        block = experiment.run(lot)
+        top = [block.names.index(name) for name in experiment.numerator(block.names)]
+        rows += [block.table[top].sum(0), block.table[block.names.index(LENGTH)]]
+    return Moments.of(_names(len(experiments)), np.array(rows)).listed()
 
 
 class Paired:
-    """The joint moments of each plan's cost and length."""
+    """The joint moments of each experiment's ratio."""
 
     def __init__(
         self,
-        plans: Sequence[Plan],
-        engine: Engine,
+        experiments: Sequence[Experiment],
         samples: float,
         seed: int,
-        key: tuple[int, ...],
+        key: Key,
         workers: Workers | None = None,
         block: int | None = None,
     ) -> None:
-        """Runs that share `key` and `block` share their random numbers."""
+        """Run them. Runs that share `key` and `block` share their random numbers."""
         samples = max(math.ceil(samples), 2)
-        block = block or min(blocks.block_size(plan, engine) for plan in plans)
+        block = block or min(experiment.block_size for experiment in experiments)
         name = "-".join(map(str, ("paired", *key)))
-        tasks = [
-            (f"{name}-{index}", (plans, engine, min(block, samples - done), seed, (*key, index)))
-            for index, done in enumerate(range(0, samples, block))
+        lots = [
+            Lot(seed, key, index, first, min(block, samples - first), common=True)
+            for index, first in enumerate(range(0, samples, block))
         ]
-        seconds = 3 * sum(blocks.seconds_for(plan, engine, samples) for plan in plans)
+        tasks = [(f"{name}-{lot.block}", (experiments, lot)) for lot in lots]
+        seconds = 3 * sum(experiment.seconds(samples) for experiment in experiments)
         parts = (workers or Workers()).map(_block, tasks, seconds, [int, list, list])
-        self.moments = reduce(
-            Moments.merged, (Moments(n, *map(np.array, rest)) for n, *rest in parts)
-        )
+        names = _names(len(experiments))
+        self.moments = reduce(Moments.merged, (Moments.from_list(names, part) for part in parts))
+
+    def _slope(self, index: int) -> tuple[float, Any]:
+        return self.moments.slope([f"top {index}"], f"{LENGTH} {index}")
 
     def rate(self, index: int) -> Estimate:
-        return self.moments.ratio(2 * index, 2 * index + 1)
+        """The ratio of experiment `index`."""
+        return self.moments.estimate(*self._slope(index))
 
     def excess(self, index: int, base: int) -> Estimate:
-        """The rate of plan `index` over that of plan `base`, less 1."""
-        (top, top_slope), (bottom, bottom_slope) = (
-            self.moments.slope(2 * i, 2 * i + 1) for i in (index, base)
-        )
+        """By what share of its size the ratio of experiment `base` lies below that of `index`."""
+        (top, top_slope), (bottom, bottom_slope) = self._slope(index), self._slope(base)
         if not bottom:
-            return Estimate(math.inf if top else 0.0, 0.0, self.moments.size)
-        return self.moments.estimate(
-            top / bottom - 1, (top_slope - top / bottom * bottom_slope) / bottom
-        )
+            return Estimate(math.copysign(math.inf, top) if top else 0.0, 0.0, self.moments.size)
+        gradient = (top_slope - top / bottom * bottom_slope) / abs(bottom)
+        return self.moments.estimate((top - bottom) / abs(bottom), gradient)
 
 
 def samples_for(
-    plans: Sequence[Plan],
-    engine: Engine,
-    seed: int,
-    key: tuple[int, ...],
-    error: float,
-    seconds: float,
+    experiments: Sequence[Experiment], seed: int, key: Key, *, error: float, seconds: float
 ) -> int:
-    """How many samples bring the first plan's relative standard error down to `error`.
+    """How many samples bring the first experiment's relative standard error down to `error`.
 
-    It is found by a pilot run, and held to what `seconds` of nominal work allow for each plan.
+    It is found by a pilot run, and held to what `seconds` of nominal work allow for each.
     """
-    fleet = plans[0].scenario.fleet
-    fewest = REPLICATIONS if fleet else 32
-    most = max(min(seconds / blocks.seconds_for(plan, engine, 1) for plan in plans), fewest)
-    size = fewest if fleet else int(np.clip(3e4 / plans[0].events, fewest, most))
-    pilot = Paired(plans[:1], engine, size, seed, (*key, 0)).rate(0)
-    if not (pilot.stderr and pilot.value):  # the pilot met no failure
+    first = experiments[0]
+    replicated = first.fewest > 2
+    fewest = first.fewest if replicated else 32
+    most = max(min(seconds / experiment.seconds(1) for experiment in experiments), fewest)
+    size = fewest if replicated else int(np.clip(3e4 / first.events, fewest, most))
+    pilot = Paired([first], size, seed, (*key, 0)).rate(0)
+    if not (pilot.stderr and pilot.value):  # the pilot met nothing random
         return int(min(most, 1e6))
     return int(np.clip(size * (pilot.stderr / pilot.value / error) ** 2, fewest, most))
 
 
 def compared(
-    plans: Sequence[Plan],
-    engine: Engine,
+    experiments: Sequence[Experiment],
+    workers: Workers | None,
+    *,
     seed: int,
-    key: tuple[int, ...],
+    key: Key,
     cycles: int | None,
     tolerance: float,
-    workers: Workers | None = None,
 ) -> Paired:
-    """Price the plans together: for `cycles`, or to a standard error of a third of `tolerance`."""
+    """Run them together: for `cycles`, or to a standard error of a third of `tolerance`."""
     if cycles is None:
-        samples = samples_for(
-            plans, engine, seed, key, tolerance / 3, 0.02 / tolerance / len(plans)
-        )
+        seconds = 0.02 / tolerance / len(experiments)
+        samples = samples_for(experiments, seed, key, error=tolerance / 3, seconds=seconds)
     else:
-        samples = max(samples_in(plan, cycles, False) for plan in plans)
-    return Paired(plans, engine, samples, seed, (*key, 1), workers)
+        samples = max(samples_in(experiment, cycles) for experiment in experiments)
+    return Paired(experiments, samples, seed, (*key, 1), workers)

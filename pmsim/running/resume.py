@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analytic.model import InputError
-from pmsim.files.output import cannot_write, check_writable, write_text
+from pmsim.running.disk import cannot_write, check_writable, write_text
 from pmsim.version import __version__
 
 FORMAT = 1

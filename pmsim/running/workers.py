@@ -14,8 +14,9 @@ from typing import Any, TypedDict
 from analytic.model import InputError
 from analytic.model.checks import number
 from pmsim.errors import RunError
-from pmsim.running.blocks import pick_seed
+from pmsim.running.parcels import packed, unpack_and_call
 from pmsim.running.resume import Folder
+from pmsim.running.seeds import pick_seed
 
 #: Work that is expected to take less than this many seconds starts no workers.
 WORTHWHILE = 1.5
@@ -54,6 +55,8 @@ def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any
 
 
 class Workers:
+    """Where a run's tasks are done, and the folder in which they are saved, if there is one."""
+
     def __init__(
         self,
         jobs: int | None = 1,
@@ -87,8 +90,12 @@ class Workers:
             options["backend"] = backend = joblib.parallel.LokyBackend(nesting_level=0)
         if backend.supports_return_generator:
             options["return_as"] = "generator"
-        call = joblib.delayed(function)
-        results: Iterator[Any] = iter(joblib.Parallel(**options)(call(*task[1]) for task in tasks))
+        if getattr(backend, "supports_sharedmem", False):
+            calls = (joblib.delayed(function)(*arguments) for _, arguments in tasks)
+        else:
+            send = joblib.delayed(unpack_and_call)
+            calls = (send(packed(function, arguments)) for _, arguments in tasks)
+        results: Iterator[Any] = iter(joblib.Parallel(**options)(calls))
         return results
 
     def _retried(

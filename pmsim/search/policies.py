@@ -1,4 +1,4 @@
-"""Optimising by simulation, for a world that has no closed form.
+"""Optimising a scenario by simulation, for a world that has no closed form.
 
 Every policy tried meets the same random numbers, so the simulated cost is a smooth function of the
 decisions. The theory's optimum is the starting point and nothing more. What a search finds is
@@ -8,22 +8,19 @@ biased low, so the caller prices the winner on fresh numbers.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 import analytic
-from analytic.model import CustomEffect, InputError, Scenario
-from analytic.model.checks import MAX_FAILURES, NEVER, OPTIMAL, amount
+from analytic.model import InputError, Scenario
+from analytic.model.checks import MAX_FAILURES, NEVER, amount
 from analytic.optima.horizon import fitting
-from analytic.optima.optimize import Unbounded
 from analytic.optima.search import Candidate, descend
-from pmsim.analyses.result import Run
-from pmsim.engines.plan import make_plan
-from pmsim.running import blocks
+from pmsim.engines.builtin import BuiltIn, pick_engine
 from pmsim.running.paired import Paired, compared, samples_for
+from pmsim.running.request import Request
 from pmsim.running.workers import Workers
 
 #: Steps in the logarithm of the period, and in θ.
@@ -51,9 +48,11 @@ def _line(at: Callable[[float], Candidate], start: float, step: float) -> Candid
 class Search:
     """Finds the best values of whichever decisions are "optimal" in `world`."""
 
-    def __init__(self, world: Scenario, run: Run, stream: int, workers: Workers | None = None):
-        self.world, self.run, self.stream, self.workers = world, run, stream, workers
-        self.engine = blocks.pick_engine(world, run.engine)
+    def __init__(
+        self, world: Scenario, request: Request, stream: int, workers: Workers | None = None
+    ):
+        self.world, self.request, self.stream, self.workers = world, request, stream, workers
+        self.engine = pick_engine(world, request.engine)
         self.key, self.free = world.policy.decision, world.undecided
         #: The samples and the block size for each class of policy. Those with far more events
         #: than the first one tried need fewer samples, and so do those that never replace.
@@ -66,18 +65,24 @@ class Search:
         self.found: dict[Any, Candidate] = {}
         self.refusal: InputError | None = None
 
+    def _size(self, simulator: BuiltIn) -> tuple[int, int]:
+        """The samples and the block size for a policy, which all those of its class share."""
+        plan, error = simulator.plan, self.request.tolerance
+        self.events = self.events or plan.events
+        kind = plan.warm_up > 0, max(int(math.log(plan.events / self.events, 4)), 0)
+        if kind not in self.sizes:
+            seed, key = self.request.seed, (self.stream, 1)
+            samples = samples_for([simulator], seed, key, error=error, seconds=1e-3 / error)
+            self.sizes[kind] = samples, simulator.block_size
+        return self.sizes[kind]
+
     def price(self, **decisions: Any) -> Candidate:
+        """The simulated cost; infinite for a policy that is ruled out."""
         try:
-            plan = make_plan(self.world.decide(**decisions))
-            key, error = (self.stream, 1), self.run.tolerance
-            self.events = self.events or plan.events
-            size = plan.warm_up > 0, max(int(math.log(plan.events / self.events, 4)), 0)
-            if size not in self.sizes:
-                samples = samples_for([plan], self.engine, self.run.seed, key, error, 1e-3 / error)
-                self.sizes[size] = samples, blocks.block_size(plan, self.engine)
-            samples, block = self.sizes[size]
-            paired = Paired([plan], self.engine, samples, self.run.seed, (*key, 1), block=block)
-            rate = paired.rate(0)
+            simulator = BuiltIn(self.world.decide(**decisions), self.engine)
+            samples, block = self._size(simulator)
+            key = (self.stream, 1, 1)
+            rate = Paired([simulator], samples, self.request.seed, key, block=block).rate(0)
         except InputError as error:
             self.refusal = self.refusal or error
             return Candidate(math.inf, decisions)
@@ -110,48 +115,62 @@ class Search:
             found += [at(math.log(fit / np.mean(start))) for fit in fits[:3]]
         return min(found, key=lambda candidate: candidate.rate)
 
-    def at(self, count: Any, near: dict[str, Any]) -> Candidate:
-        """The best policy with this count, starting from the nearest one already found."""
-        if count in self.found:
-            return self.found[count]
-        size = min(amount(count or 1), 2 * MANY)
+    def _nearest(self, size: float, fallback: dict[str, Any]) -> dict[str, Any]:
+        """Of the policies already found, the one whose count is nearest to `size`."""
 
         def distance(decisions: dict[str, Any]) -> float:
             return abs(math.log(min(amount(decisions.get("replace_after", 1)), 2 * MANY) / size))
 
         priced = (c.decisions for c in self.found.values() if c.rate < math.inf)
         known = [one for one in priced if np.mean(one.get(self.key, 0)) <= self.longest / 3]
-        near = near | min([*known, near], key=distance)
-        fixed = {} if count is None else {"replace_after": count}
+        return fallback | min([*known, fallback], key=distance)
+
+    def _first_period(self, count: Any, size: float, near: dict[str, Any]) -> Any:
+        """The period, or the unequal periods, to start from at this count."""
         start = near.get(self.key)
         if start is None or isinstance(start, str) or not np.any(start):
             start = self.world.lifetime.typical
         if self.key == "periods":
-            shape = self.theory(**fixed).get("periods", NEVER)
+            shape = self.theory(replace_after=count).get("periods", NEVER)
             equal = np.full(1 if count == NEVER else count, np.mean(start))
-            start = np.array(shape) if shape != NEVER and any(shape) else equal
-        elif size < 16:  # a cycle of fewer periods has longer ones
-            start *= (min(amount(near.get("replace_after", 1)), 16) / size) ** 0.5
-        if "theta" not in self.free or count == 1:
-            best = self.timed(start, **fixed, **({"theta": 1.0} if "theta" in self.free else {}))
-        else:
+            return np.array(shape) if shape != NEVER and any(shape) else equal
+        if size < FEW:  # a cycle of fewer periods has longer ones
+            return start * (min(amount(near.get("replace_after", 1)), FEW) / size) ** 0.5
+        return start
 
-            def level(theta: float) -> Candidate:
-                nonlocal start
-                if not -LEVEL_STEP < theta < 1 + LEVEL_STEP:
-                    return Candidate(math.inf, {})
-                found = self.timed(start, theta=min(max(theta, 0.0), 1.0), **fixed)
-                start = np.array(found.decisions.get(self.key, start))
-                return found
+    def _levelled(self, start: Any, theta: float, size: float, **fixed: Any) -> Candidate:
+        """The best θ near this one, with the best period at each."""
 
-            # Large counts are dear and alike, so one gets a θ of its own only if it leads.
-            lead = min((found.rate for found in self.found.values()), default=math.inf)
-            theta = near.get("theta", 0.5)
-            best = level(theta) if size >= FEW and lead < math.inf else Candidate(0.0, {})
-            if best.rate <= lead or best.rate == math.inf:
-                best = _line(level, float(np.clip(theta, 0.1, 0.9)), LEVEL_STEP)
-        self.found[count] = best
-        return best
+        def level(theta: float) -> Candidate:
+            nonlocal start
+            if not -LEVEL_STEP < theta < 1 + LEVEL_STEP:
+                return Candidate(math.inf, {})
+            found = self.timed(start, theta=min(max(theta, 0.0), 1.0), **fixed)
+            start = np.array(found.decisions.get(self.key, start))
+            return found
+
+        # Large counts are dear and alike, so one gets a θ of its own only if it leads.
+        lead = min((found.rate for found in self.found.values()), default=math.inf)
+        if size >= FEW and lead < math.inf:
+            borrowed = level(theta)
+            if lead < borrowed.rate < math.inf:
+                return borrowed
+        return _line(level, float(np.clip(theta, 0.1, 0.9)), LEVEL_STEP)
+
+    def at(self, count: Any, near: dict[str, Any]) -> Candidate:
+        """The best policy with this count, starting from the nearest one already found."""
+        if count not in self.found:
+            size = min(amount(count or 1), 2 * MANY)
+            near = self._nearest(size, near)
+            start = self._first_period(count, size, near)
+            fixed = {} if count is None else {"replace_after": count}
+            if "theta" not in self.free:
+                self.found[count] = self.timed(start, **fixed)
+            elif count == 1:
+                self.found[count] = self.timed(start, theta=1.0, **fixed)
+            else:
+                self.found[count] = self._levelled(start, near.get("theta", 0.5), size, **fixed)
+        return self.found[count]
 
     def walk(self, near: dict[str, Any], start: int, most: int) -> Candidate:
         """Downhill over the counts. Large counts are so alike that only round ones are tried."""
@@ -163,6 +182,7 @@ class Search:
         return descend(at, start, max(most, start), start // 3, GAIN)
 
     def candidates(self) -> list[Candidate]:
+        """The best policy at each count that was tried, and the limits; the cheapest first."""
         near, world = self.theory(), self.world
         level = {"theta": 1.0} if "theta" in self.free else {}
         alone = {"replace_after": 1} if "replace_after" in self.free else {}
@@ -202,55 +222,19 @@ class Search:
             self.notes.append(
                 "The cost still falls at the longest period tried, so planned work may not pay."
             )
-        close = [c for c in found[:4] if c.rate <= found[0].rate * (1 + 4 * self.run.tolerance)]
+        close = [c for c in found[:4] if c.rate <= found[0].rate * (1 + 4 * self.request.tolerance)]
         finalists = [self.world.decide(**candidate.decisions) for candidate in close]
-        plans = [make_plan(finalist) for finalist in finalists]
+        rivals = [BuiltIn(finalist, self.engine) for finalist in finalists]
         if rival:
             with suppress(InputError):
-                plans.append(make_plan(rival))
+                rivals.append(BuiltIn(rival, self.engine))
                 finalists.append(rival)
         if len(finalists) == 1:
             return finalists[0]
-        run = self.run
-        final = compared(
-            plans, self.engine, run.seed, (self.stream, 2), None, 1.5 * run.tolerance, self.workers
-        )
+        seed, key, tolerance = self.request.seed, (self.stream, 2), 1.5 * self.request.tolerance
+        final = compared(rivals, self.workers, seed=seed, key=key, cycles=None, tolerance=tolerance)
         favoured = [
             finalist is rival or NEVER in finalist.decisions.values() for finalist in finalists
         ]
         rates = [final.rate(i).value * (1 - GAIN * plus) for i, plus in enumerate(favoured)]
         return finalists[int(np.argmin(rates))]
-
-
-def opened(scenario: Scenario) -> Scenario:
-    """The scenario with its period and count to be chosen afresh."""
-    free = {scenario.policy.decision: OPTIMAL} | ({"replace_after": OPTIMAL} if scenario.pm else {})
-    return replace(scenario, policy=replace(scenario.policy, **free))  # type: ignore[type-var]
-
-
-def decided(
-    scenario: Scenario, run: Run, workers: Workers | None = None
-) -> tuple[Scenario, analytic.Optimum | None]:
-    """The theory's optimum; or, where the theory has nothing to say, the simulated one."""
-    try:
-        optimum = analytic.optimize(scenario)
-    except (analytic.NoClosedForm, Unbounded) as error:
-        if isinstance(error, Unbounded) and not _settles(scenario):
-            raise
-        return Search(scenario, run, 1, workers).best() if scenario.undecided else scenario, None
-    return optimum.scenario, optimum
-
-
-def _settles(scenario: Scenario) -> bool:
-    """Whether repairs may keep the failure rate finite where in theory it grows without limit."""
-    return not scenario.departures.minimal_repair
-
-
-def why_no_theory(scenario: Scenario) -> str:
-    """The note for a scenario that `decided` gave no optimum for."""
-    if isinstance(scenario.pm, CustomEffect) and scenario.does_pm:
-        return "Your PM rule has no closed form, so it was simulated."
-    return (
-        "The closed form is infinite, since it does not see that repairs take wear away. So the "
-        "policy was simulated."
-    )

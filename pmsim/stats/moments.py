@@ -1,8 +1,11 @@
-"""Summaries that merge, so that memory does not grow with a run."""
+"""Means and covariances that merge, so that memory does not grow with a run, and their ratios.
+
+A ratio of means, Σ top / Σ bottom, gets its standard error from the delta method.
+"""
 
 import math
-from decimal import ROUND_DOWN, Context
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -11,6 +14,8 @@ from analytic.model.checks import Values
 
 
 class Estimate(NamedTuple):
+    """A figure, its standard error, and the number of independent samples behind that."""
+
     value: float
     stderr: float
     samples: int
@@ -21,14 +26,16 @@ class Estimate(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """The count, means and summed products of deviations of some rows of samples."""
+    """The count, means and summed products of deviations of some named rows of samples."""
 
+    names: tuple[str, ...]
     size: int
     mean: Values
     products: Values
 
     @classmethod
-    def of(cls, table: Values) -> "Moments":
+    def of(cls, names: Sequence[str], table: Values) -> "Moments":
+        """From a table with a row for each name and a column for each sample."""
         varies = np.flatnonzero((table != table[:, :1]).any(1))
         mean, products = table[:, 0].copy(), np.zeros((len(table), len(table)))
         centred = table[varies]
@@ -36,60 +43,57 @@ class Moments(NamedTuple):
         centred -= mean[varies, None]
         # Not a matrix product: BLAS rounds differently with different numbers of threads.
         products[np.ix_(varies, varies)] = np.einsum("ik,jk->ij", centred, centred)
-        return cls(table.shape[1], mean, products)
+        return cls(tuple(names), table.shape[1], mean, products)
 
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        between = np.outer(shift, shift) * (self.size * other.size / size)
-        products = self.products + other.products + between
-        return Moments(size, self.mean + shift * (other.size / size), products)
-
-    def estimate(self, value: float, gradient: Values) -> Estimate:
-        """A function of the means, with its standard error by the delta method."""
-        spread = max(float((self.products * np.outer(gradient, gradient)).sum()), 0.0)
-        return Estimate(
-            float(value), math.sqrt(spread / max(self.size - 1, 1) / self.size), self.size
-        )
-
-    def slope(self, top: Values, bottom: int) -> tuple[float, Values]:
-        """Σ rows `top` / Σ row `bottom`, and its gradient in the means."""
-        gradient, below = np.zeros_like(self.mean), float(self.mean[bottom])
-        if not below:
-            return 0.0, gradient
-        value = float(np.sum(self.mean[top])) / below
-        gradient[top] += 1 / below
-        gradient[bottom] -= value / below
-        return value, gradient
-
-    def ratio(self, top: Values, bottom: int) -> Estimate:
-        return self.estimate(*self.slope(top, bottom))
-
-
-class Histogram(NamedTuple):
-    """Values of 0 or more, in bins of 11 significant bits: under 0.1% wide, exact for counts."""
-
-    keys: Values
-    weights: Values
-
-    @staticmethod
-    def key(values: Values) -> Values:
-        return (values.view(np.int64) + (2**42 - 1024)) >> 42
+    def listed(self) -> list[Any]:
+        """The figures as JSON data, without the names."""
+        return [self.size, self.mean.tolist(), self.products.tolist()]
 
     @classmethod
-    def of(cls, keys: Values, weights: Values = None) -> "Histogram":
-        # The key of 0 is far below all the others, so it is moved up to just under them.
-        base = int((keys - 1).view(np.uint64).min()) if keys.any() else 0
-        totals = np.bincount(np.maximum(keys - base, 0), weights)
-        used = totals.nonzero()[0]
-        return cls(np.where(used > 0, used + base, 0), totals[used])
+    def from_list(cls, names: Sequence[str], listed: list[Any]) -> "Moments":
+        """The reverse of `listed`."""
+        size, mean, products = listed
+        return cls(tuple(names), size, np.array(mean), np.array(products))
 
-    def merged(self, *others: "Histogram") -> "Histogram":
-        return self.of(*map(np.concatenate, zip(self, *others, strict=True)))
+    def _with(self, names: tuple[str, ...]) -> "Moments":
+        """The same samples under more names. A row that they lack was 0 in all of them."""
+        if names == self.names:
+            return self
+        places = [names.index(name) for name in self.names]
+        mean, products = np.zeros(len(names)), np.zeros((len(names), len(names)))
+        mean[places], products[np.ix_(places, places)] = self.mean, self.products
+        return Moments(names, self.size, mean, products)
 
-    def quantile(self, share: float) -> float:
-        """The roundest number in the lowest bin that this share of the samples does not pass."""
-        total = self.weights.cumsum()
-        key = int(self.keys[total.searchsorted(share * total[-1])])
-        below, top = (np.array([max(key - 1, 0), key], np.int64) << 42).view(np.float64).tolist()
-        rounded = (float(Context(digits, ROUND_DOWN).create_decimal(top)) for digits in range(1, 6))
-        return next((value for value in rounded if value > below), float(top))
+    def merged(self, other: "Moments") -> "Moments":
+        """The moments of both sets of samples."""
+        names = tuple(dict.fromkeys(self.names + other.names))
+        one, two = self._with(names), other._with(names)
+        size, shift = one.size + two.size, two.mean - one.mean
+        between = np.outer(shift, shift) * (one.size * two.size / size)
+        products = one.products + two.products + between
+        return Moments(names, size, one.mean + shift * (two.size / size), products)
+
+    def mean_of(self, name: str) -> float:
+        """The mean of one row."""
+        return float(self.mean[self.names.index(name)])
+
+    def estimate(self, value: float, gradient: Values) -> Estimate:
+        """A function of the means, given its value and its gradient in them."""
+        spread = max(float((self.products * np.outer(gradient, gradient)).sum()), 0.0)
+        stderr = math.sqrt(spread / max(self.size - 1, 1) / self.size)
+        return Estimate(float(value), stderr, self.size)
+
+    def slope(self, top: Iterable[str], bottom: str) -> tuple[float, Values]:
+        """Σ rows `top` / Σ row `bottom`, and its gradient in the means."""
+        gradient, below = np.zeros_like(self.mean), self.mean_of(bottom)
+        if not below:
+            return 0.0, gradient
+        rows = [self.names.index(name) for name in top if name in self.names]
+        value = float(np.sum(self.mean[rows])) / below
+        gradient[rows] += 1 / below
+        gradient[self.names.index(bottom)] -= value / below
+        return value, gradient
+
+    def ratio(self, top: Iterable[str], bottom: str) -> Estimate:
+        """Σ rows `top` / Σ row `bottom`."""
+        return self.estimate(*self.slope(top, bottom))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,6 +15,7 @@ from analytic.model.departures import DURATIONS
 from analytic.model.lifetimes import FAMILIES, ShapeScale
 from pmsim.engines.plan import make_plan
 from pmsim.files.tables import to_tables
+from pmsim.subjects.protocol import Case
 
 SHAPES = {
     "weibull": (0.2, 200),
@@ -23,15 +24,14 @@ SHAPES = {
     "loglogistic": (2.05, 300),
     "gompertz": (1e-28, 1e4),
 }
-
-
-class Case(NamedTuple):
-    """One key at one value."""
-
-    key: str
-    value: Any
-    #: Other keys that must change with it.
-    context: dict[str, Any] | None = None
+#: The sizes of the departures that act on a unit. A scenario scales `pm_spread` to its level.
+UNIT_DEPARTURES = {
+    "repair_theta": (0.9, 0.6, 0.2),
+    "repair_renews": (0.05, 0.2, 0.5),
+    "pm_ineffective": (0.1, 0.25, 0.5),
+    "pm_spread": (0.05, 0.1, 0.2),
+    "frailty": (0.1, 0.5, 1.5),
+}
 
 
 @np.errstate(all="ignore")
@@ -65,15 +65,8 @@ def matched(life: Lifetime, family: str) -> Lifetime:
     return other
 
 
-def changes_for(scenario: Scenario, case: Case) -> dict[str, Any]:
-    if case.key.partition(".")[0] == "policy":
-        raise InputError(f"{case.key}: stress keeps the policy. Use sweep to vary it.")
-    if case.key == "lifetime.family":
-        return {"lifetime": to_tables(matched(scenario.lifetime, case.value))}
-    return {**(case.context or {}), case.key: case.value}
-
-
-def _round(value: float) -> float:
+def rounded(value: float) -> float:
+    """To three digits, for a table."""
     return float(f"{value:.3g}")
 
 
@@ -87,33 +80,30 @@ def battery(kept: Scenario) -> Iterator[Case]:
         period = min(plan.periods[0], cycle) or cycle
     level = effect.level if effect and kept.does_pm else None
     sizes = {
-        "repair_theta": (0.9, 0.6, 0.2),
-        "repair_renews": (0.05, 0.2, 0.5),
+        **UNIT_DEPARTURES,
         **{name: tuple(period * share for share in (0.02, 0.1, 0.3)) for name in DURATIONS},
         "pm_skipped": (0.1, 0.25, 0.5),
-        "pm_ineffective": (0.1, 0.25, 0.5),
         "pm_jitter": (0.1, 0.25, 0.5),
         "pm_spread": tuple(
             share * math.sqrt(level * (1 - level)) for share in (0.3, 0.6, 0.9) if level
         ),
-        "frailty": (0.1, 0.5, 1.5),
         "repair_cost_growth": tuple(growth / cycle for growth in (0.25, 1, 3)),
     }
     for name, values in sizes.items():
         if kept.does_pm or not name.startswith("pm_"):
-            yield from (Case(f"departures.{name}", _round(value)) for value in values if value)
+            yield from (Case(f"departures.{name}", rounded(value)) for value in values if value)
     if kept.policy.repairs and kept.departures.clock == "operating":
-        repair = kept.departures.repair_time or _round(0.1 * period)
+        repair = kept.departures.repair_time or rounded(0.1 * period)
         yield Case("departures.clock", "calendar", {"departures.repair_time": to_tables(repair)})
     if isinstance(life, ShapeScale):
-        yield from (Case("lifetime.shape", _round(life.shape * k)) for k in (0.6, 0.8, 1.25, 1.6))
+        yield from (Case("lifetime.shape", rounded(life.shape * k)) for k in (0.6, 0.8, 1.25, 1.6))
     if isinstance(life, ShapeScale | Exponential):
         yield from (
-            Case("lifetime.scale", _round(life.scale * k)) for k in (0.5, 0.7, 0.85, 1.2, 1.5, 2)
+            Case("lifetime.scale", rounded(life.scale * k)) for k in (0.5, 0.7, 0.85, 1.2, 1.5, 2)
         )
     if effect and level is not None:
         levels = {
-            _round(min(max(level + step, 0), 1)) for step in (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)
+            rounded(min(max(level + step, 0), 1)) for step in (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)
         }
         yield from (Case(f"pm.{effect.level_key}", value) for value in sorted(levels - {level}))
     yield from (Case("lifetime.family", family) for family in SHAPES if family != life.family)

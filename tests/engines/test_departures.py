@@ -9,7 +9,7 @@ from scipy.stats import poisson
 import analytic
 import pmsim
 from analytic.model import Departures
-from pmsim.engines.plan import make_plan
+from pmsim.engines.builtin import BuiltIn
 from pmsim.running.paired import Paired
 
 CYCLES = {"simpy": 2500, "batch": 60_000}
@@ -83,7 +83,7 @@ def test_the_engines_agree(name):
 @pytest.mark.parametrize("name", ["every-non-renewing", "every-improvement-factor", "count", "age"])
 def test_common_random_numbers_leave_the_mean_alone(name, engine):
     plain = run("batch", WORLDS[name])
-    common = Paired([make_plan(plain.scenario)], engine, CYCLES[engine], 2, (0,)).rate(0)
+    common = Paired([BuiltIn(plain.scenario, engine)], CYCLES[engine], 2, (0,)).rate(0)
     assert within(common.value, plain.cost_rate, math.hypot(common.stderr, plain.stderr))
 
 

@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from pytest import approx
 import analytic
 import pmsim
 from analytic.model import Fleet
-from pmsim.engines.depot import PLANNED, URGENT, Depot
+from pmsim.engines.depot import Depot
 
 EXPONENTIAL = {"lifetime": {"family": "exponential", "scale": 1}}
 
@@ -69,15 +70,15 @@ def test_a_failure_goes_before_waiting_pm_but_breaks_off_no_work():
     env, done = simpy.Environment(), {}
     depot = Depot(env, Fleet(units=3, crews=1))
 
-    def job(name, arrives, priority):
+    def job(name, arrives, urgent):
         yield env.timeout(arrives)
-        yield from depot.serve(1.0, priority, False, [0.0] * 20)
+        yield from depot.serve(1.0, urgent, False, defaultdict(float))
         done[name] = env.now
 
     for arguments in (
-        ("first pm", 0, PLANNED),
-        ("second pm", 0.1, PLANNED),
-        ("repair", 0.2, URGENT),
+        ("first pm", 0, False),
+        ("second pm", 0.1, False),
+        ("repair", 0.2, True),
     ):
         env.process(job(*arguments))
     env.run()

@@ -8,10 +8,11 @@ from pytest import approx
 
 import analytic
 import pmsim
-from pmsim.engines.samples import FAILED, MAINTAINED, generator
+from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.fitting import likelihood
 from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
+from pmsim.running.seeds import generator
 
 PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}
 COSTS = {"costs": {"repair": 1.5, "pm": 0.8, "replacement": 9}}

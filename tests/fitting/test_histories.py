@@ -9,9 +9,10 @@ from helpers import ROOT, Z
 from pytest import approx
 
 import pmsim
-from pmsim.engines.samples import FAILED, REPLACED, generator
+from pmsim.engines.samples import FAILED, REPLACED
 from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
+from pmsim.running.seeds import generator
 
 LOGS = ROOT / "tests" / "fixtures" / "logs"
 PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}

@@ -11,8 +11,9 @@ from scipy import stats
 
 import pmsim
 from analytic.model import Weibull
-from pmsim.engines.samples import FAILED, generator
+from pmsim.engines.samples import FAILED
 from pmsim.fitting.lives import Lives, redrawn_lives
+from pmsim.running.seeds import generator
 
 COSTS = {"costs": {"failure": 20, "replacement": 5}}
 DECIDE = {"scenario": COSTS, "seed": 1, "jobs": 1}

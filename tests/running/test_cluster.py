@@ -73,9 +73,22 @@ def test_a_cluster_that_goes_away_gives_an_error(monkeypatch):
 def test_a_worker_with_another_version_or_none_is_named():
     with start(1) as running, running.get_client() as client:
         options = {"seed": 1, "cycles": 100, "scheduler": running.scheduler_address}
-        client.run(exec, "import pmsim; pmsim.__version__ = '0.0.1'")
+        client.run(exec, "import pmsim.version; pmsim.version.__version__ = '0.0.1'")
         with pytest.raises(pmsim.RunError, match=r"worker has pmsim 0\.0\.1"):
             pmsim.simulate(make(), **options)
-        client.run(exec, "import sys; sys.modules['pmsim'] = None")
+        client.run(exec, "import sys; sys.modules['pmsim.version'] = None")
         with pytest.raises(pmsim.RunError, match="can't import pmsim"):
             pmsim.simulate(make(), **options)
+
+
+def test_a_model_that_is_defined_in_a_function_runs_on_a_cluster():
+    price = 3
+
+    @pmsim.model
+    def story(run, life=make().lifetime):  # noqa: B008
+        yield run.operate(run.unit(life))
+        run.pay("replacement", price)
+
+    with start(1) as running:
+        there = pmsim.simulate(story, seed=1, cycles=3000, scheduler=running.scheduler_address)
+    assert there.as_json() == pmsim.simulate(story, seed=1, cycles=3000).as_json()

@@ -16,8 +16,10 @@ from pytest import approx
 
 import pmsim
 from analytic.model import HazardFunction
+from pmsim.engines.simulator import PACES
 from pmsim.running import runner, workers
-from pmsim.stats.moments import Histogram, Moments
+from pmsim.stats.histogram import Histogram
+from pmsim.stats.moments import Moments
 
 
 @pytest.fixture
@@ -76,18 +78,18 @@ def test_what_a_run_keeps_does_not_grow_with_it():
 
 def test_merged_summaries_equal_those_of_the_whole():
     table = np.random.default_rng(1).random((3, 1000)) + np.array([[1e6], [1], [0]])
-    merged = Moments.of(table[:, :300]).merged(Moments.of(table[:, 300:]))
+    merged = Moments.of("abc", table[:, :300]).merged(Moments.of("abc", table[:, 300:]))
     assert merged.products == approx(np.cov(table) * 999)
-    values = np.append(np.zeros(200), table[2] * 1e4)
-    halves = [Histogram.of(Histogram.key(half)) for half in np.split(values, [700])]
-    for share in (0.1, 0.5, 0.99):
+    values = np.append(np.zeros(200), table[2] * 1e4 - 2e3)
+    halves = [Histogram.of(half) for half in np.split(values, [700])]
+    for share in (0.05, 0.25, 0.5, 0.99):
         exact = np.quantile(values, share, method="inverted_cdf")
         assert Histogram.merged(*halves).quantile(share) == pytest.approx(exact, rel=1e-3)
 
 
 def test_the_ratio_estimator_allows_for_correlation():
     length = np.random.default_rng(1).exponential(size=1000)
-    estimate = Moments.of(np.array([3 * length, length])).ratio(0, 1)
+    estimate = Moments.of("ab", np.array([3 * length, length])).ratio("a", "b")
     assert (estimate.value, estimate.stderr) == approx((3, 0), abs=1e-7)
 
 
@@ -195,12 +197,12 @@ def test_a_long_run_shows_progress_on_a_terminal():
 def test_a_very_long_run_has_larger_chunks_and_no_block_twice(monkeypatch):
     blocks, whole = [], runner.run_chunk
 
-    def spy(plan, engine, seed, stream, first, size, logged):
-        blocks.append(range(first, first + size // 64))
-        return whole(plan, engine, seed, stream, first, 2, logged)
+    def spy(experiment, seed, stream, first, size):
+        blocks.append(range(first // 64, (first + size) // 64))
+        return whole(experiment, seed, stream, first, 2)
 
     monkeypatch.setattr(runner, "run_chunk", spy)
-    monkeypatch.setattr("pmsim.running.blocks.block_size", lambda *_: 64)
+    monkeypatch.setitem(PACES, "batch", PACES["batch"]._replace(lanes=64))
     pmsim.simulate(make(), seed=1, cycles=64 * 5000, jobs=1)
     assert [index for chunk in blocks for index in chunk] == list(range(5000))
     assert len(blocks[256]) == 2 * len(blocks[255])

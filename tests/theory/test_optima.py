@@ -83,7 +83,7 @@ def test_the_best_finite_policy_is_not_just_the_last_that_canfield_allows(exampl
         assert finite.cost_rate < priced(finite.scenario, period=1.01 * x + 1e-3) < float("inf")
         assert finite.cost_rate <= priced(finite.scenario, replace_after=max(count - 1, 1))
     row = pmsim.stress(pmsim.load(example), {"lifetime.family": [family]}, seed=1, cycles=9).rows[0]
-    assert 0 <= row["regret"] < 1 if row["best"] else "no regret to give" in row["note"]
+    assert row["regret"] >= 0 and (row["regret"] < 1 or "lower bound" in row["note"])
 
 
 def test_the_near_optimal_range_ends_one_percent_above_the_best():

@@ -12,7 +12,7 @@ import pandas as pd
 
 from analytic.model import InputError
 from analytic.model.checks import LARGEST, Values
-from analytic.model.scenario import DAYS, days_in
+from analytic.model.units import DAYS, days_in
 from pmsim.files.layout import MOMENTS, LogFormat
 from pmsim.files.logs import dates, numerals, readings
 from pmsim.files.logs.cells import as_text

@@ -1,4 +1,4 @@
-"""Random numbers for the batch engine's lanes."""
+"""Luck for the batch engine: random numbers for many lanes at once."""
 
 import zlib
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from analytic.model.checks import Values
-from pmsim.engines.samples import generator
+from pmsim.running.seeds import generator
 
 Sampler = Callable[[np.random.Generator, int], Values]
 
@@ -19,7 +19,7 @@ def uniform(rng: np.random.Generator, size: int) -> Values:
     return rng.random(size)
 
 
-class Draws:
+class LaneLuck:
     """One stream, taken in order. The fastest way, when no other run is to be compared."""
 
     common = False
@@ -36,7 +36,7 @@ class Draws:
         return self.take(purpose, lanes, exponential)  # the law has no memory
 
 
-class CommonDraws(Draws):
+class CommonLaneLuck(LaneLuck):
     """Common random numbers: a lane's nth draw for a purpose is the same under any policy."""
 
     common = True

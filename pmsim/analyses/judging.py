@@ -1,0 +1,95 @@
+"""Holds a claim against a run: how long the run must go on, and what it then says."""
+
+from dataclasses import dataclass
+
+from analytic.model import InputError
+from pmsim.analyses.estimates import shortfall
+from pmsim.engines.simulator import Simulator
+from pmsim.running.experiment import LENGTH
+from pmsim.running.tally import Tally
+from pmsim.stats.verdicts import Verdict, verdict_on
+
+#: A run stops early only for a claim this many margins outside its band, and after this many cycles
+#: or failures.
+FAR, ENOUGH = 4, 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A claimed figure, with its parts if it has any, before a simulator."""
+
+    simulator: Simulator
+    figure: float
+    parts: dict[str, float]
+    #: Whether a part that is off by the whole band is enough, even if the total is right.
+    by_parts: bool
+    tolerance: float
+    alpha: float
+
+    def __post_init__(self) -> None:
+        if self.parts and self.simulator.objective.maximised:
+            raise InputError("A claim of availability is one number, and has no parts.")
+
+    @property
+    def loss(self) -> float:
+        """The claim, as the simulator's ratio."""
+        return self.simulator.objective.loss(self.figure)
+
+    @property
+    def band(self) -> float:
+        """How far from the claim the truth may lie."""
+        return self.simulator.objective.band(self.loss, self.tolerance)
+
+    def margin(self, tally: Tally) -> float:
+        """Half the width of the interval that the verdict rests on."""
+        return tally.estimate.margin(self.alpha) + self.simulator.unseen(tally, self.alpha)
+
+    def _total(self, tally: Tally) -> Verdict:
+        return verdict_on(tally.estimate.value - self.loss, self.margin(tally), self.band)
+
+    def growth(self, tally: Tally) -> float:
+        """By what factor the run must grow."""
+        far_off = abs(tally.estimate.value - self.loss) > self.band + FAR * self.margin(tally)
+        seen = max(tally.cycles, tally.totals["failures"])
+        untried = self.simulator.untried(tally)
+        if far_off and seen > ENOUGH and not untried:
+            return 1.0
+        unclear = self._total(tally) == "inconclusive" and not untried
+        return max(shortfall(self.simulator, tally, self.tolerance, self.alpha), 3.0 * unclear)
+
+    def _off(self, tally: Tally, band: float | None) -> list[str]:
+        """The parts that are off by more than `band`, or else by their own; the worst first."""
+        if not self.parts:
+            return []
+        rows = self.simulator.components(tally.moments.names)
+        claims = dict.fromkeys(rows, 0.0) | self.parts
+        alpha, errors = self.alpha / len(claims), {}
+        for name, claim in claims.items():
+            found = tally.moments.ratio([rows[name]] if name in rows else [], LENGTH)
+            margin = found.margin(alpha) + self.simulator.unseen(tally, alpha)
+            own = self.tolerance * abs(claim) + 1e-9 * abs(self.loss)
+            if verdict_on(found.value - claim, margin, band or own) == "disagrees":
+                errors[name] = abs(found.value - claim)
+        return sorted(errors, key=lambda name: -errors[name])
+
+    def _check_names(self, tally: Tally) -> None:
+        """A part under another name than the story's is a slip, and not a wrong formula."""
+        paid = self.simulator.components(tally.moments.names)
+        strange = [name for name, part in self.parts.items() if part and name not in paid]
+        missing = [name for name in paid if name not in self.parts]
+        if strange and missing:
+            raise InputError(
+                f"The claim has {', '.join(map(repr, strange))}, which the story never paid, and "
+                f"lacks {', '.join(map(repr, missing))}, which it did. Use the story's names."
+            )
+
+    def outcome(self, tally: Tally) -> tuple[Verdict, list[str], list[str]]:
+        """The verdict, the parts that are off, and notes."""
+        if self.simulator.untried(tally):
+            return "inconclusive", [], []
+        self._check_names(tally)
+        verdict, notes = self._total(tally), []
+        if self.by_parts and verdict != "disagrees" and self._off(tally, self.band):
+            notes.append("Errors in the components cancel, so the total alone would not show them.")
+            verdict = "disagrees"
+        return verdict, self._off(tally, None) if verdict == "disagrees" else [], notes

@@ -1,0 +1,150 @@
+"""The simulator of a scenario, on either engine."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analytic.model import InputError, Scenario
+from analytic.model.checks import choice
+from analytic.model.terms import COMPONENTS
+from pmsim.engines import batch, reference
+from pmsim.engines import samples as row
+from pmsim.engines.asset import Records
+from pmsim.engines.plan import intensity_may_vanish, make_plan
+from pmsim.engines.simulator import PACES, Engine, Simulator, lengths
+from pmsim.kernel.luck import lucks
+from pmsim.kernel.play import play
+from pmsim.kernel.witness import Event, Witness
+from pmsim.running.experiment import Block, Lot
+from pmsim.running.seeds import first_number
+from pmsim.running.tally import Tally
+from pmsim.stats.moments import Estimate
+
+#: The fewest replications of a fleet.
+REPLICATIONS = 10
+
+
+def pick_engine(scenario: Scenario, engine: str | None, default: Engine = "batch") -> Engine:
+    """The engine that was asked for, if the scenario can run on it; or else the default."""
+    if engine is not None:
+        choice("engine", engine, PACES)
+    if scenario.fleet and engine == "batch":
+        raise InputError(
+            'fleet can\'t run on engine "batch", whose units share nothing. Use "simpy".'
+        )
+    return "simpy" if scenario.fleet or (engine or default) == "simpy" else "batch"
+
+
+class BuiltIn(Simulator):
+    """A decided scenario. In a fleet, one sample is a replication of all its units."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, logged: bool = False) -> None:
+        self.plan = plan = make_plan(scenario, logged=logged)
+        self.engine, self.pace, self.logged = engine, PACES[engine], logged
+        self.objective = scenario.objective
+        self.sample = "history" if plan.stop < math.inf else "window" if plan.warm_up else "cycle"
+        self.rows, self.events = row.ROWS, plan.events
+        fewest = 64 if engine == "batch" else 1
+        self.block_size = int(np.clip(self.pace.block / plan.events, fewest, self.pace.lanes))
+        if fleet := scenario.fleet:
+            self.rows += row.QUEUE_ROWS
+            self.events *= fleet.units * sum(plan.fleet_cycles)
+            self.cycles = fleet.units * plan.fleet_cycles[1]
+            self.block_size, self.fewest = 1, REPLICATIONS
+
+    def seconds(self, samples: float) -> float:
+        return super().seconds(samples) * (1 if self.plan.simple else 3)
+
+    def _samples(self, lot: Lot) -> row.Samples:
+        if self.engine == "batch":
+            key = (*lot.stream, lot.block)
+            return batch.run(
+                self.plan, lot.size, lot.seed, key, common=lot.common, logged=self.logged
+            )
+        first = first_number(lot.stream) + lot.first
+        return reference.run(self.plan, lot.seed, first, lot.size, logged=self.logged)
+
+    def run(self, lot: Lot) -> Block:
+        table, weights, yearly, log = self._samples(lot)
+        spreads = {"cost": table[row.COSTS].sum(0), "count": table[row.FAILURE_COUNT].copy()}
+        totals = {
+            "failures": int(table[row.FAILURE_COUNT].sum()),
+            "yearly": np.asarray(yearly).tolist(),
+        }
+        table[row.LENGTH] = lengths(self.objective, table[row.SPAN])
+        if self.objective.per_cycle:
+            table[row.COSTS] /= table[row.SPAN]
+        if weights is not None:
+            table *= weights
+        if self.plan.scenario.fleet:
+            table = table.sum(1, keepdims=True)
+        return Block(self.rows, table, spreads, weights, totals, log)
+
+    def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
+        if self.plan.scenario.fleet:
+            raise InputError("A trace follows one unit, so it can't show a fleet. Leave that out.")
+        story = partial(reference.story, plan=self.plan, records=Records(logged=False))
+        witness = Witness(tracing=True)
+        with np.errstate(all="ignore"):
+            play(story, next(lucks(seed, cycle, 1)), reference.terms_of(self.plan), witness)
+        return [event for event in witness.events if event.event != "pay" or event.value], None
+
+    def components(self, names: Sequence[str]) -> dict[str, str]:
+        return {name: name for name in COMPONENTS}
+
+    def dearest(self, tally: Tally) -> float:
+        scenario, costs = self.plan.scenario, self.plan.scenario.costs
+        dearest = costs.failure + costs.repair + (0.0 if self.plan.simple else costs.replacement)
+        if scenario.warranty:
+            dearest = max(dearest, scenario.warranty.failure_cost + costs.replacement)
+        return dearest / tally.moments.mean_of("span") if self.objective.per_cycle else dearest
+
+    def extras(self, tally: Tally) -> dict[str, Estimate]:
+        fleet, moments = self.plan.scenario.fleet, tally.moments
+        if not fleet:
+            return {}
+        share, busy = fleet.units / (fleet.crews or fleet.units), moments.ratio(["work"], "span")
+        return {
+            "waiting_time": moments.ratio(["waited"], "jobs"),
+            "crew_use": busy._replace(value=busy.value * share, stderr=busy.stderr * share),
+            "stock_outs": moments.ratio(["stockouts"], "demands"),
+        }
+
+    def log(self, tally: Tally) -> Any:
+        if not tally.logs:
+            return None
+        import pandas as pd
+
+        asset, time, event = np.concatenate(tally.logs, axis=1)
+        names = np.array(row.EVENTS)[event.astype(int)]
+        return pd.DataFrame({"asset": asset.astype(int) + 1, "time": time, "event": names})
+
+    def notes(self, tally: Tally) -> list[str]:
+        plan, scenario, notes = self.plan, self.plan.scenario, []
+        if plan.warm_up:
+            notes.append(
+                f"The unit is never replaced, so each simulated cycle is a window of "
+                f"{len(plan.periods) - plan.warm_up:,} periods after a warm-up of {plan.warm_up:,}."
+                + (" The event log holds the warm-up too." if tally.logs else "")
+            )
+        if tally.out_of_budget and self.engine == "simpy" and not scenario.fleet:
+            notes.append("The batch engine is far quicker, and has a larger budget.")
+        if intensity_may_vanish(plan):
+            notes.append(
+                "Canfield's rule carries a falling hazard forward. On any path where that would "
+                "make the failure intensity negative, it is held at 0."
+            )
+        if (failures := tally.totals["failures"]) < 30:
+            notes.append(f"Only {failures} failures were seen, so the interval is too narrow.")
+        if scenario.objective.per_cycle and not plan.tilted:
+            notes.append(
+                "An event log needs plain draws, under which this interval can be too narrow."
+            )
+        if tally.moments.mean_of("down") and not scenario.costs.downtime:
+            notes.append(
+                "costs.downtime is 0, so time lost makes the cost per unit of time look lower."
+            )
+        return notes

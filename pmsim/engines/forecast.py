@@ -1,0 +1,90 @@
+"""Looks ahead along a policy's planned path, under the simulator's own rules.
+
+That sizes the work, finds a warm-up, and refuses what can't run. None of it enters a result.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import accumulate, islice, repeat
+
+import numpy as np
+
+from analytic.model import InputError, Kijima1, Kijima2, Scenario, State
+from analytic.model.effects import NEGATIVE_INTENSITY
+from pmsim.errors import CannotSimulate
+from pmsim.kernel import rules
+
+MAX_WARM_UP = 4096
+
+
+def _loads(scenario: Scenario, periods: Iterator[float], maintains: bool) -> Iterator[float]:
+    """The integral of the intensity over each period, for a unit that follows the PM rule."""
+    life, effect, terms = scenario.lifetime, scenario.pm, scenario.warranty
+    known = terms.age_at_expiry if terms else None
+    state = State(np.float64(scenario.covered if known is None else known))
+    for period in periods:
+        yield period and float(
+            state.offset * period + state.factor * life.increase(state.age, period)
+        )
+        aged = state._replace(age=state.age + period)
+        if state.offset < 0 and rules.is_negative(life, aged):
+            raise InputError(NEGATIVE_INTENSITY)
+        state = (
+            rules.after_pm(effect, life, aged, effect.level, period)
+            if effect and maintains
+            else aged
+        )
+
+
+def _forgetting(scenario: Scenario) -> float:
+    """The share of a unit's past that one repair wipes out."""
+    departures = scenario.departures
+    wipes = departures.repair_effect == "kijima2" or departures.repair_theta == 0
+    on_age = not scenario.does_pm or isinstance(scenario.pm, Kijima1 | Kijima2)
+    return max(departures.repair_renews, (1 - departures.repair_theta) * (wipes and on_age))
+
+
+def warm_up_of(scenario: Scenario, period: float, maintains: bool) -> int:
+    """The periods after which a unit that is never replaced has forgotten that it was new."""
+    departures, reason = scenario.departures, "A unit that is never replaced can't be simulated"
+    growing = departures.repair_cost_growth and scenario.costs.repair
+    if growing and not departures.repair_renews:
+        raise CannotSimulate(f"{reason} here: its repair cost grows without limit.")
+    if departures.frailty and departures.repair_renews:
+        raise CannotSimulate(
+            f"{reason} here: renewals weed out the frail units, too slowly for any warm-up. Give "
+            "a finite policy, or set objective.horizon."
+        )
+    forgetting = departures.repair_renews if growing else _forgetting(scenario)
+    works = (1 - departures.pm_skipped) * (1 - departures.pm_ineffective)
+    stream, count = _loads(scenario, repeat(period), maintains and works > 0), 4
+    loads: list[float] = []
+    while count <= (MAX_WARM_UP if maintains else 256):
+        loads += list(islice(stream, 2 * count + 1 - len(loads)))
+        if not growing and abs(loads[-1] - loads[count]) < 1e-5 * loads[count]:
+            erratic = maintains and (0 < works < 1 or departures.pm_spread > 0)
+            return math.ceil(max(2 * count, 16) / (works or 1)) if erratic else count
+        if sum(loads) * forgetting >= 1:  # wait ten times as long as the first forgetting takes
+            first = 1 + np.searchsorted(np.cumsum(loads), 1 / forgetting)
+            return math.ceil(10 * first * (1 + 4 * departures.frailty))
+        count *= 2
+    raise CannotSimulate(
+        f"{reason} here: its failure intensity is still changing after {len(loads):,} periods, so "
+        "no finite run shows the limit. Give a finite policy, or set objective.horizon."
+    )
+
+
+def rough_failures(scenario: Scenario, periods: list[float], maintains: bool, span: float) -> float:
+    """Roughly how many failures the periods hold, as far as `span` into them."""
+    life, departures = scenario.lifetime, scenario.departures
+    reached = zip(periods, accumulate(periods, initial=0.0), strict=False)
+    clipped = (min(period, span - start) for period, start in reached if start < span)
+    renewing = 2 * span / life.typical + 1
+    if not scenario.policy.repairs:
+        return renewing
+    counts = [sum(_loads(scenario, clipped, maintains))]
+    if forgetting := _forgetting(scenario):
+        counts.append(renewing / forgetting)
+    if 0 < (theta := departures.repair_theta) < 1:
+        counts.append(renewing + float(life.cumulative(np.float64(theta * span))) / theta)
+    return min(count if count >= 0 else math.inf for count in counts)

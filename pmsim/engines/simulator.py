@@ -1,0 +1,99 @@
+"""A simulator: an experiment about maintenance, which can also say what its tally means.
+
+Its ratio is always a *loss*, which is to be made small: a cost rate, the cost of one cycle, or the
+share of time that is lost. `Objective.figure` turns that into the figure that users see.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from analytic.model import Objective
+from analytic.model.checks import Values
+from pmsim.engines.samples import worth
+from pmsim.kernel.witness import Event
+from pmsim.running.experiment import LENGTH, Block, Lot, Pace
+from pmsim.running.tally import Tally
+from pmsim.stats.moments import Estimate
+
+Engine = Literal["simpy", "batch"]
+PACES = {
+    "batch": Pace(block=2e6, lanes=32000, chunk=16, budget=1e9, second=3e7),
+    "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=1e5),
+}
+
+
+def lengths(objective: Objective, span: Values) -> Values:
+    """What each sample adds to the denominator of the objective's ratio."""
+    if objective.criterion in ("per-cycle", "total"):
+        return np.ones_like(span)
+    return span if objective.maximised else worth(0.0, span, objective.discount_rate)
+
+
+class Simulator(ABC):
+    """Simulates one decided scenario or model. See `Experiment` for what runs it."""
+
+    pace: Pace
+    events: float
+    block_size: int
+    rows: tuple[str, ...]
+    spreads: tuple[str, ...] = ("cost", "count")
+    totals: Mapping[str, type] = {"failures": int, "yearly": list}
+    cycles, fewest, logged = 1, 2, False
+    engine: Engine = "simpy"
+    #: What one sample is: a "cycle", a "history" or a "window".
+    sample: str
+    objective: Objective
+
+    @abstractmethod
+    def run(self, lot: Lot) -> Block:
+        """Some samples."""
+
+    @abstractmethod
+    def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
+        """One sample's events on SimPy, and the error that broke it off, if one did."""
+
+    @abstractmethod
+    def components(self, names: Sequence[str]) -> dict[str, str]:
+        """Each component of the cost among these rows, with the name of its row."""
+
+    @abstractmethod
+    def dearest(self, tally: Tally) -> float:
+        """The most that one rare event could add to the top of the ratio."""
+
+    @abstractmethod
+    def notes(self, tally: Tally) -> list[str]:
+        """What a reader should know about this run."""
+
+    def untried(self, tally: Tally) -> dict[str, float]:
+        """Each branch that was offered and never taken, and how often it was to be expected."""
+        return {}
+
+    def extras(self, tally: Tally) -> dict[str, Estimate]:
+        """A fleet's figures."""
+        return {}
+
+    def log(self, tally: Tally) -> Any:
+        """The event log as a frame, if one was kept."""
+        return None
+
+    def seconds(self, samples: float) -> float:
+        """A guess at the time that they take."""
+        return samples * self.events / self.pace.second
+
+    def numerator(self, names: Sequence[str]) -> list[str]:
+        """The rows whose sum is the loss."""
+        return ["down"] if self.objective.maximised else list(self.components(names).values())
+
+    def unseen(self, tally: Tally, alpha: float) -> float:
+        """How much an interval is widened, to allow for events too rare to have been seen.
+
+        A run with few of them has a standard error that is too small, or 0. So the loss from the
+        most that could have been missed, at this level, is added.
+        """
+        exposure = tally.moments.size * tally.moments.mean_of(LENGTH)
+        missed = -math.log(alpha / 2) * self.dearest(tally)
+        return missed / exposure if exposure else math.inf

@@ -1,0 +1,162 @@
+"""The simulator of a model that is written as a story: a user's, or one of the library's."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from analytic.model.terms import HORIZON_EDGE
+from pmsim.engines.plan import FADED
+from pmsim.engines.simulator import Simulator, lengths
+from pmsim.kernel.luck import lucks
+from pmsim.kernel.mistakes import Player, StoryError, check_source, home
+from pmsim.kernel.model import Model
+from pmsim.kernel.play import NO_LENGTH, Terms
+from pmsim.kernel.source import located
+from pmsim.kernel.watchdog import Watchdog
+from pmsim.kernel.witness import Event, Witness
+from pmsim.running.experiment import LENGTH, Block, Lot, Pace
+from pmsim.running.seeds import first_number
+from pmsim.running.tally import Tally
+
+#: Events are SimPy's own here: two for each operate or wait, and a cycle's start counts as six.
+PACE = Pace(block=4e4, lanes=2048, chunk=4, budget=4e7, second=2.5e5)
+OVERHEAD = 6
+MOST_STEPS = 1e6
+#: The cycles that are played first, to find mistakes at once and to size the work.
+PROBE = 16
+#: A cost's row has its name after this, so that any name will do.
+COST = "cost: "
+#: A failure that has a smaller chance than this in a cycle is not waited for.
+NEGLIGIBLE = 1e-9
+#: The kind of event that each departure acts on, and what a story lacks if it has none.
+ACTS_ON = {
+    "frailty": ("unit", "makes no run.unit"),
+    "repair_theta": ("repair", "never uses a unit again after a failure"),
+    "repair_renews": ("repair", "never uses a unit again after a failure"),
+    "pm_ineffective": ("maintain", "never maintains a run.unit"),
+    "pm_spread": ("maintain", "never maintains a run.unit"),
+}
+
+
+def terms_of(model: Model) -> Terms:
+    """How the model's objective has its story played."""
+    objective = model.objective
+    stop = objective.horizon * (1 - HORIZON_EDGE) if objective.horizon else math.inf
+    if objective.discount_rate and not objective.maximised:
+        stop = min(stop, FADED / objective.discount_rate)
+    years = objective.years(model.time_unit).tolist() if objective.horizon else []
+    repeats = bool(objective.horizon) and objective.criterion != "total"
+    return Terms(model.departures, objective.discount_rate, years, stop, repeats, MOST_STEPS)
+
+
+class Written(Simulator):
+    """A decided model."""
+
+    pace = PACE
+    rows: tuple[str, ...] = ("failures", "down", "span", LENGTH)
+    spreads: tuple[str, ...] = ("cost", "count", "top", LENGTH)
+    totals: Mapping[str, type] = {**Simulator.totals, "branches": dict, "kinds": dict}
+
+    def __init__(self, model: Model, seed: int | None) -> None:
+        """Probe the model on the first cycles of this seed; with None, it is only to be traced."""
+        self.model, self.objective = model, model.objective
+        terms = terms_of(model)
+        self.player, self.sample = Player(model, terms), "history" if terms.repeats else "cycle"
+        if seed is None:
+            return
+        check_source(model)
+        witness = Witness()
+        for _ in self.player.block(lucks(seed, 0, PROBE), witness):
+            pass
+        self.events = witness.steps / PROBE + OVERHEAD
+        self.block_size = int(np.clip(PACE.block / self.events, 1, PACE.lanes))
+
+    def _mistold(self, problem: str) -> StoryError:
+        return StoryError(located(home(self.model.story), problem))
+
+    @np.errstate(all="ignore")
+    def run(self, lot: Lot) -> Block:
+        witness = Witness()
+        own = lucks(lot.seed, first_number(lot.stream) + lot.first, lot.size)
+        ledgers = list(self.player.block(own, witness))
+        paid = list(dict.fromkeys(name for ledger in ledgers for name in ledger.costs))
+        costs = np.array([[ledger.costs.get(name, 0.0) for ledger in ledgers] for name in paid])
+        costs = costs.reshape(len(paid), lot.size)
+        failures, down, span = np.array([(a.failures, a.down, a.span) for a in ledgers], float).T
+        cost, length = costs.sum(0), lengths(self.objective, span)
+        if self.objective.per_cycle:
+            if not span.all():
+                raise self._mistold("A cycle has no length, so its cost / length has no value.")
+            costs /= span
+        top = down if self.objective.maximised else costs.sum(0)
+        totals = {
+            "failures": int(failures.sum()),
+            "yearly": np.sum([ledger.yearly for ledger in ledgers], axis=0).tolist(),
+            "branches": {
+                f"{outcome} at {Path(file).name}, line {line}": counts
+                for ((file, line), outcome), counts in witness.branches.items()
+            },
+            "kinds": dict.fromkeys(sorted(witness.kinds), 1),
+        }
+        names = (*(COST + name for name in paid), *self.rows)
+        spreads = {"cost": cost, "count": failures.copy(), "top": top.copy(), LENGTH: length.copy()}
+        return Block(names, np.vstack([costs, failures, down, span, length]), spreads, None, totals)
+
+    def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
+        witness = Witness(tracing=True)
+        try:
+            with Watchdog():
+                self.player.once(next(lucks(seed, cycle, 1)), witness)
+            check_source(self.model)
+        except StoryError as error:
+            return witness.events, str(error)
+        return witness.events, None
+
+    def components(self, names: Sequence[str]) -> dict[str, str]:
+        return {name.removeprefix(COST): name for name in sorted(names) if name.startswith(COST)}
+
+    def dearest(self, tally: Tally) -> float:
+        # Nothing is known of a story's costs but what was seen: a dear cycle, or a long cheap one.
+        if not tally.moments.mean_of(LENGTH):
+            raise self._mistold(NO_LENGTH)
+        longest = tally.spreads[LENGTH].largest * abs(tally.estimate.value)
+        return max(tally.spreads["top"].largest, longest)
+
+    def untried(self, tally: Tally) -> dict[str, float]:
+        found = {}
+        for branch, (expected, taken) in tally.totals["branches"].items():
+            least = NEGLIGIBLE * tally.cycles if branch.startswith("failure") else 0.0
+            if expected > least and not taken:
+                found[branch] = expected
+        return found
+
+    def idle_departures(self, tally: Tally) -> dict[str, str]:
+        """The departures that had nothing to act on in this run, each with the reason."""
+        kinds = tally.totals["kinds"]
+        return {name: why for name, (kind, why) in ACTS_ON.items() if kind not in kinds}
+
+    def notes(self, tally: Tally) -> list[str]:
+        notes = [
+            f"The outcome {branch} had a chance of about {expected / tally.cycles:.1g} a cycle, "
+            "and never came. What follows from it is missing from the estimate and its interval."
+            for branch, expected in self.untried(tally).items()
+        ]
+        notes += [
+            f"departures.{name} has no effect, since the story {why}."
+            for name, why in self.idle_departures(tally).items()
+            if name in self.model.departures.active
+        ]
+        if "negative intensity" in tally.totals["kinds"]:
+            notes.append("A PM left a unit's failure intensity negative, and it was held at 0.")
+        if not (self.objective.maximised or self.components(tally.moments.names)):
+            notes.append("The story paid nothing. Use run.pay or run.accrue for its costs.")
+        if self.objective.counts_downtime and "down" not in tally.totals["kinds"]:
+            notes.append("The story is never down. Only run.wait(…, down=True) counts as downtime.")
+        whole = abs(tally.estimate.value) * tally.moments.mean_of(LENGTH) * tally.cycles
+        if self.dearest(tally) > whole / 10 > 0:
+            notes.append(
+                "One cycle holds over a tenth of the whole, so the interval is too narrow."
+            )
+        return notes

@@ -1,0 +1,143 @@
+"""Models in and out: from a Python file, changed by dotted keys, and as tables."""
+
+import math
+import re
+import runpy
+import sys
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from analytic.model import Effect, InputError, Lifetime
+from analytic.model.checks import NEVER, unknown
+from analytic.model.custom import frozen_parameters, shape_names
+from pmsim.files.tables import build, override, strict, to_tables
+from pmsim.kernel.mistakes import blamed
+from pmsim.kernel.model import RESERVED, Model
+from pmsim.kernel.source import fingerprint
+
+PYTHON_FILE = re.compile(r"(?P<path>.*\.py)(?::(?P<name>\w+))?", re.S)
+LABELS = ("name", "time_unit", "currency")
+
+
+def _run_file(path: Path) -> dict[str, Any]:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"can't be read: {error.strerror}.") from None
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
+    try:
+        with redirect_stdout(sys.stderr):  # the results alone go to standard output
+            return runpy.run_path(str(path), run_name="pmsim_model")
+    except SyntaxError as error:
+        raise InputError(f"line {error.lineno}: SyntaxError: {error.msg}.") from None
+    except (Exception, SystemExit) as error:
+        located = isinstance(error, InputError) and re.match(r"[^ ]+, line \d", str(error))
+        raise InputError(str(error) if located else blamed(error, (str(path), 1))) from None
+
+
+def read_model(path: str, name: str | None) -> Model:
+    """Run a Python file, and give the model of that name, or its only one."""
+    models = {
+        key: value for key, value in _run_file(Path(path)).items() if isinstance(value, Model)
+    }
+    if not models:
+        raise InputError("holds no model. Put @pmsim.model on a generator function.")
+    if name is not None:
+        if name not in models:
+            raise unknown("The model", name, models)
+        return models[name]
+    if len(set(models.values())) > 1:
+        raise InputError(
+            f"holds several models: {', '.join(models)}. Name one, as in {path}:{min(models)}"
+        )
+    return next(iter(models.values()))
+
+
+def _scipy_with(law: Any, key: str, part: str, value: Any) -> Any:
+    """A frozen SciPy distribution with one parameter changed."""
+    shapes = shape_names(law)
+    names = [*shapes, "loc", "scale"]
+    part = shapes[0] if part == "shape" and len(shapes) == 1 else part
+    if part not in names:
+        raise unknown("The key", f"{key}.{part}", [f"{key}.{name}" for name in names])
+    return law.dist(**frozen_parameters(law) | {part: value})
+
+
+def _built(path: str, key: str, table: Mapping[str, Any]) -> Any:
+    """The object for a table that has the layout of `path`, with errors that name `key`."""
+    try:
+        return build(path, table)
+    except InputError as error:
+        raise InputError(re.sub(rf"\b{path}\.", lambda _: f"{key}.", str(error))) from None
+
+
+def _with_parts(key: str, old: Any, parts: Mapping[str, Any]) -> Any:
+    """A parameter's value, with some of its own parts changed."""
+    table = to_tables(old)
+    if isinstance(old, Lifetime | Effect) and isinstance(table, dict):
+        path = "lifetime" if isinstance(old, Lifetime) else "pm"
+        changes = {f"{path}.{part}": value for part, value in parts.items()}
+        return _built(path, key, override({path: table}, changes)[path])
+    for part, value in parts.items():
+        if hasattr(old, "dist"):
+            old = _scipy_with(old, key, part, value)
+            continue
+        names = list(old) if isinstance(old, Mapping) else []
+        names += [field.name for field in fields(old)] if is_dataclass(old) else []
+        if part not in names:
+            known = [f"{key}.{name}" for name in names] or [key]
+            raise unknown("The key", f"{key}.{part}", known)
+        old = {**old, part: value} if isinstance(old, Mapping) else replace(old, **{part: value})
+    return old
+
+
+def _whole(key: str, old: Any, value: Any) -> Any:
+    """A parameter's new value, where a table stands for a lifetime, an effect or the like."""
+    if not isinstance(value, Mapping) or isinstance(old, Mapping):
+        return value
+    if "family" in value or "effect" in value:
+        return _built("lifetime" if "family" in value else "pm", key, value)
+    return _with_parts(key, old, value)
+
+
+def changed_model(model: Model, changes: Mapping[str, Any]) -> Model:
+    """A variant with each key set. A key is a parameter, or is dotted into one."""
+    current = model.parameters | {name: getattr(model, name) for name in RESERVED}
+    whole: dict[str, Any] = {}
+    parts: dict[str, dict[str, Any]] = {}
+    for key, value in changes.items():
+        name, _, part = key.removeprefix("parameters.").partition(".")
+        if name not in current and key in LABELS:
+            if not isinstance(value, str):
+                raise InputError(f"{key} must be text, not {value!r}.")
+            model = replace(model, **{key: value})  # type: ignore[arg-type]
+        elif name not in current:
+            raise unknown("The parameter", name, current)
+        elif part:
+            parts.setdefault(name, {})[part] = value
+        else:
+            whole[name] = _whole(name, current[name], value)
+    for name, own in parts.items():
+        whole[name] = _with_parts(name, whole.get(name, current[name]), own)
+    return model(**whole)
+
+
+def model_tables(model: Model) -> dict[str, Any]:
+    """A model as JSON data. `source` is a digest of its story, its formula and its parameters."""
+    values = model.parameters | model.decisions
+    plain = {
+        name: NEVER if isinstance(v, float) and v == math.inf else v for name, v in values.items()
+    }
+    terms = {name: to_tables(getattr(model, name)) for name in RESERVED}
+    labels = {name: getattr(model, name) for name in LABELS}
+    formula = model.claim[0] if model.claim else None
+    return {
+        "model": f"python:{model.story.__name__}",
+        "parameters": strict(plain),
+        **{name: value for name, value in (terms | labels).items() if value},
+        "source": fingerprint(model.story, formula, *model.parameters.values()),
+    }

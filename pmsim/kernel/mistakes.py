@@ -1,0 +1,134 @@
+"""Plays a user's story, and turns whatever goes wrong into an error that names the user's line."""
+
+import re
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial, wraps
+from itertools import zip_longest
+from typing import ParamSpec, TypeVar
+
+from analytic.model import InputError
+from pmsim.kernel.ledger import Ledger
+from pmsim.kernel.luck import Luck
+from pmsim.kernel.model import Model
+from pmsim.kernel.play import Terms, play
+from pmsim.kernel.source import foreign_luck, is_users, located
+from pmsim.kernel.watchdog import PATIENCE, Stuck, Watchdog
+from pmsim.kernel.witness import Site, Witness
+
+P = ParamSpec("P")
+T = TypeVar("T")
+#: How many cycles of each block are played again at its end.
+REPLAYED = 4
+ONLY_LUCK = "The only sources of luck are run.draw and run.chance."
+
+
+class StoryError(InputError):
+    """A mistake in a user's story or formula. The message names the line."""
+
+
+def without_our_frames(function: Callable[P, T]) -> Callable[P, T]:
+    """Lets a StoryError out of a public function without the traceback through pmsim."""
+
+    @wraps(function)
+    def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
+        __tracebackhide__ = True
+        try:
+            return function(*arguments, **options)
+        except StoryError as error:
+            message = str(error)
+        raise InputError(message)
+
+    return wrapped
+
+
+def home(function: Callable[..., object]) -> Site:
+    """The first line of a function."""
+    code = getattr(function, "__code__", None)
+    return (code.co_filename, code.co_firstlineno) if code else ("", 0)
+
+
+def blamed(error: BaseException, start: Site) -> str:
+    """What went wrong, and at which line, in the user's code that begins at `start`."""
+    # SimPy passes a copy of an exception to each process that waits, and so loses its origin.
+    sites: list[Site] = []
+    cause: BaseException | None = error
+    while cause and (type(cause) is type(error) or not sites):
+        frames = traceback.extract_tb(cause.__traceback__)
+        own = [f for f in frames if is_users(f.filename) or f.filename == start[0]]
+        sites += [(frame.filename, frame.lineno or 0) for frame in own]
+        cause = cause.__cause__
+    site = getattr(error, "site", None) or (sites[-1] if sites else start)
+    problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
+    if isinstance(error, Stuck):
+        problem = f"The cycle never ends, or is too long: it has run for {PATIENCE:g} seconds."
+    elif yielded := re.search(
+        r'File "(.*)", line (\d+).*Invalid yield value "(.*)"', problem, re.S
+    ):
+        site = yielded[1], int(yielded[2])
+        problem = (
+            f"The story yields {yielded[3]}. Yield only run.operate, run.wait and SimPy's events, "
+            "and write yield from before a generator of your own."
+        )
+    return located(site, problem)
+
+
+def check_source(model: Model) -> None:
+    """Refuse a story that reaches for random numbers of its own, even on a rare branch."""
+    if site := foreign_luck(model.story, model.arguments()):
+        raise StoryError(located(site, f"This takes luck from outside the run. {ONLY_LUCK}"))
+
+
+def _replay_hint(model: Model, luck: Luck) -> str:
+    settings = "".join(f" --set {name}={value}" for name, value in model.decisions.items())
+    return (
+        f"That was cycle {luck.cycle} of seed {luck.seed}, in {model!r}. To replay it: pmsim trace "
+        f"FILE --seed {luck.seed} --cycle {luck.cycle}{settings}"
+    )
+
+
+class Player:
+    """Plays the cycles of one decided model."""
+
+    def __init__(self, model: Model, terms: Terms) -> None:
+        self.model, self.terms = model, terms
+        self.story = partial(model.story, **model.arguments())
+
+    def once(self, luck: Luck, witness: Witness) -> Ledger:
+        """One sample."""
+        try:
+            return play(self.story, luck, self.terms, witness)
+        except (Exception, Stuck, SystemExit) as error:
+            problem = blamed(error, home(self.model.story))
+            raise StoryError(f"{problem} {_replay_hint(self.model, luck)}") from None
+
+    def block(self, lucks: Iterable[Luck], witness: Witness) -> Iterator[Ledger]:
+        """A sample for each luck. The first few, and the dearest, must repeat afterwards."""
+        kept: list[tuple[Luck, Ledger]] = []
+        dearest, most = [], -1.0
+        with Watchdog() as watchdog:
+            for luck in lucks:
+                watchdog.beat += 1
+                ledger = self.once(luck, witness)
+                if len(kept) < REPLAYED:
+                    kept.append((luck, ledger))
+                elif (cost := abs(sum(ledger.costs.values()))) > most:
+                    dearest, most = [(luck, ledger)], cost
+                yield ledger
+            for luck, ledger in kept + dearest:
+                watchdog.beat += 1
+                if vars(self.once(luck.again(), Witness())) != vars(ledger):
+                    raise self._unrepeatable(luck)
+
+    def _unrepeatable(self, luck: Luck) -> StoryError:
+        one, other = Witness(tracing=True), Witness(tracing=True)
+        for witness in (one, other):
+            self.once(luck.again(), witness)
+        pairs = zip_longest(one.events, other.events)
+        sites = ((a or b).site for a, b in pairs if a != b)
+        site = next((site for site in sites if site[1]), home(self.model.story))
+        problem = (
+            "The same cycle, run twice, does not repeat. The story keeps state between cycles, in "
+            f"a global or in a parameter that it changes, or has luck of its own. {ONLY_LUCK}"
+        )
+        return StoryError(f"{located(site, problem)} {_replay_hint(self.model, luck)}")

@@ -1,0 +1,288 @@
+"""Models: a story with its parameters, its decisions and the formula that is claimed for it."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from types import SimpleNamespace
+from typing import Any, Self, TypeVar
+
+from analytic.model import Departures, InputError, Lifetime, Objective
+from analytic.model.checks import LARGEST, NEVER, OPTIMAL, number, unknown
+from pmsim.kernel.source import located
+
+Formula = TypeVar("Formula", bound=Callable[[Any], Any])
+RESERVED = {"objective": Objective, "departures": Departures}
+#: The departures that act on a unit. The others belong to a built-in policy.
+ON_UNITS = (
+    "frailty",
+    "repair_theta",
+    "repair_effect",
+    "repair_renews",
+    "pm_ineffective",
+    "pm_spread",
+)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A parameter to optimise: a number from `low` to `high`, or one of some `names`."""
+
+    low: float = 0.0
+    high: float = 0.0
+    names: tuple[str, ...] = ()
+
+    @property
+    def whole(self) -> bool:
+        """Whether it is a whole number."""
+        return isinstance(self.low, int)
+
+    def __repr__(self) -> str:
+        return f"decision({', '.join(map(repr, self.names or (self.low, self.high)))})"
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value, if it is of this decision's kind. It may lie outside the range."""
+        if self.names:
+            if not (isinstance(value, str) and value in self.names):
+                raise unknown(f"{name} =", value, self.names)
+            return value
+        if isinstance(value, float | str) and value in (NEVER, math.inf):
+            return math.inf
+        return number(name, value, -LARGEST, whole=self.whole, words=(OPTIMAL,))
+
+
+def decision(*choices: float | str) -> Any:
+    """Mark a parameter of a model as one to optimise.
+
+    Parameters
+    ----------
+    *choices
+        The lowest and the highest value, where two ints make it a whole number; or some names.
+
+    Returns
+    -------
+    Decision
+        A default for the parameter, or an argument that opens it in a variant.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.decision(0.1, 5), pmsim.decision(1, 8), pmsim.decision("first", "last")
+    (decision(0.1, 5.0), decision(1, 8), decision('first', 'last'))
+    """
+    names = tuple(choice for choice in choices if isinstance(choice, str))
+    if len(set(names)) == len(choices) > 1:
+        return Decision(names=names)
+    if names or len(choices) != 2:
+        raise InputError(
+            f"decision takes a low and a high number, or several names, not {choices}."
+        )
+    whole = all(isinstance(end, Integral) for end in choices)
+    low, high = (number("Each end of a decision", end, -LARGEST, whole=whole) for end in choices)
+    if not low < high:
+        raise InputError(f"A decision's low end must be below its high end, not {low} and {high}.")
+    return Decision(low, high)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A story and its parameters. `@pmsim.model` makes one, and calling it gives a variant.
+
+    Attributes
+    ----------
+    parameters : dict
+        Each parameter's value, or its `decision` if it is still open.
+    decisions : dict
+        The value of each decision, which is "optimal" while it is open.
+    objective : Objective
+    departures : Departures
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> @pmsim.model
+    ... def overhaul(run, every=pmsim.decision(1.0, 9.0), price=3):
+    ...     yield run.wait(every)
+    ...     run.pay("overhaul", price)
+    >>> overhaul(every=2, price=5)
+    overhaul(every=2.0, price=5)
+    >>> overhaul.decisions
+    {'every': 'optimal'}
+    """
+
+    story: Callable[..., Any]
+    name: str
+    _values: Mapping[str, Any]
+    #: Each parameter that is or was a decision.
+    _ranges: Mapping[str, Decision]
+    objective: Objective = field(default_factory=Objective)
+    departures: Departures = field(default_factory=Departures)
+    #: The models that this is a variant of, each with its formula and objective once it has one.
+    _claims: tuple[list[Any], ...] = field(default_factory=lambda: ([],))
+    time_unit: str = ""
+    currency: str = ""
+
+    def __call__(self, /, *unnamed: Any, **changes: Any) -> Self:
+        """A variant. A value settles a decision, and a `decision` or "optimal" opens one."""
+        if unnamed:
+            raise InputError(
+                f"{self.name} is a model, so it takes its parameters by name. To tell its story "
+                f"within another, write yield from {self.name}.story(run, …)."
+            )
+        values, ranges, terms = dict(self._values), dict(self._ranges), {}
+        for name, value in changes.items():
+            if name in RESERVED:
+                terms[name] = _checked_terms(name, value)
+            elif name not in values:
+                raise unknown(f"{self.name}: the parameter", name, [*values, *RESERVED])
+            elif isinstance(value, Decision):
+                values[name], ranges[name] = OPTIMAL, value
+            elif name in ranges:
+                is_open = isinstance(value, str) and value == OPTIMAL
+                values[name] = OPTIMAL if is_open else ranges[name].check(name, value)
+            else:
+                values[name] = _like(name, value, values[name])
+        return replace(self, _values=values, _ranges=ranges, _claims=(*self._claims, []), **terms)
+
+    def decide(self, /, **decisions: Any) -> Self:
+        """A variant with these decisions, as `Scenario.decide` gives."""
+        return self.__call__(**decisions)
+
+    def formula(self, function: Formula) -> Formula:
+        """Attach the claimed closed form, and return it unchanged. Variants keep it.
+
+        It gets `m`, whose attributes are the parameters. It gives the figure of the objective: a
+        number, or a dict by the names paid.
+        """
+        if not callable(function):
+            raise InputError(f"A formula is a function of the parameters, not {function!r}.")
+        self._claims[-1][:] = function, self.objective
+        return function
+
+    @property
+    def claim(self) -> tuple[Callable[[Any], Any], Objective] | None:
+        """The formula, and the objective that the model had when it was attached."""
+        return next(((claim[0], claim[1]) for claim in reversed(self._claims) if claim), None)
+
+    def range_of(self, name: str) -> Decision:
+        """The values that a decision may take."""
+        return self._ranges[name]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter's value, or its `decision` if it is still open."""
+        return dict(self._values) | {name: self.range_of(name) for name in self.undecided}
+
+    @property
+    def decisions(self) -> dict[str, Any]:
+        """The value of each decision: a number, a name, "never" or "optimal"."""
+        values = {name: self._values[name] for name in self._values if name in self._ranges}
+        return {name: NEVER if value == math.inf else value for name, value in values.items()}
+
+    @property
+    def undecided(self) -> list[str]:
+        """The decisions that are still open."""
+        return [name for name, value in self.decisions.items() if value == OPTIMAL]
+
+    @property
+    def ideal(self) -> bool:
+        """Whether it has no departures."""
+        return not self.departures.active
+
+    def namespace(self) -> SimpleNamespace:
+        """The `m` that a formula gets."""
+        return SimpleNamespace(**self._values, objective=self.objective, departures=self.departures)
+
+    def arguments(self) -> dict[str, Any]:
+        """What the story is called with."""
+        asked = inspect.signature(self.story).parameters
+        return dict(self._values) | {
+            name: getattr(self, name) for name in RESERVED if name in asked
+        }
+
+    def __repr__(self) -> str:
+        shown = self.parameters | {
+            name: getattr(self, name)
+            for name, kind in RESERVED.items()
+            if getattr(self, name) != kind()
+        }
+        return f"{self.name}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def _checked_terms(name: str, value: Any) -> Any:
+    if not isinstance(value, RESERVED[name]):
+        raise InputError(
+            f"{name} must be an analytic.model.{RESERVED[name].__name__}, not {value!r}."
+        )
+    for key in getattr(value, "active", ()):
+        if key not in ON_UNITS:
+            raise InputError(
+                f"departures.{key} has no meaning for a model, so tell it in the story. Those "
+                f"that apply to its units are {', '.join(ON_UNITS)}."
+            )
+    return value
+
+
+def _like(name: str, value: Any, old: Any) -> Any:
+    """The new value of a parameter, unless it is text or a number where that can only be a slip."""
+    is_number = isinstance(old, Real) and not isinstance(old, bool)
+    if isinstance(value, str) and not isinstance(old, str | None):
+        if is_number and value == NEVER:
+            return math.inf
+        hint = " Only a decision can be optimal." if value == OPTIMAL else ""
+        raise InputError(f"{name} must be like {old!r}, not the text {value!r}.{hint}")
+    if isinstance(value, float) and math.isnan(value):
+        raise InputError(f"{name} must not be NaN.")
+    if isinstance(old, Lifetime) and isinstance(value, Real):
+        raise InputError(f"{name} must be a lifetime, like {old!r}, not {value!r}.")
+    return value
+
+
+def model(story: Callable[..., Any]) -> Model:
+    """Make a model of a generator function that tells one renewal cycle.
+
+    Parameters
+    ----------
+    story
+        Its first parameter is the `Run`, and each of the others has a default. Returning renews
+        everything. A default of `objective` or `departures` becomes the model's own.
+
+    Returns
+    -------
+    Model
+        It can be given to `validate`, `simulate`, `optimize`, `sweep`, `stress` and `trace`.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> from analytic.model import Weibull
+    >>> @pmsim.model
+    ... def minimal_repair(run, period=pmsim.decision(0.5, 5), lifetime=Weibull(2, 1)):
+    ...     unit = run.unit(lifetime)
+    ...     while (yield run.operate(unit, until=period)):
+    ...         run.pay("repair", 1)
+    ...     run.pay("replacement", 4)
+    >>> @minimal_repair.formula
+    ... def rate(m):
+    ...     return (m.lifetime.cumulative(m.period) + 4) / m.period
+    >>> round(pmsim.optimize(minimal_repair).decisions["period"], 3)
+    2.0
+    """
+    if not inspect.isfunction(story):
+        raise InputError(f"@pmsim.model goes on a function, not on {story!r}.")
+    code = inspect.unwrap(story).__code__
+    site = code.co_filename, code.co_firstlineno
+    if not inspect.isgeneratorfunction(inspect.unwrap(story)):
+        problem = "is not a generator. Write yield before each run.operate and run.wait."
+        raise InputError(located(site, f"{story.__name__} {problem}"))
+    parameters = list(inspect.signature(story).parameters.values())
+    if not parameters or parameters[0].default is not parameters[0].empty:
+        raise InputError(located(site, f"The first parameter of {story.__name__} must be run."))
+    for parameter in parameters[1:]:
+        if parameter.default is parameter.empty or parameter.kind is parameter.POSITIONAL_ONLY:
+            raise InputError(located(site, f"The parameter {parameter.name} needs a default."))
+    defaults = {parameter.name: parameter.default for parameter in parameters[1:]}
+    values = {name: value for name, value in defaults.items() if name not in RESERVED}
+    special = {k: v for k, v in defaults.items() if k in RESERVED or isinstance(v, Decision)}
+    return Model(story, story.__name__, values, {})(**special)

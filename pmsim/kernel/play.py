@@ -1,0 +1,147 @@
+"""Plays a story: one cycle on a SimPy environment of its own, or cycle after cycle to a horizon."""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import simpy
+
+from analytic.model import Departures, InputError
+from pmsim.kernel.ledger import Ledger
+from pmsim.kernel.luck import Luck
+from pmsim.kernel.run import Run
+from pmsim.kernel.witness import Site, Witness
+
+Steps: TypeAlias = Generator[simpy.Event, Any, Any]
+Story: TypeAlias = Callable[[Run], Steps]
+#: A history is refused after this many cycles in a row that take no time.
+MAX_INSTANT_CYCLES = 10_000
+NO_LENGTH = "The cycles all have no length. Let time pass, with run.operate or run.wait."
+
+
+class Mistold(InputError):
+    """A mistake in a story, found by watching it run. `site` is the line to blame."""
+
+    def __init__(self, message: str, site: Site | None = None) -> None:
+        super().__init__(message)
+        self.site = site
+
+
+class Endless(Mistold):
+    """A cycle does not end."""
+
+
+class Terms(NamedTuple):
+    """How a story is played."""
+
+    departures: Departures
+    discount_rate: float
+    #: The edges of the years of a horizon, if there is one.
+    years: Sequence[float]
+    #: The time at which a sample is cut off, and whether cycles follow one another until then.
+    stop: float
+    repeats: bool
+    #: The most SimPy events in one sample.
+    most_steps: float
+
+
+def _waiting_at(steps: Any) -> Site | None:
+    """The line at which a generator is waiting, within any that it yields from."""
+    while getattr(steps.gi_yieldfrom, "gi_frame", None):
+        steps = steps.gi_yieldfrom
+    return (steps.gi_code.co_filename, steps.gi_frame.f_lineno) if steps.gi_frame else None
+
+
+def _supervise(run: Run) -> None:
+    """After each event: end what nothing waits for, and start what has got its units.
+
+    SimPy does not tell an event that its process was interrupted, or that another came first.
+    """
+    blocked = []
+    for activity in tuple(run._activities):
+        if activity.awaited:
+            activity.yielded = True
+            if not activity.running:
+                blocked.append(activity)
+        elif activity.yielded:
+            activity.abandon()
+        else:
+            name = "run.operate" if activity.units else "run.wait"
+            raise Mistold(f"This {name} was never yielded. Write yield {name}(…).", activity.site)
+    for activity in blocked:
+        if activity.free:
+            activity.start()
+        elif run.env.peek() > run.env.now:
+            unit = next(unit for unit in activity.units if unit._operation)
+            other = next(one for one in run._activities if one is unit._operation)
+            raise Mistold(
+                f"Two processes operate {unit} at once: here, and at line {other.site[1]}.",
+                activity.site,
+            )
+
+
+def _tracked(env: Any) -> list[Steps]:
+    """The generators of all processes that `env` is going to start."""
+    started: list[Steps] = []
+    start = env.process
+
+    def process(generator: Steps) -> Any:
+        begun = start(generator)
+        started.append(generator)
+        return begun
+
+    env.process = process
+    return started
+
+
+def _cycle(story: Story, run: Run, left: float, last_step: float) -> bool:
+    """Play one cycle, for at most the time `left`. Says whether the story ended by itself."""
+    env, witness = run.env, run._witness
+    generators = _tracked(env)
+    main = env.process(story(run))
+    while not main.processed:
+        if env.peek() >= left:
+            if left == math.inf:
+                problem = (
+                    "The cycle never ends: the story waits here, and nothing is left to happen."
+                )
+                raise Endless(problem, _waiting_at(generators[0]))
+            env.run(until=left)
+            break
+        witness.steps += 1
+        if witness.steps > last_step:
+            raise Endless(_why_endless(run), _waiting_at(generators[0]))
+        env.step()
+        _supervise(run)
+    if main.processed and isinstance(main.value, Real) and not isinstance(main.value, bool):
+        raise Mistold(
+            f"The story returns {main.value}, which means nothing. Use run.pay for a cost."
+        )
+    for generator in generators:  # their `finally` blocks run now, and not at some later clean-up
+        generator.close()
+    run._close()
+    return main.processed
+
+
+def _why_endless(run: Run) -> str:
+    return (
+        f"The cycle never ends, or is too long: it has reached time {run.now:g}. Return from the "
+        "story to renew, or give the objective a horizon. To operate for a span, write "
+        "until=run.now + span."
+    )
+
+
+def play(story: Story, luck: Luck, terms: Terms, witness: Witness) -> Ledger:
+    """One sample of the story: a cycle, or a history of cycles."""
+    ledger = Ledger(terms.discount_rate, terms.years)
+    last_step, instant = witness.steps + terms.most_steps, 0
+    while True:
+        began = ledger.span
+        run = Run(simpy.Environment(), luck, ledger, terms.departures, witness)
+        ended = _cycle(story, run, terms.stop - began, last_step)
+        if not (ended and terms.repeats and ledger.span < terms.stop):
+            return ledger
+        instant = instant + 1 if ledger.span == began else 0
+        if instant > MAX_INSTANT_CYCLES:
+            raise Mistold(NO_LENGTH)

@@ -1,0 +1,59 @@
+"""Breaks off a cycle that has run for seconds, as one does in a loop that never yields."""
+
+import ctypes
+import sys
+import threading
+import time
+from types import FrameType, TracebackType
+
+#: The seconds of processor time that one cycle may take, and how often that is looked at.
+PATIENCE, TICK = 4.0, 0.1
+
+
+class Stuck(BaseException):
+    """Raised inside a cycle that is taking too long. A story's `except Exception` lets it pass."""
+
+
+def _excused(frame: FrameType | None) -> bool:
+    """Whether the cycle is at work that is slow once only: an import, or a lifetime's table."""
+    while frame and frame.f_code.co_name != "play":
+        if frame.f_code.co_name in ("_find_and_load", "_cells"):
+            return True
+        frame = frame.f_back
+    return False
+
+
+class Watchdog:
+    """A context in which `beat` must be raised every few seconds.
+
+    It is a thread and not a signal, since Dask and notebooks run cycles outside the main thread.
+    """
+
+    def __init__(self) -> None:
+        self.beat = 0
+        self._watched = threading.get_ident()
+        self._done, self._lock = threading.Event(), threading.Lock()
+
+    def __enter__(self) -> "Watchdog":
+        if sys.gettrace() is None:  # under a debugger, a cycle may take as long as it likes
+            threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        with self._lock:
+            self._done.set()
+
+    def _watch(self) -> None:
+        beat, spent, before = self.beat, 0.0, time.process_time()
+        while not self._done.wait(TICK):
+            now = time.process_time()
+            if beat != self.beat:
+                beat, spent = self.beat, 0.0
+            elif not _excused(sys._current_frames().get(self._watched)):
+                spent += now - before
+            before = now
+            with self._lock:
+                if spent > PATIENCE and not self._done.is_set():
+                    thread = ctypes.c_ulong(self._watched)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stuck))
+                    spent = PATIENCE - 1  # again in a second, should the story swallow it

@@ -1,0 +1,77 @@
+"""What can be run: anything that gives a block of independent samples on request."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from analytic.model.checks import Values
+
+#: The row that every block has, and that is the denominator of the ratio to be estimated.
+LENGTH = "length"
+
+
+class Pace(NamedTuple):
+    """Figures, in events, that size an engine's work. None depends on the machine."""
+
+    #: The events in a block, and the most samples in one.
+    block: float
+    lanes: int
+    #: The most blocks in a chunk, until a run is very long.
+    chunk: int
+    #: Where a run stops if it is given no number of cycles.
+    budget: float
+    #: A guess at one second's work, to decide whether workers are worth starting.
+    second: float
+
+
+class Lot(NamedTuple):
+    """Which samples to give."""
+
+    seed: int
+    stream: tuple[int, ...]
+    #: The block's place in the stream, that of its first sample, and how many it holds.
+    block: int
+    first: int
+    size: int
+    #: Whether each sample must meet the same luck in every experiment.
+    common: bool = False
+
+
+class Block(NamedTuple):
+    """Some samples."""
+
+    #: A table with a row for each name, and a column for each sample.
+    names: tuple[str, ...]
+    table: Values
+    #: Values whose quantiles are wanted, by name, and the weight of each.
+    spreads: Mapping[str, Values]
+    weights: Values
+    #: Sums over the block, as JSON data: numbers, and lists and dicts of them.
+    totals: Mapping[str, Any]
+    #: On request, a table of events. Its first row is the number of each one's cycle.
+    log: Values = None
+
+
+class Experiment(Protocol):
+    """A way to get samples, in which Σ `numerator` rows / Σ LENGTH is the figure of interest."""
+
+    pace: Pace
+    #: Roughly how many events a sample takes.
+    events: float
+    #: How many of the user's cycles a sample holds, and the fewest samples that make a run.
+    cycles: int
+    fewest: int
+    block_size: int
+    logged: bool
+    #: The rows that every block has, and the names of its spreads and totals.
+    rows: tuple[str, ...]
+    spreads: tuple[str, ...]
+    totals: Mapping[str, type]
+
+    def seconds(self, samples: float) -> float:
+        """A guess at the time that they take."""
+
+    def numerator(self, names: Sequence[str]) -> list[str]:
+        """Those of the rows whose sum is the top of the ratio."""
+
+    def run(self, lot: Lot) -> Block:
+        """The samples. The same lot always gives the same ones."""

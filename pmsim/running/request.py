@@ -1,0 +1,44 @@
+"""A request: all that a result depends on, and so all that is needed to get it again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from analytic.model.checks import number
+from pmsim.stats.verdicts import TOLERANCE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """A command with its subject and its options."""
+
+    command: str
+    #: The scenario or the model as it was given, with its decisions still open.
+    scenario: Any
+    seed: int = 0
+    cycles: int | None = None
+    engine: str | None = None
+    tolerance: float = TOLERANCE
+    #: The command's own options.
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    #: What the reader of any result of this request should know.
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tolerance", number("tolerance", self.tolerance, 1e-6, 0.5))
+        if self.cycles is not None:
+            object.__setattr__(self, "cycles", number("cycles", self.cycles, 2, 1e12, whole=True))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that were given, by name."""
+        given = {"cycles": self.cycles, "engine": self.engine, "tolerance": self.tolerance}
+        return {key: value for key, value in {**given, **self.extra}.items() if value is not None}
+
+    def bare(self) -> "Request":
+        """Without what a worker does not need, and may not be able to unpickle."""
+        return replace(self, extra={}, notes=())
+
+    def rough(self) -> "Request":
+        """For a run that is four times shorter, when many policies are only to be ranked."""
+        return replace(self, cycles=None, tolerance=min(2 * self.tolerance, 0.5))

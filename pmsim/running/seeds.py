@@ -1,0 +1,47 @@
+"""Seeds, and the independent streams of random numbers that come from one."""
+
+import hashlib
+import secrets
+from enum import IntEnum
+
+import numpy as np
+
+from analytic.model.checks import number
+
+#: How many samples each stream can number.
+STREAM_LENGTH = 2**40
+
+
+class Stream(IntEnum):
+    """What a stream is used for. The numbers are in the names of a resume folder's files."""
+
+    MAIN = 0
+    SEARCH = 1
+    #: The winner of a search, priced afresh; or some policies, priced side by side.
+    RIVALS = 2
+    #: A check on a result: the policies near a winner, or the law of the failures.
+    CHECK = 3
+    REGRET = 4
+    ROBUST = 5
+    #: The first of as many as there are worlds to stress, or kinds of policy to compare.
+    CASES = 10
+    #: The first of those that figures use.
+    FIGURES = 20
+
+
+def pick_seed(seed: int | None) -> int:
+    """The seed that was given, checked; or else a new one."""
+    return secrets.randbits(32) if seed is None else int(number("seed", seed, 0, 2**64, whole=True))
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    """The stream of random numbers that belongs to `key`, whatever else is drawn."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def first_number(stream: tuple[int, ...]) -> int:
+    """The number of a stream's first sample. The main stream starts at 0, and none overlap."""
+    if stream == (Stream.MAIN,):
+        return 0
+    digest = hashlib.sha256(repr(tuple(map(int, stream))).encode()).digest()
+    return (1 + int.from_bytes(digest[:5])) * STREAM_LENGTH

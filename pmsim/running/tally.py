@@ -1,0 +1,102 @@
+"""What a run has found so far, summed up in constant memory and stored as JSON."""
+
+from dataclasses import dataclass
+from itertools import starmap
+from typing import Any
+
+import numpy as np
+
+from analytic.model.checks import Values
+from pmsim.running.experiment import LENGTH, Block, Experiment
+from pmsim.stats.histogram import Histogram
+from pmsim.stats.moments import Estimate, Moments
+
+
+def _added(one: Any, other: Any) -> Any:
+    """The sum of two numbers, or of two lists or dicts of them."""
+    if isinstance(one, dict):
+        both = {key: _added(one[key], other[key]) for key in one if key in other}
+        return one | other | both
+    if isinstance(one, list):
+        return list(starmap(_added, zip(one, other, strict=True)))
+    return one + other
+
+
+@dataclass
+class Tally:
+    """The summary of some consecutive blocks of an experiment."""
+
+    experiment: Experiment
+    moments: Moments
+    spreads: dict[str, Histogram]
+    totals: dict[str, Any]
+    #: The estimate at some earlier sizes of the run.
+    trace: list[Estimate]
+    logs: list[Values]
+    out_of_budget: bool = False
+
+    @classmethod
+    def of(cls, experiment: Experiment, block: Block, *, opening: bool) -> "Tally":
+        """The summary of one block. The `opening` one of a run traces its first steps too."""
+        names, table = block.names, block.table
+        sizes = [table.shape[1] >> halvings for halvings in range(6, 0, -1)] if opening else []
+        top = experiment.numerator(names)
+        trace = [Moments.of(names, table[:, :n]).ratio(top, LENGTH) for n in sizes if n >= 16]
+        spreads = {name: Histogram.of(row, block.weights) for name, row in block.spreads.items()}
+        logs = [] if block.log is None else [block.log]
+        return cls(experiment, Moments.of(names, table), spreads, dict(block.totals), trace, logs)
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON data: a chunk of a resume folder."""
+        return {
+            "names": list(self.moments.names),
+            "moments": self.moments.listed(),
+            **{name: histogram.listed() for name, histogram in self.spreads.items()},
+            **self.totals,
+            "early": [list(step) for step in self.trace],
+            "log": np.concatenate(self.logs, axis=1).tolist() if self.logs else None,
+        }
+
+    @staticmethod
+    def shape(experiment: Experiment) -> dict[str, Any]:
+        """What `stored` looks like. It may lack `names`, if its rows are the usual ones."""
+        spreads = {name: [list, list] for name in experiment.spreads}
+        rest = {"moments": [int, list, list], "early": list, "log": (list, None)}
+        return {**spreads, **experiment.totals, **rest}
+
+    @classmethod
+    def restored(cls, experiment: Experiment, chunk: dict[str, Any]) -> "Tally":
+        """The reverse of `stored`."""
+        return cls(
+            experiment,
+            Moments.from_list(chunk.get("names", experiment.rows), chunk["moments"]),
+            {name: Histogram(*map(np.array, chunk[name])) for name in experiment.spreads},
+            {name: chunk[name] for name in experiment.totals},
+            [Estimate(*step) for step in chunk["early"]],
+            [np.array(chunk["log"])] if chunk["log"] else [],
+        )
+
+    def merged(self, later: "Tally") -> "Tally":
+        """Take in the blocks that come next."""
+        for log in later.logs:
+            log[0] += self.cycles
+        self.logs += later.logs
+        self.moments = self.moments.merged(later.moments)
+        self.spreads = {name: own.merged(later.spreads[name]) for name, own in self.spreads.items()}
+        self.totals = _added(self.totals, later.totals)
+        return self
+
+    def mark(self) -> None:
+        """Add the present estimate to the trace, if the run has grown enough since the last."""
+        if not self.trace or self.moments.size >= 1.2 * self.trace[-1].samples:
+            self.trace.append(self.estimate)
+
+    @property
+    def cycles(self) -> int:
+        """How many of the user's cycles it holds."""
+        return self.moments.size * self.experiment.cycles
+
+    @property
+    def estimate(self) -> Estimate:
+        """The experiment's ratio."""
+        return self.moments.ratio(self.experiment.numerator(self.moments.names), LENGTH)

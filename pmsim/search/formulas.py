@@ -1,0 +1,142 @@
+"""The formula that is claimed for a model: its value, and the decisions that make it best."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy
+
+from analytic import NoClosedForm, Optimum
+from analytic.model import InputError
+from analytic.model.checks import LARGEST, number
+from pmsim.kernel.mistakes import StoryError, blamed, home
+from pmsim.kernel.model import Model
+from pmsim.kernel.source import located
+from pmsim.search.space import Descent, Point, Space, place_of, value_at
+
+#: How many points the search starts from for each number, and how many of the best it follows.
+SPREAD, STARTS = 48, 3
+
+
+class Undefined(StoryError):
+    """The formula has no finite value at some decisions."""
+
+
+@dataclass(frozen=True, repr=False)
+class Claimed(Optimum):
+    """A decided model, and what its formula says of it. `scenario` is the model."""
+
+    claimed: ClassVar[bool] = True
+    near_optimal = None
+    cost_by_year = ()
+    long_run_error = None
+
+    @property
+    def total_cost(self) -> float | None:
+        return super().total_cost if self.scenario.objective.criterion == "long-run" else None
+
+    def __repr__(self) -> str:
+        return f"<Optimum: {self.scenario!r}; {self.cost_rate:.5g}>"
+
+    def plot(self, ax: Any = None) -> Any:
+        raise InputError("Call plot on the result of pmsim.optimize or pmsim.validate.")
+
+
+def parts_of(value: Any, what: str, low: float = -LARGEST) -> tuple[float, dict[str, float]]:
+    """A claimed figure and its parts, from a number or from a dict of them."""
+
+    def checked(key: str, part: Any) -> float:
+        return float(number(key, part.item() if getattr(part, "ndim", 1) == 0 else part, low))
+
+    if not isinstance(value, Mapping):
+        return checked(what, value), {}
+    parts = {str(name): checked(f"{what}.{name}", part) for name, part in value.items()}
+    return sum(parts.values()), parts
+
+
+def evaluated(formula: Callable[[Any], Any], model: Model) -> tuple[float, dict[str, float]]:
+    """What a formula gives for a decided model, and its parts."""
+    try:
+        with np.errstate(all="ignore"):
+            value = formula(model.namespace())
+    except NoClosedForm:
+        raise
+    except Exception as error:
+        undefined = isinstance(error, ArithmeticError) or "math domain" in str(error)
+        problem = f"{blamed(error, home(formula))} That was the formula, in {model!r}."
+        raise (Undefined if undefined else StoryError)(problem) from None
+    try:
+        return parts_of(value, "the formula's value")
+    except InputError as error:
+        raise Undefined(located(home(formula), f"For {model!r}, {error}")) from None
+
+
+def _polished(descent: Descent, point: Point) -> Point:
+    """The bottom of the valley, to many digits."""
+    space = descent.space
+
+    def at(places: Any) -> Point:
+        ranges = [space.ranges[name] for name in space.reals]
+        return point | dict(zip(space.reals, map(value_at, ranges, places), strict=True))
+
+    if not space.reals:
+        return point
+    start = np.array([place_of(space.ranges[name], point[name]) for name in space.reals])
+    simplex = start + np.vstack([0 * start, np.diag(np.where(start < 0.5, 2e-3, -2e-3))])
+    found = scipy.optimize.minimize(
+        lambda places: min(descent.loss(at(places)), 1e300),
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 1e-8, "fatol": math.inf},
+    )
+    best = descent.best_of([point, at(found.x)])
+    # Where the formula flattens out towards a bound, the bound is as good as any point near it.
+    return descent.best_of([*space.bounds_near(best, 0.5), best])
+
+
+def _best_point(
+    model: Model, formula: Callable[[Any], Any], space: Space
+) -> tuple[Point, list[str]]:
+    failures: list[Undefined] = []
+
+    def loss(point: Point) -> float:
+        try:
+            return model.objective.loss(evaluated(formula, model(**point))[0])
+        except Undefined as error:
+            failures.append(error)
+            return math.inf
+
+    def prices(points: Sequence[Point]) -> list[float]:
+        return [loss(point) for point in points]
+
+    descent, found, notes = Descent(space, prices, flat=0.0, finest=2e-3), [], []
+    for choice in space.choices():
+        points = [point | choice for point in space.spread(SPREAD * len(space.numbers) or 1)]
+        starts = [
+            p for p in sorted(points, key=descent.loss)[:STARTS] if descent.loss(p) < math.inf
+        ]
+        valleys = [point for start in starts for point, _ in descent.valleys(start, 1 / 32)[:2]]
+        found += sorted(valleys, key=descent.loss)[: 2 * STARTS if space.wholes else 1]
+    if not found:
+        raise StoryError(str(failures[0]))
+    if failures:
+        notes.append(
+            f"The formula has no value at some decisions, which were passed over. {failures[0]}"
+        )
+    return descent.best_of([_polished(descent, point) for point in found]), notes
+
+
+def optimum_of(model: Model) -> Claimed:
+    """The decisions at which the model's formula is best, and its value there."""
+    if not model.claim:
+        raise NoClosedForm("The model has no formula.")
+    formula, _ = model.claim
+    space = Space({name: model.range_of(name) for name in model.undecided})
+    point, notes = _best_point(model, formula, space) if model.undecided else ({}, [])
+    best: Any = model(**point)
+    bounds = space.on_bounds(point)
+    method = "search on the formula" if point else "priced as given"
+    value, parts = evaluated(formula, best)
+    return Claimed(best, value, parts, method, tuple(point), bool(bounds), (*bounds, *notes))

@@ -1,0 +1,173 @@
+"""Optimising a model by simulation.
+
+Every point of a stage meets the same luck. Short runs over the whole box show where to start, and
+longer ones go downhill. Close to the bottom, noise hides the slope, so parabolas through points
+that are well apart finish the work. The finalists then meet on luck that none has seen. What a
+search finds is biased low, so the caller prices the winner afresh.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from analytic.model import InputError
+from pmsim.engines.written import Written
+from pmsim.kernel.mistakes import StoryError
+from pmsim.kernel.model import Model
+from pmsim.running.experiment import LENGTH
+from pmsim.running.request import Request
+from pmsim.running.runner import run_chunk
+from pmsim.running.tally import Tally
+from pmsim.running.workers import Workers
+from pmsim.search.space import Descent, Point, Space, place_of, value_at
+
+#: For each stage: its number among the search's streams, and its length against the descent's.
+STAGES = {"spread": (1, 1 / 8), "descent": (1, 1), "parabolas": (2, 3), "final": (3, 6)}
+#: A step is short enough for a parabola once the loss rises by less than this share across it.
+FLAT = 0.04
+#: How many points the search starts from for each number, and how many valleys it finishes.
+SPREAD, FINALISTS = 12, 3
+
+
+def _price(model: Model, seed: int, stream: int, samples: int, seconds: float) -> dict[str, float]:
+    """A short run's loss, its relative error, and by how much availability may be too low."""
+    simulator = Written(model, seed)
+    size = int(max(min(samples, seconds / simulator.seconds(1)), 32))
+    tally = Tally.restored(simulator, run_chunk(simulator, seed, stream, 0, size))
+    loss, down = tally.estimate, tally.moments.ratio(["down"], "span")
+    blind = simulator.untried(tally) or not loss.value
+    return {
+        "loss": loss.value if tally.moments.mean_of(LENGTH) else math.inf,
+        "samples_for_one": math.inf if blind else size * (loss.stderr / loss.value) ** 2,
+        "availability": 1 - down.value - 2 * down.stderr,
+        "seconds": simulator.seconds(1),
+    }
+
+
+class ModelSearch:
+    """Finds the best values of the decisions that are open in `world`."""
+
+    def __init__(
+        self, world: Model, request: Request, stream: int, workers: Workers | None
+    ) -> None:
+        self.world, self.request, self.stream = world, request, stream
+        self.workers = workers or Workers()
+        self.space = Space({name: world.range_of(name) for name in world.undecided})
+        self.notes: list[str] = []
+        self.priced, self.most_available = 0, 0.0
+        #: The length of a run of the descent: in samples, and at most in nominal seconds.
+        self.samples, self.seconds = 4096.0, 5e-4 / request.tolerance
+
+    def _runs(self, stage: str, points: Sequence[Point]) -> list[dict[str, float]]:
+        number, length = STAGES[stage]
+        stream, seconds = 1000 * self.stream + number, self.seconds * length
+        size = (self.request.seed, stream, int(self.samples * length), 4 * seconds)
+        tasks = [
+            (f"search-{self.stream}-{count}", (self.world(**point), *size))
+            for count, point in enumerate(points, self.priced)
+        ]
+        self.priced += len(points)
+        shape = dict.fromkeys(("loss", "samples_for_one", "availability", "seconds"), float)
+        # A search makes many such calls, so workers are worth starting for even a short one.
+        return list(self.workers.map(_price, tasks, 10 * seconds * len(tasks), shape))
+
+    def prices(self, stage: str, points: Sequence[Point]) -> list[float]:
+        """The loss at each point, which is infinite where the constraint may be broken."""
+        least, runs = self.world.objective.min_availability or -math.inf, self._runs(stage, points)
+        self.most_available = max([self.most_available, *(run["availability"] for run in runs)])
+        return [run["loss"] if run["availability"] >= least else math.inf for run in runs]
+
+    def _descent(self, stage: str) -> Descent:
+        return Descent(self.space, partial(self.prices, stage), flat=FLAT, finest=1 / 512)
+
+    def _most_available(self, start: Point) -> Point:
+        """A point that meets the constraint, if going uphill in availability finds one."""
+
+        def shortfalls(points: Sequence[Point]) -> list[float]:
+            return [1 - run["availability"] for run in self._runs("descent", points)]
+
+        return Descent(self.space, shortfalls, flat=FLAT, finest=1 / 512).valleys(start)[0][0]
+
+    def _starts(self) -> list[Point]:
+        """The best of some spread points, for each promising combination of the names."""
+        spread, starts = self._descent("spread"), []
+        for choice in self.space.choices():
+            points = self.space.spread(SPREAD * len(self.space.numbers) or 1)
+            starts.append(spread.best_of([point | choice for point in points]))
+        return sorted(starts, key=spread.loss)[: 2 * FINALISTS]
+
+    def _size_runs(self, point: Point) -> None:
+        """Make the descent's runs long enough for an error of about twice the tolerance."""
+        (pilot,) = self._runs("spread", [point])
+        wanted = pilot["samples_for_one"] / (2 * self.request.tolerance) ** 2
+        if self.world.objective.min_availability:  # a wall is found only as well as it is measured
+            wanted = math.inf
+        self.samples = max(min(wanted, self.seconds / pilot["seconds"]), 256)
+
+    def _refined(self, fine: Descent, point: Point, steps: dict[str, float]) -> Point:
+        """Move each real to the vertex of a parabola, twice; the second time over half the step."""
+        if self.world.objective.min_availability:  # there is no parabola at a wall
+            return fine.downhill(point, self.space.reals, 1 / 128)[0]
+        for share in (1.0, 0.5):
+            for name in self.space.reals:
+                decision = self.space.ranges[name]
+                line = [
+                    self.space.moved(point, {name: side * share * steps[name]})
+                    for side in (-1, 0, 1)
+                ]
+                places, losses = [place_of(decision, one[name]) for one in line], fine.losses(line)
+                point = fine.best_of(line)
+                if len(set(places)) == 3 and max(losses) < math.inf:
+                    bend, slope, _ = np.polyfit(np.subtract(places, places[1]), losses, 2)
+                    if bend > 0:
+                        vertex = np.clip(places[1] - slope / (2 * bend), places[0], places[2])
+                        point = point | {name: value_at(decision, float(vertex))}
+        return point
+
+    def best(self, rival: Model | None = None) -> Model:
+        """The winner. `rival` is where the search starts, and wins unless another is cheaper."""
+        space, descent = self.space, self._descent("descent")
+        known = [{name: rival.decisions[name] for name in space.ranges}] if rival else []
+        starts = self._starts()
+        starts += [
+            point for point in known if not any(isinstance(point[n], str) for n in space.numbers)
+        ]
+        self._size_runs(starts[0])
+        if self.world.objective.min_availability and min(descent.losses(starts)) == math.inf:
+            starts = [self._most_available(start) for start in starts]
+        by_names = {
+            tuple(start[name] for name in space.ranges if name not in space.numbers): start
+            for start in sorted(starts, key=descent.loss, reverse=True)
+        }
+        valleys = [
+            found
+            for start in by_names.values()
+            if descent.loss(start) < math.inf
+            for found in descent.valleys(start)
+        ]
+        if not valleys:
+            raise self._no_policy()
+        valleys.sort(key=lambda valley: descent.loss(valley[0]))
+        least = descent.loss(valleys[0][0])
+        close = [one for one in valleys if descent.loss(one[0]) <= least + FLAT * abs(least)]
+        fine, final = self._descent("parabolas"), self._descent("final")
+        refined = [self._refined(fine, *valley) for valley in close[:FINALISTS]]
+        if self.world.objective.min_availability:  # on new luck, a point at the wall may break it
+            final = fine
+        winner = final.best_of([*known, *refined, valleys[0][0]])
+        with suppress(StoryError):  # a story need not make sense on the very edge of its range
+            winner = final.best_of([*space.bounds_near(winner, 1 / 16), winner])
+        self.notes += space.on_bounds(winner)
+        return self.world(**winner)
+
+    def _no_policy(self) -> InputError:
+        least = self.world.objective.min_availability
+        if not least:
+            return InputError("The cycles all have no length, at every decision that was tried.")
+        return InputError(
+            f"No decision that was tried is sure to meet objective.min_availability = {least:g}. "
+            f"The most that one is sure of is about {self.most_available:.4g}."
+        )

@@ -1,0 +1,171 @@
+"""A written model as the subject of an analysis."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from analytic import NoClosedForm, Optimum
+from analytic.model import InputError, Lifetime
+from analytic.model.checks import NEVER, OPTIMAL, choice
+from analytic.model.custom import frozen_parameters
+from pmsim.engines.simulator import PACES, Engine, Simulator
+from pmsim.engines.written import Written
+from pmsim.files.models import changed_model, model_tables
+from pmsim.kernel.laws import lifetime_of
+from pmsim.kernel.model import Model
+from pmsim.running.paired import compared
+from pmsim.running.request import Request
+from pmsim.running.runner import run_chunk
+from pmsim.running.seeds import Stream
+from pmsim.running.tally import Tally
+from pmsim.running.workers import Workers
+from pmsim.search.formulas import evaluated, optimum_of, parts_of
+from pmsim.search.models import ModelSearch
+from pmsim.search.space import value_at
+from pmsim.stats.verdicts import ALPHA
+from pmsim.subjects.battery import SHAPES, UNIT_DEPARTURES, matched, rounded
+from pmsim.subjects.protocol import Case, Kind, dotted
+
+#: What a stress test multiplies each number by.
+FACTORS = (0.5, 0.8, 1.25, 2)
+
+
+def _other_numbers(value: Any) -> list[Any]:
+    """Some values each side of a parameter's.
+
+    One between 0 and 1 may be a probability, and so stays there. An int may be a count, and so
+    stays whole.
+    """
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        return []
+    if isinstance(value, int):
+        others: set[Any] = {round(value * factor) for factor in FACTORS}
+    else:
+        others = {rounded(value * factor) for factor in FACTORS}
+        others = {min(other, (1 + value) / 2) for other in others} if 0 < value <= 1 else others
+    return sorted(others - {value, 0})
+
+
+def _parameter_cases(name: str, value: Any) -> Iterator[Case]:
+    yield from (Case(name, other) for other in _other_numbers(value))
+    if hasattr(value, "dist") and hasattr(value.dist, "pdf"):
+        scale = frozen_parameters(value).get("scale", 1.0)
+        yield from (Case(f"{name}.scale", rounded(scale * factor)) for factor in FACTORS)
+    for field in fields(value) if is_dataclass(value) and not isinstance(value, type) else ():
+        own = getattr(value, field.name)
+        sized = field.name in ("shape", "scale", "drift", "sigma")
+        others = [rounded(own * factor) for factor in FACTORS] if sized else _other_numbers(own)
+        yield from (Case(f"{name}.{field.name}", other) for other in others)
+    if isinstance(value, Lifetime):
+        same = ("weibull", "gamma") if value.family == "exponential" else (value.family,)
+        yield from (Case(f"{name}.family", family) for family in SHAPES if family not in same)
+
+
+class Models(Kind[Model]):
+    """The closed form is the model's own formula, and the only engine is SimPy."""
+
+    def changed(self, subject: Model, changes: Mapping[str, Any]) -> Model:
+        return changed_model(subject, changes)
+
+    def opened(self, subject: Model) -> Model:
+        return subject(**dict.fromkeys(subject.decisions, OPTIMAL))
+
+    def tables(self, subject: Model) -> dict[str, Any]:
+        return model_tables(subject)
+
+    def policy(self, subject: Model) -> dict[str, Any]:
+        return {"kind": "model", "decisions": subject.decisions}
+
+    def theory(self, subject: Model) -> Optimum:
+        if not subject.claim:
+            raise NoClosedForm("The model has no formula, so it was simulated.")
+        return optimum_of(subject)
+
+    def theory_applies(self, optimum: Optimum, request: Request) -> bool:
+        # Only a simulation can tell which objective a formula was written for.
+        model: Any = optimum.scenario
+        objective = model.objective
+        if model.claim[1] == objective:
+            return True
+        ideal = Written(model(departures=type(model.departures)()), request.seed)
+        key, tolerance = (Stream.CHECK, 0), request.tolerance
+        run = compared([ideal], None, seed=request.seed, key=key, cycles=None, tolerance=tolerance)
+        found, claim = run.rate(0), objective.loss(optimum.cost_rate)
+        return bool(
+            abs(found.value - claim) <= objective.band(claim, tolerance) / 2 + found.margin(ALPHA)
+        )
+
+    def claimed(self, subject: Model, claim: Any) -> tuple[float, dict[str, float]]:
+        return evaluated(claim, subject) if callable(claim) else parts_of(claim, "claim")
+
+    def engine(self, subject: Model, asked: str | None, default: Engine) -> Engine:
+        choice("engine", asked or "simpy", PACES)
+        if asked == "batch":
+            raise InputError('A written model runs on engine "simpy" alone.')
+        return "simpy"
+
+    def simulator(
+        self, subject: Model, engine: Engine, seed: int | None, logged: bool = False
+    ) -> Simulator:
+        if logged:
+            raise InputError("A written model has no event log for fit. trace shows its events.")
+        return Written(subject, seed)
+
+    def searched(
+        self,
+        world: Model,
+        rival: Model | None,
+        request: Request,
+        stream: int,
+        workers: Workers | None,
+    ) -> tuple[Model, list[str]]:
+        search = ModelSearch(world, request, stream, workers)
+        return search.best(rival), search.notes
+
+    def middling(self, subject: Model) -> Model | None:
+        ranges = {name: subject.range_of(name) for name in subject.undecided}
+        return subject(
+            **{
+                name: one.names[0] if one.names else value_at(one, 0.5)
+                for name, one in ranges.items()
+            }
+        )
+
+    def moves(
+        self, subject: Model, world: Model, factors: tuple[float, ...]
+    ) -> Iterator[dict[str, Any]]:
+        for name in world.undecided or subject.decisions:
+            decision, value = world.range_of(name), subject.decisions[name]
+            others: list[Any] = list(decision.names)
+            if value == NEVER and not decision.names:
+                others = [value_at(decision, place) for place in (0.5, 0.75, 1)]
+            elif decision.whole:
+                others = [value - 1, value + 1]
+            elif not decision.names:
+                size = abs(value) or (decision.high - decision.low) / 4
+                others = [value + size * (factor - 1) for factor in factors]
+            inside = (v for v in others if decision.names or decision.low <= v <= decision.high)
+            yield from ({name: other} for other in inside)
+
+    def battery(self, kept: Model, request: Request) -> Iterator[Case]:
+        for name, value in kept.parameters.items():
+            if name not in kept.decisions:
+                yield from _parameter_cases(name, value)
+        simulator = Written(kept, request.seed)
+        chunk = run_chunk(simulator, request.seed, Stream.MAIN, 0, simulator.block_size)
+        idle = simulator.idle_departures(Tally.restored(simulator, chunk))
+        for name, values in UNIT_DEPARTURES.items():
+            if name not in idle:
+                yield from (Case(f"departures.{name}", value) for value in values)
+
+    def changes_for(self, subject: Model, case: Case) -> dict[str, Any]:
+        name, _, part = case.key.removeprefix("parameters.").partition(".")
+        if name in subject.decisions:
+            raise InputError(f"{case.key}: stress keeps the decisions. Use sweep to vary them.")
+        if part == "family" and name in subject.parameters:
+            return {name: matched(lifetime_of(subject.parameters[name]), case.value)}
+        return {case.key: case.value}
+
+    def value_of(self, subject: Model, key: str) -> Any:
+        return dotted(subject.namespace(), key)

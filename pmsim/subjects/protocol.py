@@ -1,0 +1,109 @@
+"""All that an analysis may ask of its subject, which is a scenario or a model.
+
+Both have `decisions`, `undecided`, `decide(**decisions)`, `objective`, `departures`, `ideal` and
+the labels `name`, `time_unit` and `currency`. The rest is the methods of `Kind`. `kind_of` is the
+one place that asks which of the two a subject is.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from analytic import Optimum
+from pmsim.engines.simulator import Engine, Simulator
+from pmsim.running.request import Request
+from pmsim.running.workers import Workers
+
+S = TypeVar("S")
+
+
+class Case(NamedTuple):
+    """One world of a stress test: one key at one value."""
+
+    key: str
+    value: Any
+    #: Other keys that must change with it.
+    context: dict[str, Any] | None = None
+
+
+def dotted(owner: Any, key: str) -> Any:
+    """The attribute that a dotted key leads to, or None."""
+    for name in key.split("."):
+        owner = getattr(owner, name, None)
+    return owner
+
+
+class Kind(ABC, Generic[S]):
+    """How one kind of subject is changed, priced, simulated and searched."""
+
+    # Variants
+
+    @abstractmethod
+    def changed(self, subject: S, changes: Mapping[str, Any]) -> S:
+        """A copy with each dotted key set."""
+
+    @abstractmethod
+    def opened(self, subject: S) -> S:
+        """A copy whose policy is to be chosen afresh."""
+
+    @abstractmethod
+    def tables(self, subject: S) -> dict[str, Any]:
+        """The subject as nested dicts, for JSON and for a resume folder."""
+
+    @abstractmethod
+    def policy(self, subject: S) -> dict[str, Any]:
+        """Its decisions, as the JSON's `policy`."""
+
+    # The claim
+
+    @abstractmethod
+    def theory(self, subject: S) -> Optimum:
+        """The best decisions by the closed form, or a NoClosedForm that says why there is none."""
+
+    @abstractmethod
+    def theory_applies(self, optimum: Optimum, request: Request) -> bool:
+        """Whether the closed form is one for the subject's objective."""
+
+    @abstractmethod
+    def claimed(self, subject: S, claim: Any) -> tuple[float, dict[str, float]]:
+        """The figure and the parts that a user's claim gives for a decided subject."""
+
+    # Simulation
+
+    @abstractmethod
+    def engine(self, subject: S, asked: str | None, default: Engine) -> Engine:
+        """The engine to use. One that can't run the subject is refused."""
+
+    @abstractmethod
+    def simulator(
+        self, subject: S, engine: Engine, seed: int | None, logged: bool = False
+    ) -> Simulator:
+        """What runs blocks of a decided subject's cycles. With no seed, it is only to be traced."""
+
+    @abstractmethod
+    def searched(
+        self, world: S, rival: S | None, request: Request, stream: int, workers: Workers | None
+    ) -> tuple[S, list[str]]:
+        """The best decisions by simulation, and notes. `rival` wins unless another is cheaper."""
+
+    @abstractmethod
+    def middling(self, subject: S) -> S | None:
+        """The subject with some ordinary decisions, if it can get them without a search."""
+
+    # Nearby policies and worlds
+
+    @abstractmethod
+    def moves(self, subject: S, world: S, factors: tuple[float, ...]) -> Iterator[dict[str, Any]]:
+        """Changes of decisions that lead to the subject's neighbours within `world`."""
+
+    @abstractmethod
+    def battery(self, kept: S, request: Request) -> Iterator[Case]:
+        """The standard worlds of a stress test. Some may have no meaning, and are then left out."""
+
+    @abstractmethod
+    def changes_for(self, subject: S, case: Case) -> dict[str, Any]:
+        """The dotted keys that make a case's world."""
+
+    @abstractmethod
+    def value_of(self, subject: S, key: str) -> Any:
+        """What a dotted key holds, or None."""
