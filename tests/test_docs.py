@@ -1,7 +1,8 @@
 """Runs the examples in the README and the docs, page by page, in an empty folder.
 
 `sh` and `console` blocks are commands, and `python` blocks share one namespace. A `toml` or `csv`
-block is written to the file that its first line names. `text` blocks are not run.
+block is written to the file that its first line names, and so is a `python` block that opens with
+one. `text` blocks are not run.
 """
 
 import re
@@ -45,6 +46,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for kind, code in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             exec(code, namespace)
+            if named := re.match(r"# (\w+\.py)\n", code):
+                Path(named[1]).write_text(code, encoding="utf-8")
         elif kind == "sh":
             for line in code.replace("\\\n", "").splitlines():
                 run(line)
