@@ -1,0 +1,54 @@
+"""On written models, do the 95% intervals cover, and is a right formula ever rejected?"""
+
+from typing import Any
+
+import pandas as pd
+from common import SEED, Study
+from joblib import Parallel, delayed
+from scipy.stats import binomtest
+from stories import MODELS
+
+import pmsim
+
+study = Study(__file__, __doc__)
+SEEDS = 1 if study.quick else 300
+#: A short run is the harder test, so the run that sets its own length has a wide tolerance.
+RUNS: dict[str, dict[str, Any]] = {
+    "500 cycles": {"cycles": 500},
+    "its own length": {"tolerance": 0.5 if study.quick else 0.2},
+}
+#: A run of its own length on the rare branch takes 100,000 cycles, so it gets fewer seeds.
+FEWER = {("its own length", "a rare, dear branch"): 5}
+
+
+def trial(run: str, name: str, seed: int) -> dict[str, Any]:
+    result = pmsim.validate(MODELS[name], seed=seed, jobs=1, **RUNS[run])
+    assert result.simulated and result.claim is not None
+    return {
+        "run": run,
+        "model": name,
+        "covered": result.simulated.low <= result.claim <= result.simulated.high,
+        "warned": bool(result.simulated.notes),
+        "disagrees": result.verdict == "disagrees",
+    }
+
+
+trials = [
+    delayed(trial)(run, name, SEED + seed)
+    for run in RUNS
+    for name in MODELS
+    for seed in range(SEEDS // FEWER.get((run, name), 1))
+]
+results = pd.DataFrame(Parallel(1 if study.quick else -1)(trials))
+table = results.groupby(["run", "model"], sort=False, as_index=False).agg(
+    seeds=("covered", "size"),
+    covered=("covered", "sum"),
+    warned=("warned", "sum"),
+    disagrees=("disagrees", "sum"),
+)
+table["coverage"] = table["covered"] / table["seeds"]
+table["p"] = [binomtest(row.covered, row.seeds, 0.95).pvalue for row in table.itertuples()]
+study.bars(
+    100 * table.set_index(["run", "model"])["coverage"], "Coverage of the 95% interval (%)", 95
+)
+study.finish(table, table.round(3).to_string(index=False))
