@@ -11,6 +11,7 @@ from pmsim.version import __version__
 
 if TYPE_CHECKING:
     from analytic.model import InputError
+    from pmsim import library as library
     from pmsim.analyses.compare import Comparison, compare
     from pmsim.analyses.estimates import Simulation
     from pmsim.analyses.optimize import Optimization, optimize
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from pmsim.files.scenarios import load, save
     from pmsim.fitting.fit import Fit, fit
     from pmsim.kernel.model import Model, decision, model
+    from pmsim.kernel.play import Steps as Steps
     from pmsim.kernel.run import Run
     from pmsim.subjects import changed
 
@@ -74,6 +76,7 @@ _HOMES = {
     "pmsim.files.scenarios": ("load", "save"),
     "pmsim.fitting.fit": ("Fit", "fit"),
     "pmsim.kernel.model": ("Model", "decision", "model"),
+    "pmsim.kernel.play": ("Steps",),
     "pmsim.kernel.run": ("Run",),
     "pmsim.subjects": ("changed",),
 }
@@ -81,6 +84,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "library":
+            return import_module("pmsim.library")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(module), name)

@@ -11,6 +11,7 @@ import analytic
 import pmsim
 from pmsim.cli import options
 from pmsim.files.scenarios import examples
+from pmsim.library.catalogue import MODELS
 
 PAPERS = ["jung-renewing", "jung-non-renewing", "lim", "hwang-park", "zou"]
 OTHERS = ["pump", "age", "block", "failure-count", "hybrid", "sequential", "discounted", "horizon"]
@@ -164,7 +165,10 @@ def test_a_users_text_stays_text_in_tables_and_on_the_terminal(tmp_path):
 
 
 def test_example_lists_everything():
-    assert [line.split()[0] for line in cli("example").stdout.splitlines()] == list(examples())
+    assert [line.split()[0] for line in cli("example").stdout.splitlines()] == [
+        *examples(),
+        *MODELS,
+    ]
     assert cli("example", "pump-log").stdout.startswith("Simulated")
 
 

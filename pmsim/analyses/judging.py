@@ -12,6 +12,8 @@ from pmsim.stats.verdicts import Verdict, verdict_on
 #: A run stops early only for a claim this many margins outside its band, and after this many cycles
 #: or failures.
 FAR, ENOUGH = 4, 2000
+#: The cycles for which a run waits to see a cost that the claim has, and the story names.
+PATIENCE = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +49,16 @@ class Trial:
     def _total(self, tally: Tally) -> Verdict:
         return verdict_on(tally.estimate.value - self.loss, self.margin(tally), self.band)
 
+    def _unpaid(self, tally: Tally) -> list[str]:
+        """The parts that matter to the claim, and that the story could pay but has not yet."""
+        paid = self.simulator.components(tally.moments.names)
+        large = (name for name, part in self.parts.items() if abs(part) > self.band / 10)
+        return [name for name in large if name not in paid and self.simulator.may_pay(name)]
+
     def growth(self, tally: Tally) -> float:
         """By what factor the run must grow."""
+        if self._unpaid(tally) and tally.cycles < PATIENCE and not self.simulator.untried(tally):
+            return 4.0
         far_off = abs(tally.estimate.value - self.loss) > self.band + FAR * self.margin(tally)
         seen = max(tally.cycles, tally.totals["failures"])
         untried = self.simulator.untried(tally)
@@ -87,6 +97,12 @@ class Trial:
         """The verdict, the parts that are off, and notes."""
         if self.simulator.untried(tally):
             return "inconclusive", [], []
+        if unpaid := self._unpaid(tally):
+            note = (
+                f"The claim has a cost for {', '.join(unpaid)}, which no cycle paid. Either that "
+                "is wrong, or it is too rare for a run of this length."
+            )
+            return "inconclusive", [], [note]
         self._check_names(tally)
         verdict, notes = self._total(tally), []
         if self.by_parts and verdict != "disagrees" and self._off(tally, self.band):

@@ -14,7 +14,9 @@ from analytic.model import InputError
 from analytic.model.checks import choice
 from pmsim.cli import options as o
 from pmsim.cli.job import exits, perform
+from pmsim.files.models import library_example
 from pmsim.files.scenarios import examples, read_tables
+from pmsim.library.catalogue import MODELS
 from pmsim.stats.verdicts import TOLERANCE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -238,12 +240,14 @@ def fit(
 
 @command()
 def example(given: Given, name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
-    """List the bundled examples, or print one to start from."""
+    """List the bundled examples and the library's models, or print one to start from."""
     bundled = examples()
     if name is not None:
-        choice("example", name, bundled)
-        print(bundled[name].read_text(encoding="utf-8"), end="")
+        choice("example", name, [*bundled, *MODELS])
+        print(library_example(name) if name in MODELS else bundled[name].read_text("utf-8"), end="")
         return
     for key, path in bundled.items():
         title = read_tables(path)["name"] if path.suffix == ".toml" else "A simulated log, for fit"
         print(f"{key:<19}{title}")
+    for key, model in MODELS.items():
+        print(f"{key:<19}{inspect.getdoc(model.story)}")

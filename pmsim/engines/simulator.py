@@ -72,6 +72,10 @@ class Simulator(ABC):
         """Each branch that was offered and never taken, and how often it was to be expected."""
         return {}
 
+    def may_pay(self, name: str) -> bool:
+        """Whether a cost that no sample has shown could yet turn up."""
+        return False
+
     def extras(self, tally: Tally) -> dict[str, Estimate]:
         """A fleet's figures."""
         return {}

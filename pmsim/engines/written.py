@@ -9,11 +9,12 @@ import numpy as np
 from analytic.model.terms import HORIZON_EDGE
 from pmsim.engines.plan import FADED
 from pmsim.engines.simulator import Simulator, lengths
+from pmsim.errors import CannotSimulate
 from pmsim.kernel.luck import lucks
 from pmsim.kernel.mistakes import Player, StoryError, check_source, home
 from pmsim.kernel.model import Model
 from pmsim.kernel.play import NO_LENGTH, Terms
-from pmsim.kernel.source import located
+from pmsim.kernel.source import literals, located
 from pmsim.kernel.watchdog import Watchdog
 from pmsim.kernel.witness import Event, Witness
 from pmsim.running.experiment import LENGTH, Block, Lot, Pace
@@ -66,6 +67,11 @@ class Written(Simulator):
         self.player, self.sample = Player(model, terms), "history" if terms.repeats else "cycle"
         if seed is None:
             return
+        if model.endless and terms.stop == math.inf:
+            raise CannotSimulate(
+                "This limit can't be simulated, since its cycle never ends. Give a number in "
+                'place of "never", or set objective.horizon.'
+            )
         check_source(model)
         witness = Witness()
         for _ in self.player.block(lucks(seed, 0, PROBE), witness):
@@ -123,6 +129,9 @@ class Written(Simulator):
             raise self._mistold(NO_LENGTH)
         longest = tally.spreads[LENGTH].largest * abs(tally.estimate.value)
         return max(tally.spreads["top"].largest, longest)
+
+    def may_pay(self, name: str) -> bool:
+        return name in literals(self.model.story)
 
     def untried(self, tally: Tally) -> dict[str, float]:
         found = {}

@@ -1,5 +1,7 @@
 """Models in and out: from a Python file, changed by dotted keys, and as tables."""
 
+import inspect
+import json
 import math
 import re
 import runpy
@@ -11,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from analytic.model import Effect, InputError, Lifetime
-from analytic.model.checks import NEVER, unknown
+from analytic.model.checks import NEVER, OPTIMAL, choice, unknown
 from analytic.model.custom import frozen_parameters, shape_names
 from pmsim.files.tables import build, override, strict, to_tables
 from pmsim.kernel.mistakes import blamed
 from pmsim.kernel.model import RESERVED, Model
 from pmsim.kernel.source import fingerprint
+from pmsim.library.catalogue import MODELS
+from pmsim.library.published import Published
 
 PYTHON_FILE = re.compile(r"(?P<path>.*\.py)(?::(?P<name>\w+))?", re.S)
 LABELS = ("name", "time_unit", "currency")
@@ -134,10 +138,61 @@ def model_tables(model: Model) -> dict[str, Any]:
     }
     terms = {name: to_tables(getattr(model, name)) for name in RESERVED}
     labels = {name: getattr(model, name) for name in LABELS}
-    formula = model.claim[0] if model.claim else None
-    return {
-        "model": f"python:{model.story.__name__}",
+    formula = model.claim.formula if model.claim else None
+    tables = {
+        "model": model.key if isinstance(model, Published) else f"python:{model.story.__name__}",
+        **{name: value for name, value in labels.items() if value},
         "parameters": strict(plain),
-        **{name: value for name, value in (terms | labels).items() if value},
-        "source": fingerprint(model.story, formula, *model.parameters.values()),
+        **{name: value for name, value in terms.items() if value},
     }
+    if not _has_file_form(model, tables):
+        tables["source"] = fingerprint(model.story, formula, *model.parameters.values())
+    return tables
+
+
+def _has_file_form(model: Model, tables: Mapping[str, Any]) -> bool:
+    """Whether it is one of the library's, with nothing in it that only Python can say."""
+    if not isinstance(model, Published) or "<Python object" in str(tables):
+        return False
+    listed = MODELS[model.key]
+    return model.claim == listed.claim and model.derived.keys() == set(model.decisions)
+
+
+def library_model(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> Model:
+    """The library's model that a file names. A file can name no other, and so runs no code."""
+    if str(tables["model"]).startswith("python:") or "source" in tables:
+        raise InputError("is the result of a written model. Name the model's own .py file.")
+    choice("model", tables["model"], MODELS)
+    model = MODELS[tables["model"]]
+    for key, table in tables.items():
+        if key in model.parameters:
+            raise InputError(f"{key} belongs in the table [parameters].")
+        if key not in ("model", "parameters", *RESERVED, *LABELS):
+            raise unknown("The key", key, ("model", "parameters", *RESERVED, *LABELS))
+        if key in ("parameters", *RESERVED) and not isinstance(table, Mapping):
+            raise InputError(f"{key} must be a table, such as [{key}], not {table!r}.")
+    parameters = {
+        f"parameters.{name}": value for name, value in tables.get("parameters", {}).items()
+    }
+    rest = {key: tables[key] for key in (*RESERVED, *LABELS) if key in tables}
+    # Together, so that parameters which must fit each other are checked once they are all set.
+    given = {
+        key.removeprefix("parameters."): value
+        for key, value in (parameters | rest | dict(changes)).items()
+    }
+    return changed_model(model, given)
+
+
+def library_example(name: str) -> str:
+    """A file for one of the library's models, with its defaults, and its decisions open."""
+    model = MODELS[name]
+    lines = [f"# {inspect.getdoc(model.story)}", f'model = "{name}"', "", "[parameters]"]
+    for key, value in model_tables(model)["parameters"].items():
+        if key in model.decisions:
+            lines.append(f'{key} = "{OPTIMAL}"  # {json.dumps(value)} if it is left out')
+        elif isinstance(value, dict):
+            parts = ", ".join(f"{part} = {json.dumps(item)}" for part, item in value.items())
+            lines.append(f"{key} = {{ {parts} }}")
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")
+    return "\n".join(lines) + "\n"

@@ -12,9 +12,18 @@ import tomli_w
 
 from analytic.model import InputError, Scenario
 from analytic.model.checks import unknown
-from pmsim.files.models import PYTHON_FILE, changed_model, read_model
+from pmsim.files.models import (
+    PYTHON_FILE,
+    changed_model,
+    library_example,
+    library_model,
+    model_tables,
+    read_model,
+)
 from pmsim.files.tables import from_tables, override, to_tables
 from pmsim.files.text import decode, read_bytes
+from pmsim.kernel.model import Model
+from pmsim.library.catalogue import MODELS
 from pmsim.running.disk import write_text
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -32,12 +41,14 @@ def locate(source: str | PathLike[str]) -> Path:
     if str(source) in bundled and not path.is_file():
         return bundled[str(source)]
     if not path.suffix and len(path.parts) == 1 and len(path.name) < 200 and not path.exists():
-        raise unknown("There is no such file, and the example", str(source), bundled)
+        raise unknown("There is no such file, and the example", str(source), [*bundled, *MODELS])
     return path
 
 
 def read_tables(source: str | PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML scenario, or of the scenario inside a JSON result."""
+    if str(source) in MODELS and not Path(source).is_file():
+        return tomllib.loads(library_example(str(source)))
     text, guessed = decode(read_bytes(locate(source), MAX_BYTES))
     if guessed:
         message = f"{source} is not UTF-8, so it was read as {guessed}. Check its labels."
@@ -82,17 +93,19 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
         if python := PYTHON_FILE.fullmatch(str(source)):
             return changed_model(read_model(python["path"], python["name"]), changes or {})
         tables = read_tables(source)
-        if str(tables.get("model")).startswith("python:"):
-            raise InputError("is the result of a written model. Name the model's own .py file.")
+        if "model" in tables:
+            return library_model(tables, changes or {})
         return from_tables(override(tables, changes or {}))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def to_toml(scenario: Scenario) -> str:
+def to_toml(scenario: Scenario | Model) -> str:
     """The text of a scenario file."""
+    if isinstance(scenario, Model) and "source" not in (tables := model_tables(scenario)):
+        return tomli_w.dumps(tables)
     if not isinstance(scenario, Scenario):
-        raise InputError(f"Only a Scenario can be saved, not {scenario!r}.")
+        raise InputError(f"Only a Scenario or a library's model can be saved, not {scenario!r}.")
     try:
         return tomli_w.dumps(to_tables(scenario))
     except TypeError:
@@ -102,7 +115,7 @@ def to_toml(scenario: Scenario) -> str:
         ) from None
 
 
-def save(scenario: Scenario, path: str | PathLike[str]) -> None:
+def save(scenario: Scenario | Model, path: str | PathLike[str]) -> None:
     """Write a scenario file that `load` reads back.
 
     Parameters

@@ -70,7 +70,7 @@ class Activity(simpy.Event):
             lasts = unit._lasts(self._span)
             if lasts < self._span:
                 self._span, self._next = lasts, unit
-        self._set_timer(now + self._span if self._next else max(self.until, now))
+        self._set_timer(min(now + self._span, self.until) if self._next else max(self.until, now))
 
     def _set_timer(self, due: float) -> None:
         self._due, self._timer, now = due, None, self.env.now

@@ -46,13 +46,13 @@ def _definition(law: Any) -> Hashable:
 
 
 @lru_cache(maxsize=64)
-def _lifetime(alike: _Alike) -> Lifetime:
-    return as_lifetime("A unit's lifetime", alike.law)
+def _lifetime(alike: _Alike, key: str) -> Lifetime:
+    return as_lifetime(key, alike.law)
 
 
-def lifetime_of(law: Any) -> Lifetime:
+def lifetime_of(law: Any, key: str = "A unit's lifetime") -> Lifetime:
     """The Lifetime for anything that a scenario takes as one."""
-    return law if isinstance(law, Lifetime) else _lifetime(_Alike(law))
+    return law if isinstance(law, Lifetime) else _lifetime(_Alike(law), key)
 
 
 def _frozen_inverse(law: Any) -> Callable[[float], Any]:

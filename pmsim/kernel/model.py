@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from types import SimpleNamespace
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from analytic.model import Departures, InputError, Lifetime, Objective
 from analytic.model.checks import LARGEST, NEVER, OPTIMAL, number, unknown
@@ -32,6 +32,8 @@ class Decision:
     low: float = 0.0
     high: float = 0.0
     names: tuple[str, ...] = ()
+    #: Whether a search by simulation also tries "never".
+    never: bool = False
 
     @property
     def whole(self) -> bool:
@@ -50,6 +52,13 @@ class Decision:
         if isinstance(value, float | str) and value in (NEVER, math.inf):
             return math.inf
         return number(name, value, -LARGEST, whole=self.whole, words=(OPTIMAL,))
+
+
+class Claim(NamedTuple):
+    """A formula, and the objective that its model had when it was attached."""
+
+    formula: Callable[[Any], Any]
+    objective: Objective
 
 
 def decision(*choices: float | str) -> Any:
@@ -118,8 +127,8 @@ class Model:
     _ranges: Mapping[str, Decision]
     objective: Objective = field(default_factory=Objective)
     departures: Departures = field(default_factory=Departures)
-    #: The models that this is a variant of, each with its formula and objective once it has one.
-    _claims: tuple[list[Any], ...] = field(default_factory=lambda: ([],))
+    #: The models that this is a variant of, and itself, each with its claim once it has one.
+    _claims: tuple[list[Claim], ...] = field(default_factory=lambda: ([],))
     time_unit: str = ""
     currency: str = ""
 
@@ -157,13 +166,22 @@ class Model:
         """
         if not callable(function):
             raise InputError(f"A formula is a function of the parameters, not {function!r}.")
-        self._claims[-1][:] = function, self.objective
+        self._claims[-1][:] = [Claim(function, self.objective)]
         return function
 
     @property
-    def claim(self) -> tuple[Callable[[Any], Any], Objective] | None:
-        """The formula, and the objective that the model had when it was attached."""
-        return next(((claim[0], claim[1]) for claim in reversed(self._claims) if claim), None)
+    def claim(self) -> Claim | None:
+        """The formula that it has, or that it keeps from the model that it is a variant of."""
+        return next((own[0] for own in reversed(self._claims) if own), None)
+
+    def known_optimum(self) -> dict[str, Any] | None:
+        """The best open decisions, if the model's closed form has a way of its own to find them."""
+        return None
+
+    @property
+    def endless(self) -> bool:
+        """Whether its cycle is known never to end."""
+        return False
 
     def range_of(self, name: str) -> Decision:
         """The values that a decision may take."""

@@ -18,6 +18,7 @@ from pmsim.kernel.units import Part, Unit
 from pmsim.kernel.wear import Wear
 from pmsim.kernel.witness import Site, Witness
 
+TINY = 1e-300
 MAX_NAMES = 100
 MAX_ACTIVITIES = 10_000
 
@@ -31,6 +32,7 @@ def _checked(what: str, value: Any, low: float = -LARGEST, high: float = LARGEST
         return float(plain)
     wanted = "a probability" if high == 1 else "a finite number" if high < math.inf else "a number"
     bounds = " from 0 to 1" if high == 1 else " of 0 or more" if low == 0 else ""
+    bounds = " above 0" if low == TINY else bounds
     raise InputError(f"{what} must be {wanted}{bounds}, not {plain!r}.")
 
 
@@ -86,15 +88,16 @@ class Run:
         """The time since the cycle began."""
         return self.env.now
 
-    def unit(self, lifetime: Any, age: float = 0.0) -> Unit:
-        """A unit with this lifetime, new or of this age.
+    def unit(self, lifetime: Any, age: float = 0.0, speed: float = 1.0) -> Unit:
+        """A unit with this lifetime, new or of this age, which ages `speed` times as fast as time.
 
         It has `age`, `failures`, `renew()` and `maintain(effect)`. Left alone after a failure, it
         is minimally repaired.
         """
         self._units += 1
         age = _checked("A unit's age", age, 0)
-        unit = Unit(self, f"unit {self._units}", lifetime_of(lifetime), age)
+        speed = _checked("A unit's speed", speed, TINY, 1 / TINY)
+        unit = Unit(self, f"unit {self._units}", lifetime_of(lifetime), age, speed)
         self._note("unit", unit, age)
         return unit
 
@@ -128,15 +131,31 @@ class Run:
         self._note("operate", ", ".join(map(str, units)) if self._witness.tracing else "", until)
         return self._begin(units, until, _caller())
 
-    def wait(self, time: float | simpy.Event, down: bool = False) -> simpy.Event:
+    def wait(
+        self,
+        time: float | simpy.Event | None = None,
+        down: bool = False,
+        *,
+        until: float | None = None,
+    ) -> simpy.Event:
         """Yield this to let `time` pass, or to wait for a SimPy event. No unit ages by it.
 
-        With `down`, the time counts against availability. Such waits that overlap count once.
+        In place of `time`, `until` waits until `run.now` is that, as in `operate`. With `down`, the
+        wait counts against availability. Such waits that overlap count once.
         """
-        is_event = isinstance(time, simpy.Event)
-        span = math.inf if is_event else _checked("A time to wait", time, 0)
-        self._note("down" if down else "wait", "", span)
-        activity = self._begin((), self.env.now + span, _caller())
+        now = self.env.now
+        if (time is None) == (until is None):
+            raise InputError("run.wait needs a time or until=, and not both.")
+        if until is not None:
+            end = _checked("until", until, 0, math.inf)
+        elif isinstance(time, simpy.Event):
+            end = math.inf
+        else:
+            # A time such as due − run.now can be negative by rounding alone.
+            rounding = isinstance(time, float) and -1e-12 * now <= time < 0
+            end = now if rounding else now + _checked("A time to wait", time, 0)
+        self._note("down" if down else "wait", "", max(end - now, 0.0))
+        activity = self._begin((), end, _caller())
         if down:
             if not self._downs:
                 self._down_since = self.env.now

@@ -23,14 +23,14 @@ FOREIGN = (
     *(str(_PACKAGES / name) + "/" for name in ("pmsim", "analytic")),
     "<frozen",
 )
-LIBRARY = str(_PACKAGES / "pmsim" / "library")
+LIBRARY = str(_PACKAGES / "pmsim" / "library" / "stories")
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 MISSING = object()
 
 
 def is_users(filename: str) -> bool:
     """Whether this file holds a story, and not a package that one uses."""
-    return filename.startswith(LIBRARY) or not filename.startswith(FOREIGN)
+    return filename.startswith(LIBRARY) or bool(filename and not filename.startswith(FOREIGN))
 
 
 def located(site: Site, message: str) -> str:
@@ -112,6 +112,12 @@ def foreign_luck(story: Any, arguments: Mapping[str, Any]) -> Site | None:
             if name == "rvs" or _is_lucky(value):
                 return site
     return None
+
+
+def literals(story: Any) -> set[str]:
+    """The text that is written in a story, and in the functions that it uses."""
+    codes = (code for function in _reachable(story) for code in _codes(function.__code__))
+    return {constant for code in codes for constant in code.co_consts if isinstance(constant, str)}
 
 
 def _essence(value: Any, depth: int = 0) -> str:

@@ -90,9 +90,9 @@ class Unit(Part):
     of a draw is kept through a PM, which lets nearby policies share their luck.
     """
 
-    def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float) -> None:
+    def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float, speed: float) -> None:
         super().__init__(run, name)
-        self.lifetime = lifetime
+        self.lifetime, self._speed = lifetime, speed
         #: What is left of each draw; None until it is needed.
         self._wear_left: float | None = None
         self._flat_left: float | None = None
@@ -168,7 +168,7 @@ class Unit(Part):
         self._repair()
         age, offset, factor, _, _ = self._state
         if offset < 0:
-            return self._lasts_thinned(limit)
+            return self._lasts_thinned(limit * self._speed) / self._speed
         if self._wear_left is None:
             self._wear_left = self._run._luck.exponential()
         wear = self._gap(age, self._wear_left / (factor * self._frailty))
@@ -178,7 +178,7 @@ class Unit(Part):
                 self._flat_left = self._run._luck.exponential()
             flat = self._flat_left / (offset * self._frailty)
         self._wears_out = wear <= flat
-        return min(wear, flat)
+        return min(wear, flat) / self._speed
 
     def _gap(self, age: float, level: float) -> float:
         try:
@@ -201,6 +201,7 @@ class Unit(Part):
 
     def _age_by(self, span: float, fails: bool) -> float:
         age, offset, factor, pm_age, repair_age = self._state
+        span *= self._speed
         worn = flat = 0.0
         if fails and self._wears_out:
             worn, self._wear_left = self._wear_left or 0.0, None

@@ -31,7 +31,7 @@ def _values(decision: Decision, chosen: Any, count: int) -> list[Any]:
 
 def _claimed(model: Model) -> float:
     with suppress(InputError):
-        return evaluated(model.claim[0], model)[0] if model.claim else math.nan
+        return evaluated(model.claim.formula, model)[0] if model.claim else math.nan
     return math.nan
 
 

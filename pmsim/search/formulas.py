@@ -13,7 +13,7 @@ from analytic.model import InputError
 from analytic.model.checks import LARGEST, number
 from pmsim.kernel.mistakes import StoryError, blamed, home
 from pmsim.kernel.model import Model
-from pmsim.kernel.source import located
+from pmsim.kernel.source import is_users, located
 from pmsim.search.space import Descent, Point, Space, place_of, value_at
 
 #: How many points the search starts from for each number, and how many of the best it follows.
@@ -61,9 +61,9 @@ def evaluated(formula: Callable[[Any], Any], model: Model) -> tuple[float, dict[
     try:
         with np.errstate(all="ignore"):
             value = formula(model.namespace())
-    except NoClosedForm:
-        raise
     except Exception as error:
+        if isinstance(error, InputError) and not is_users(home(formula)[0]):
+            raise  # the library's own word
         undefined = isinstance(error, ArithmeticError) or "math domain" in str(error)
         problem = f"{blamed(error, home(formula))} That was the formula, in {model!r}."
         raise (Undefined if undefined else StoryError)(problem) from None
@@ -134,9 +134,13 @@ def optimum_of(model: Model) -> Claimed:
         raise NoClosedForm("The model has no formula.")
     formula, _ = model.claim
     space = Space({name: model.range_of(name) for name in model.undecided})
-    point, notes = _best_point(model, formula, space) if model.undecided else ({}, [])
+    point = model.known_optimum() if model.undecided else {}
+    notes: list[str] = []
+    bounds = []
+    if point is None:
+        point, notes = _best_point(model, formula, space)
+        bounds = space.on_bounds(point)
     best: Any = model(**point)
-    bounds = space.on_bounds(point)
     method = "search on the formula" if point else "priced as given"
     value, parts = evaluated(formula, best)
     return Claimed(best, value, parts, method, tuple(point), bool(bounds), (*bounds, *notes))

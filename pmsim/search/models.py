@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from analytic.model import InputError
+from analytic.model.checks import NEVER
 from pmsim.engines.written import Written
 from pmsim.kernel.mistakes import StoryError
 from pmsim.kernel.model import Model
@@ -160,6 +161,9 @@ class ModelSearch:
         winner = final.best_of([*known, *refined, valleys[0][0]])
         with suppress(StoryError):  # a story need not make sense on the very edge of its range
             winner = final.best_of([*space.bounds_near(winner, 1 / 16), winner])
+        for name in (name for name in space.numbers if space.ranges[name].never):
+            with suppress(InputError):  # the cycle may then never end
+                winner = final.best_of([winner | {name: NEVER}, winner])
         self.notes += space.on_bounds(winner)
         return self.world(**winner)
 

@@ -43,7 +43,7 @@ def _other_numbers(value: Any) -> list[Any]:
         others: set[Any] = {round(value * factor) for factor in FACTORS}
     else:
         others = {rounded(value * factor) for factor in FACTORS}
-        others = {min(other, (1 + value) / 2) for other in others} if 0 < value <= 1 else others
+        others = {min(other, (1 + value) / 2) for other in others} if 0 < value < 1 else others
     return sorted(others - {value, 0})
 
 
@@ -86,7 +86,7 @@ class Models(Kind[Model]):
         # Only a simulation can tell which objective a formula was written for.
         model: Any = optimum.scenario
         objective = model.objective
-        if model.claim[1] == objective:
+        if model.claim.objective == objective:
             return True
         ideal = Written(model(departures=type(model.departures)()), request.seed)
         key, tolerance = (Stream.CHECK, 0), request.tolerance
