@@ -39,6 +39,7 @@ def _time_figure(scenario: Scenario, time: float) -> str:
 
 
 def time_text(scenario: Scenario, time: float) -> str:
+    """A time with its unit, such as "0.571 years"."""
     text = _time_figure(scenario, time)
     text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
     unit = time_unit(scenario) if text == "1" and scenario.time_unit else scenario.time_unit
@@ -129,6 +130,7 @@ def legend_above(ax: Any) -> Any:
 
 
 def time_label(scenario: Scenario, what: str) -> str:
+    """The name of a time with its unit, for an axis."""
     return f"{what} ({scenario.time_unit or 'units of time'})"
 
 

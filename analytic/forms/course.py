@@ -2,6 +2,17 @@
 
 A course is three functions of the time since the policy began. They give the long-run rate, the
 discounted rate and the cost over a horizon alike.
+
+For a unit that starts at age a, let m(t) = H(a + t) − H(a), and let K be Poisson of mean m(t). Each
+function is a mean over the ages a that the warranty hands over:
+
+    policy                    failures      repairs           running
+    age                       1 − exp(−m)   0                 exp(−m)
+    block                     R(t)          0                 1
+    replace at failure n      E min(K, n)   E min(K, n − 1)   P(K < n)
+    repair for ever           m             m                 1
+
+R is the renewal function whose first unit has age a.
 """
 
 from functools import singledispatch

@@ -2,6 +2,20 @@
 
 With a discount rate δ, costs are discounted to the cycle's start and its length becomes
 E ∫ exp(−δt) dt. The same ratio is then δ times the present value of all cycles.
+
+Cycles are independent and alike, work takes no time, and repair is minimal. With no warranty and no
+discounting, and with the prices in `Costs`, the rates are:
+
+    N periods x_k   ((N − 1) · pm + replacement + (repair + failure) · M) / Σ x_k
+    age τ           (replacement + failure · F(τ)) / ∫₀^τ S
+    block τ         (replacement + (replacement + failure) · R(τ)) / τ
+    nth failure     ((n − 1) · repair + replacement + n · failure) / E[time of the nth failure]
+
+M is the expected number of failures in the N periods, F = 1 − S is the lifetime's distribution, and
+R is its renewal function. A warranty adds its own cost and length, and sets the starting age. Zou's
+per-cycle criterion is E[cost / length] instead, which for age replacement is
+
+    (replacement + failure) · ∫₀^τ dF(t) / t + replacement · S(τ) / τ.
 """
 
 import math

@@ -4,6 +4,14 @@ A unit starts at age a, and has periods x₀, x₁, … along the last axis. In 
 is offset_k + factor_k · h(age_k + s), at time s into the period. `starts` gives those three as
 sums over the earlier periods. `late` gives them with no sum, for equal periods and a large k that
 need not be whole. `steady` gives the failures in a period of length x as k → ∞.
+
+For k ≥ 1, with sums over i < k, and with offset 0 and factor 1 unless they are given:
+
+    Kijima1            age_k = θ · (a + Σ x_i)
+    Kijima2            age_k = θ^k · a + Σ θ^(k − i) · x_i
+    Hybrid             age_k as for Kijima2;  factor_k = factor^k
+    ImprovementFactor  age_k = 0;  offset_k = Σ p^(k − i) · h(age_i + x_i)
+    Canfield           age_k = a + Σ (x_i − α_i);  offset_k = Σ (h(age_i + x_i) − h(age_(i+1)))
 """
 
 from functools import singledispatch
@@ -18,7 +26,19 @@ Starts = tuple[Values, Values, Values]
 
 
 class NoClosedForm(InputError):
-    """The scenario has a meaning and can be simulated, but the theory has no formula for it."""
+    """The scenario has a meaning and can be simulated, but the theory has no formula for it.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, CustomEffect, Periodic, Scenario, Weibull
+    >>> own = CustomEffect(lambda state: state._replace(age=0.0))
+    >>> try:
+    ...     analytic.cost_rate(Scenario(Weibull(2, 1), Periodic(1, 3), Costs(5, 1), own))
+    ... except analytic.NoClosedForm as reason:
+    ...     print(reason)
+    pm: your own rule has no closed form. Simulate it, or give a claim.
+    """
 
 
 NO_RULE = "pm: your own rule has no closed form. Simulate it, or give a claim."

@@ -1,4 +1,10 @@
-"""Integrals over time, on panels that follow the lifetime, so that no time unit is special."""
+"""Integrals over time, on panels that follow the lifetime, so that no time unit is special.
+
+Each panel takes a 10-point Gauss–Legendre rule. Before the first knot and after the last, the
+integrand is taken as a power of t. At the discount rate δ, a count with C(0) = 0 goes by parts:
+
+    ∫₀ᵘ exp(−δt) dC(t) = exp(−δu) · C(u) + δ · ∫₀ᵘ exp(−δt) · C(t) dt.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The cost rate of a decided policy, whole and by component."""
+"""The cost rate of a decided policy, whole and by component.
+
+Each component is price · count / length, with the expected, discounted counts and length of one
+cycle from `cycle`, or those of the whole horizon from `horizon`.
+"""
 
 import math
 
@@ -26,7 +30,26 @@ def _counts(pricer: Pricer) -> Counts:
 
 @np.errstate(all="ignore")
 def components(scenario: Scenario) -> dict[str, float]:
-    """The cost rate, split into repair, failure, pm, replacement and warranty."""
+    """The cost rate, split into repair, failure, pm, replacement and warranty.
+
+    Parameters
+    ----------
+    scenario
+        Its decisions must all be made. Departures are not seen.
+
+    Returns
+    -------
+    dict
+        The cost per unit of time under each of those five names. They add up to `cost_rate`.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Periodic, Scenario, Weibull
+    >>> scenario = Scenario(Weibull(2, 1), Periodic(2, 1), Costs(replacement=6, repair=1))
+    >>> analytic.components(scenario)
+    {'repair': 2.0, 'failure': 0.0, 'pm': 0.0, 'replacement': 3.0, 'warranty': 0.0}
+    """
     pricer = Pricer(as_scenario(scenario))
     counts = Counts(*(np.ravel(values)[-1] for values in _counts(pricer)))
     if math.isnan(counts.failures):
@@ -39,6 +62,23 @@ def cost_rate(scenario: Scenario) -> float:
 
     It is infinite for a unit that wears without limit and is never replaced. With discounting or
     a horizon, it is the constant rate that has the same present value over the same time.
+
+    Parameters
+    ----------
+    scenario
+        Its decisions must all be made.
+
+    Returns
+    -------
+    float
+        The cost rate, under the scenario's objective.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Periodic, Scenario, Weibull
+    >>> analytic.cost_rate(Scenario(Weibull(2, 1), Periodic(2, 1), Costs(replacement=6, repair=1)))
+    5.0
     """
     return sum(components(scenario).values())
 

@@ -2,6 +2,8 @@
 
 X is taken as linear between the points of a grid, and integrated exactly against G. That keeps
 the mean of G exact on any grid, and makes the equation a division of two power series.
+
+R is the solution when G is the lifetime's distribution, and `forcing` is that of the first failure.
 """
 
 import math
@@ -73,7 +75,26 @@ def renewal_function(
 ) -> Values:
     """R(time): the expected number of failures when each one is met with a new unit.
 
-    The first unit is new, or has one of `ages` with the probabilities `weights`.
+    Parameters
+    ----------
+    lifetime
+        A Lifetime, a continuous `scipy.stats` distribution or a hazard function.
+    time
+        A time, or an array of them.
+    ages, weights
+        The ages that the first unit may have, and their probabilities. By default it is new.
+
+    Returns
+    -------
+    float or array
+        R, in the shape of `time`.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Weibull
+    >>> round(float(analytic.renewal_function(Weibull(3, 1), 2)), 5)
+    1.80108
     """
     lifetime, time = as_lifetime("lifetime", lifetime), np.asarray(time, dtype=float)
     count = np.array(failed(lifetime, ages, weights, time))

@@ -1,4 +1,12 @@
-"""Expected failures under minimal repair, for a cycle that PMs cut into periods."""
+"""Expected failures under minimal repair, for a cycle that PMs cut into periods.
+
+Failures form a Poisson process. With the age, offset and factor that `effects.starts` gives for a
+period of length x, the expected number by time s into it is
+
+    by(s) = offset · s + factor · (H(age + s) − H(age)).
+
+The period holds by(x) of them, or ∫₀ˣ exp(−δs) d by(s) at the discount rate δ.
+"""
 
 import numpy as np
 

@@ -1,4 +1,15 @@
-"""What a warranty of length w costs the owner, and the units that it hands over to the policy."""
+"""What a warranty of length w costs the owner, and the units that it hands over to the policy.
+
+A failure at time t into the warranty costs paid(t) = failure_cost + replacement · share(t). F = 1 −
+S is the lifetime's distribution, and R is its renewal function. Before discounting:
+
+    warranty       cost           length   age at expiry
+    renewing       ∫₀ʷ paid dF    ∫₀ʷ S    w, with weight S(w)
+    non-renewing   ∫₀ʷ paid dR    w        w with weight S(w); w − t with S(w − t) dR(t)
+
+A failure under a renewing warranty ends the cycle. Given the age y at expiry and k replacements, a
+non-renewing one costs k · failure_cost + replacement · share(w − y), as in Jung, Kim and Park.
+"""
 
 import math
 from functools import lru_cache

@@ -20,7 +20,17 @@ MAX_FAILURES = 1_000_000
 
 
 class InputError(ValueError):
-    """The input is wrong, has no meaning, or passes a stated limit. The message says which."""
+    """The input is wrong, has no meaning, or passes a stated limit. The message says which.
+
+    Examples
+    --------
+    >>> from analytic.model import InputError, Kijima2
+    >>> try:
+    ...     Kijima2(1.5)
+    ... except InputError as error:
+    ...     print(error)
+    pm.theta must be a number from 0 to 1 or "optimal", not 1.5.
+    """
 
 
 def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:

@@ -140,7 +140,19 @@ class Tabulated(Lifetime):
 
 @dataclass(frozen=True)
 class HazardFunction(Tabulated):
-    """A lifetime given by its hazard, as a function of one age or of an array of ages."""
+    """A lifetime given by its hazard, as a function of one age or of an array of ages.
+
+    Parameters
+    ----------
+    function
+        h(age), which must not be negative. H and its inverse are tabulated from it.
+
+    Examples
+    --------
+    >>> from analytic.model import HazardFunction
+    >>> round(float(HazardFunction(lambda age: 2 * age).cumulative(3.0)), 4)
+    9.0
+    """
 
     function: Callable[[Any], Any]
 

@@ -14,7 +14,39 @@ MAX_UNITS = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class Departures:
-    """Each field breaks one assumption. The defaults are the neutral values."""
+    """Each field breaks one assumption. The defaults are the neutral values.
+
+    Parameters
+    ----------
+    repair_theta
+        The share of age that stays at a repair: 1 is minimal repair, and 0 is perfect.
+    repair_effect
+        Whether that is of the age gained since the previous repair ("kijima1") or of all of it.
+    repair_renews
+        The chance that a repair leaves the unit as good as new.
+    repair_time, pm_time, replacement_time
+        How long the work takes: a number, or a law with a finite variance.
+    clock
+        Whether the schedule counts "operating" time or "calendar" time.
+    pm_skipped
+        The chance that a PM is not done.
+    pm_ineffective
+        The chance that a PM is paid for and has no effect.
+    pm_jitter
+        How far a PM may stray from its date, as a share of the period.
+    pm_spread
+        The standard deviation of a PM's level.
+    frailty
+        The variance of a gamma factor of mean 1 on each unit's intensity.
+    repair_cost_growth
+        A repair costs `repair` · (1 + this · the operating time since new).
+
+    Examples
+    --------
+    >>> from analytic.model import Departures
+    >>> Departures(pm_skipped=0.1, frailty=0).active
+    ['pm_skipped']
+    """
 
     repair_theta: float = 1.0
     repair_effect: Literal["kijima1", "kijima2"] = "kijima2"
@@ -55,14 +87,28 @@ class Departures:
 
     @property
     def minimal_repair(self) -> bool:
+        """Whether a repair leaves the unit as it was just before it failed."""
         return self.repair_theta == 1 and self.repair_renews == 0
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Units that share crews and a stock of spares. Either is unlimited if it is left out.
+    """Units that share crews and a stock of spares.
 
-    Each spare that is taken is reordered at once, and arrives after `lead_time`.
+    Parameters
+    ----------
+    units
+        Their number, up to 10,000.
+    crews, spares
+        The number of crews, and the stock at the start. Either is unlimited if it is left out.
+    lead_time
+        Each spare that is taken is reordered at once, and arrives after this time.
+
+    Examples
+    --------
+    >>> from analytic.model import Fleet
+    >>> Fleet(20, crews=2)
+    Fleet(units=20, crews=2, spares=None, lead_time=0.0)
     """
 
     units: int

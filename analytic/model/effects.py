@@ -1,7 +1,16 @@
 """PM effects: their parameters, and the state of a unit that they act on.
 
-What an effect does is written twice, independently: as a rule in `pmsim.kernel.rules`, and as
-a closed form in `analytic.forms.effects`.
+A unit's failure intensity is offset + factor · h(age). Age grows with time, minimal repair changes
+nothing, and replacement resets to age 0, offset 0 and factor 1. A PM does this:
+
+    Kijima1            age ← pm_age + θ · (age − pm_age)
+    Kijima2            age ← θ · age
+    Hybrid             age ← θ · age, and the factor is multiplied by the effect's own
+    ImprovementFactor  offset ← p · (the intensity just before), and age ← 0
+    Canfield           offset ← offset + h(age) − h(age − α), and age ← age − α
+
+What an effect does is written twice, independently: as a rule in `pmsim.kernel.rules`, and as a
+closed form in `analytic.forms.effects`.
 """
 
 from collections.abc import Callable
@@ -12,7 +21,23 @@ from analytic.model.checks import OPTIMAL, InputError, Values, amount, settle
 
 
 class State(NamedTuple):
-    """A unit whose failure intensity is `offset + factor · h(age)`. The default is a new one."""
+    """A unit whose failure intensity is `offset + factor · h(age)`. The default is a new one.
+
+    Parameters
+    ----------
+    age
+        The virtual age, at which the hazard is read.
+    offset, factor
+        What is added to the hazard, and what multiplies it.
+    pm_age, repair_age
+        The ages just after the previous PM and the previous repair, for Kijima's first rule.
+
+    Examples
+    --------
+    >>> from analytic.model import State
+    >>> State(age=4.0)._replace(offset=0.5)
+    State(age=4.0, offset=0.5, factor=1.0, pm_age=0.0, repair_age=0.0)
+    """
 
     age: Values = 0.0
     offset: Values = 0.0
@@ -24,7 +49,19 @@ class State(NamedTuple):
 
 
 class Effect:
-    """What a PM does to a unit."""
+    """What a PM does to a unit. This is the base of every effect.
+
+    Attributes
+    ----------
+    effect
+        Its name in a scenario file.
+
+    Examples
+    --------
+    >>> from analytic.model import Effect, Kijima2
+    >>> isinstance(Kijima2(0.4), Effect), Kijima2(0.4).effect
+    (True, 'kijima2')
+    """
 
     effect: ClassVar[str]
     #: The field, from 0 to 1, that says how well the PM works.
@@ -32,6 +69,7 @@ class Effect:
 
     @property
     def level(self) -> float | None:
+        """θ, p or Canfield's fraction; None if the effect has none of them."""
         value = getattr(self, self.level_key, None)
         return None if value is None else amount(value)
 
@@ -49,20 +87,58 @@ class AgeReduction(Effect):
 
 
 class Kijima1(AgeReduction):
-    """Of the age gained since the previous PM, the share θ stays (Kijima, 1989)."""
+    """Of the age gained since the previous PM, the share θ stays (Kijima, 1989).
+
+    Parameters
+    ----------
+    theta
+        From 0 (perfect PM) to 1 (useless), or "optimal".
+
+    Examples
+    --------
+    >>> from analytic.model import Kijima1
+    >>> Kijima1(0.4).level
+    0.4
+    """
 
     effect = "kijima1"
 
 
 class Kijima2(AgeReduction):
-    """Of the whole age, the share θ stays (Hwang and Park, 2009)."""
+    """Of the whole age, the share θ stays (Hwang and Park, 2009).
+
+    Parameters
+    ----------
+    theta
+        From 0 (perfect PM) to 1 (useless), or "optimal".
+
+    Examples
+    --------
+    >>> from analytic.model import Kijima2
+    >>> Kijima2("optimal")
+    Kijima2(theta='optimal')
+    """
 
     effect = "kijima2"
 
 
 @dataclass(frozen=True)
 class Hybrid(AgeReduction):
-    """The share θ of the age stays, and the hazard is multiplied by `factor` (Lin, Zuo and Yam)."""
+    """The share θ of the age stays, and the hazard is multiplied by `factor` (Lin, Zuo and Yam).
+
+    Parameters
+    ----------
+    theta
+        From 0 to 1, or "optimal". At 0, this is Nakagawa's hazard-rate model.
+    factor
+        From 1 to 1,000. After k PMs, the hazard is factor^k times that of the age.
+
+    Examples
+    --------
+    >>> from analytic.model import Hybrid
+    >>> Hybrid(0, 1.1)
+    Hybrid(theta=0.0, factor=1.1)
+    """
 
     factor: float
 
@@ -75,7 +151,19 @@ class Hybrid(AgeReduction):
 
 @dataclass(frozen=True)
 class ImprovementFactor(Effect):
-    """The share p of the intensity stays, and wear starts again from new on top of it (Lim)."""
+    """The share p of the intensity stays, and wear starts again from new on top of it (Lim).
+
+    Parameters
+    ----------
+    p
+        From 0 (perfect PM) to 1.
+
+    Examples
+    --------
+    >>> from analytic.model import ImprovementFactor
+    >>> ImprovementFactor(0.6).level
+    0.6
+    """
 
     p: float
 
@@ -90,7 +178,18 @@ class ImprovementFactor(Effect):
 class Canfield(Effect):
     """The age goes back by α and the intensity does not jump (Jung, Kim and Park).
 
-    α is `fraction` of the period, or `restoration` units of time.
+    Parameters
+    ----------
+    fraction
+        α as a share of the period, from 0 to 1. Give this or `restoration`.
+    restoration
+        α in units of time. No period that ends in a PM may be shorter.
+
+    Examples
+    --------
+    >>> from analytic.model import Canfield
+    >>> Canfield(fraction=1).level, Canfield(restoration=0.2).level
+    (1.0, None)
     """
 
     fraction: float | None = None
@@ -110,7 +209,20 @@ class Canfield(Effect):
 
 @dataclass(frozen=True)
 class CustomEffect(Effect):
-    """A user's own rule: a function from the State before a PM to the State after it."""
+    """A user's own PM effect. It can be simulated, but has no closed form.
+
+    Parameters
+    ----------
+    rule
+        A function from the State before a PM to the State after it.
+
+    Examples
+    --------
+    >>> from analytic.model import CustomEffect, State
+    >>> halve = CustomEffect(lambda state: state._replace(age=state.age / 2))
+    >>> halve.rule(State(age=3.0)).age
+    1.5
+    """
 
     rule: Callable[[State], State]
 

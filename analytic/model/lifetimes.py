@@ -1,7 +1,10 @@
 """Lifetimes. Each is its hazard h, its cumulative hazard H and the inverse of H.
 
-`shape` and `scale` mean what they do in `scipy.stats`. The formulas are written on
-`scipy.special`, because the frozen distributions are slow and fail in the far tail.
+A new unit survives to age t with probability S(t) = 1 − F(t) = exp(−H(t)), where H(t) = ∫₀ᵗ h. A
+unit of age a next fails after H⁻¹(H(a) + E) − a, where E is exponential of mean 1.
+
+`shape` and `scale` mean what they do in `scipy.stats`. The formulas are written on `scipy.special`,
+because the frozen distributions are slow and fail in the far tail.
 """
 
 import math
@@ -22,7 +25,17 @@ CANCELS = 1e-4
 
 
 class Lifetime(ABC):
-    """The time to the first failure of a new unit."""
+    """The time to the first failure of a new unit.
+
+    This is the base of every family. Its methods take a float or an array.
+
+    Examples
+    --------
+    >>> from analytic.model import Weibull
+    >>> life = Weibull(2, 1)
+    >>> float(life.increase(3.0, 2.0)), float(life.gap(3.0, 16.0))
+    (16.0, 2.0)
+    """
 
     family: ClassVar[str]
 
@@ -109,7 +122,21 @@ class ShapeScale(Lifetime):
 
 
 class Weibull(ShapeScale):
-    """H = (age / scale)^shape."""
+    """H = (age / scale)^shape.
+
+    Parameters
+    ----------
+    shape
+        From 0.05 to 1,000. The hazard rises if it is above 1.
+    scale
+        The age at which H is 1.
+
+    Examples
+    --------
+    >>> from analytic.model import Weibull
+    >>> float(Weibull(3, 10).cumulative(20))
+    8.0
+    """
 
     family = "weibull"
 
@@ -128,7 +155,21 @@ class Weibull(ShapeScale):
 
 
 class Gamma(ShapeScale):
-    """The density goes as age^(shape − 1) · exp(−age / scale)."""
+    """The density goes as age^(shape − 1) · exp(−age / scale).
+
+    Parameters
+    ----------
+    shape
+        From 0.05 to 1,000. The hazard rises if it is above 1.
+    scale
+        The mean life is shape · scale, and the hazard tends to 1 / scale.
+
+    Examples
+    --------
+    >>> from analytic.model import Gamma
+    >>> round(float(Gamma(2, 1).hazard(3.0)), 6)
+    0.75
+    """
 
     family = "gamma"
 
@@ -147,7 +188,22 @@ class Gamma(ShapeScale):
 
 
 class Lognormal(ShapeScale):
-    """log(age / scale) is normal, with standard deviation `shape`."""
+    """log(age / scale) is normal, with standard deviation `shape`.
+
+    Parameters
+    ----------
+    shape
+        From 0.001 to 10. At any shape, the hazard rises and then falls to 0.
+    scale
+        The median life.
+
+    Examples
+    --------
+    >>> import math
+    >>> from analytic.model import Lognormal
+    >>> round(math.exp(-Lognormal(0.5, 10).cumulative(10.0)), 6)
+    0.5
+    """
 
     family = "lognormal"
     shapes = (0.001, 10.0)
@@ -171,7 +227,21 @@ class Lognormal(ShapeScale):
 
 
 class Loglogistic(ShapeScale):
-    """H = log(1 + (age / scale)^shape)."""
+    """H = log(1 + (age / scale)^shape).
+
+    Parameters
+    ----------
+    shape
+        From 0.05 to 1,000. The hazard falls to 0, after a rise if the shape is above 1.
+    scale
+        The median life.
+
+    Examples
+    --------
+    >>> from analytic.model import Loglogistic
+    >>> round(float(Loglogistic(4, 10).hazard(10.0)), 6)
+    0.2
+    """
 
     family = "loglogistic"
 
@@ -192,7 +262,21 @@ class Loglogistic(ShapeScale):
 
 
 class Gompertz(ShapeScale):
-    """H = shape · (exp(age / scale) − 1)."""
+    """H = shape · (exp(age / scale) − 1).
+
+    Parameters
+    ----------
+    shape
+        From 1e-30 to 1e6. The hazard of a new unit is shape / scale.
+    scale
+        The time in which the hazard grows by a factor of e.
+
+    Examples
+    --------
+    >>> from analytic.model import Gompertz
+    >>> float(Gompertz(0.5, 2).hazard(0.0))
+    0.25
+    """
 
     family = "gompertz"
     shapes = (1e-30, 1e6)
@@ -213,7 +297,19 @@ class Gompertz(ShapeScale):
 
 @dataclass(frozen=True)
 class Exponential(Lifetime):
-    """A constant hazard of 1 / scale."""
+    """A constant hazard of 1 / scale.
+
+    Parameters
+    ----------
+    scale
+        The mean life.
+
+    Examples
+    --------
+    >>> from analytic.model import Exponential
+    >>> float(Exponential(4).hazard(100.0))
+    0.25
+    """
 
     scale: float
 

@@ -25,7 +25,19 @@ WORDS = (OPTIMAL, NEVER)
 
 
 class Policy:
-    """The base of the five kinds of policy."""
+    """The base of the five kinds of policy.
+
+    Attributes
+    ----------
+    kind
+        Its name in a scenario file.
+
+    Examples
+    --------
+    >>> from analytic.model import Age, Policy
+    >>> isinstance(Age(2), Policy), Age(2).kind, Age(2).repairs
+    (True, 'age', False)
+    """
 
     kind: ClassVar[str]
     #: Whether a failure is repaired. Otherwise the unit is replaced.
@@ -54,7 +66,23 @@ class Scheduled(Policy):
 
 @dataclass(frozen=True)
 class Periodic(Scheduled):
-    """PM every `period`, and replacement after `replace_after` periods."""
+    """PM every `period`, and replacement after `replace_after` periods.
+
+    Parameters
+    ----------
+    period
+        The time x between PMs, "optimal", or "never" for no planned work.
+    replace_after
+        The count N, "optimal" or "never". A cycle holds N − 1 PMs.
+    max_periods
+        The most that N may be.
+
+    Examples
+    --------
+    >>> from analytic.model import Periodic
+    >>> Periodic(0.5, "optimal", max_periods=20)
+    Periodic(period=0.5, replace_after='optimal', max_periods=20)
+    """
 
     period: Period
     replace_after: Count
@@ -74,6 +102,21 @@ class Sequential(Scheduled):
     """PM after each of the unequal `periods`, but for the last, which ends in replacement.
 
     With `replace_after = "never"`, a single period repeats for ever.
+
+    Parameters
+    ----------
+    periods
+        Their lengths in order, "optimal", or "never" for no planned work.
+    replace_after
+        Their number, "optimal" or "never". It follows from `periods` if those are listed.
+    max_periods
+        The most that their number may be.
+
+    Examples
+    --------
+    >>> from analytic.model import Sequential
+    >>> Sequential((3, 2, 1.5)).replace_after
+    3
     """
 
     periods: tuple[float, ...] | Literal["optimal", "never"]
@@ -118,20 +161,56 @@ class Replacement(Policy):
 
 
 class Age(Replacement):
-    """Replace at failure, or at age `period` if that comes first."""
+    """Replace at failure, or at age `period` if that comes first.
+
+    Parameters
+    ----------
+    period
+        An age, "optimal", or "never" to run to failure.
+
+    Examples
+    --------
+    >>> from analytic.model import Age
+    >>> Age(2)
+    Age(period=2.0)
+    """
 
     kind = "age"
 
 
 class Block(Replacement):
-    """Replace at failure, and also every `period`, whatever the unit's age."""
+    """Replace at failure, and also every `period`, whatever the unit's age.
+
+    Parameters
+    ----------
+    period
+        A time, "optimal", or "never" to run to failure.
+
+    Examples
+    --------
+    >>> from analytic.model import Block
+    >>> Block("optimal")
+    Block(period='optimal')
+    """
 
     kind = "block"
 
 
 @dataclass(frozen=True)
 class FailureCount(Policy):
-    """Repair each failure, but replace the unit at failure number `failures`."""
+    """Repair each failure, but replace the unit at failure number `failures`.
+
+    Parameters
+    ----------
+    failures
+        A whole number from 1, "optimal" or "never".
+
+    Examples
+    --------
+    >>> from analytic.model import FailureCount
+    >>> FailureCount(3)
+    FailureCount(failures=3)
+    """
 
     failures: Count
 

@@ -17,10 +17,32 @@ from analytic.model.terms import Costs, Objective, Warranty
 
 @dataclass(frozen=True)
 class Scenario:
-    """The tables of a scenario file. `name`, `time_unit` and `currency` are labels.
+    """One unit and all that bears on its cost: the tables of a scenario file.
 
-    `lifetime` may also be a frozen `scipy.stats` distribution or a hazard function, and `pm` a
-    function from the State before a PM to the State after it.
+    Parameters
+    ----------
+    lifetime
+        A Lifetime, a continuous `scipy.stats` distribution or a hazard function.
+    policy, costs
+        When the unit is maintained and replaced, and what each event costs.
+    pm
+        An Effect, or a function from the State before a PM to the State after it. It is needed if
+        the policy may do PM, and refused if the policy is not periodic or sequential.
+    warranty
+        If there is one, the policy starts when it ends.
+    objective
+        What is minimised: by default, the long-run cost rate.
+    departures, fleet
+        How the world differs from the theory. No closed form reads them.
+    name, time_unit, currency
+        Labels.
+
+    Examples
+    --------
+    >>> from analytic.model import Age, Costs, Scenario, Weibull
+    >>> scenario = Scenario(Weibull(3, 1), Age("optimal"), Costs(1, failure=4))
+    >>> scenario.undecided, scenario.decide(period=0.5).decisions
+    (['period'], {'period': 0.5})
     """
 
     lifetime: Lifetime
@@ -119,6 +141,7 @@ class Scenario:
 
     @property
     def does_pm(self) -> bool:
+        """Whether the policy is periodic or sequential, and `replace_after` is not 1."""
         return isinstance(self.policy, Scheduled) and self.policy.replace_after != 1
 
     @property
@@ -128,6 +151,7 @@ class Scenario:
 
     @property
     def pm_cost(self) -> float:
+        """The cost of one PM, at the decided level."""
         cost = self.costs.pm
         if not callable(cost):
             return cost
@@ -143,6 +167,7 @@ class Scenario:
 
     @property
     def undecided(self) -> list[str]:
+        """The names of the decisions that are still "optimal"."""
         return [name for name, value in self.decisions.items() if value == OPTIMAL]
 
     @property

@@ -16,7 +16,21 @@ COMPONENTS = ("repair", "failure", "pm", "replacement", "warranty", "downtime")
 
 @dataclass(frozen=True)
 class PMCost:
-    """A PM cost that falls with θ: full · (1 − θ^a)^b (Hwang and Park)."""
+    """A PM cost that falls with θ: full · (1 − θ^a)^b (Hwang and Park).
+
+    Parameters
+    ----------
+    full
+        The cost of a perfect PM, at θ = 0.
+    a, b
+        The exponents, both above 0.
+
+    Examples
+    --------
+    >>> from analytic.model import PMCost
+    >>> PMCost(100, b=2)(0.5)
+    25.0
+    """
 
     full: float
     a: float = 1.0
@@ -33,7 +47,27 @@ class PMCost:
 
 @dataclass(frozen=True)
 class Costs:
-    """`failure` is the harm of one failure, on top of the repair or replacement that fixes it."""
+    """The price of each event, in any one currency.
+
+    Parameters
+    ----------
+    replacement
+        A new unit, planned or not.
+    repair
+        One repair.
+    failure
+        The harm of one failure, on top of the repair or replacement that fixes it.
+    pm
+        One PM: a number, or a function of θ such as a `PMCost`.
+    downtime
+        One unit of time down. The theory has no downtime, so only the simulator charges it.
+
+    Examples
+    --------
+    >>> from analytic.model import Costs
+    >>> Costs(replacement=5, failure=20)
+    Costs(replacement=5.0, repair=0.0, failure=20.0, pm=0.0, downtime=0.0)
+    """
 
     replacement: float
     repair: float = 0.0
@@ -50,7 +84,29 @@ class Costs:
 
 @dataclass(frozen=True)
 class Warranty:
-    """A unit that fails within `length` is replaced: at no charge up to `free`, then pro rata."""
+    """A unit that fails within `length` is replaced: at no charge up to `free`, then pro rata.
+
+    Parameters
+    ----------
+    kind
+        "renewing" if a replacement starts the warranty afresh, and otherwise "non-renewing".
+    length, free
+        The length w of the warranty, and that of its free part.
+    failure_cost
+        What each failure within the warranty costs the owner, besides a share of the price.
+    pro_rata
+        That share at a time t past `free`: t / w for "age", and (t − free) / (w − free) for "ramp".
+        The default is "age" if the warranty renews, and "ramp" if not.
+    age_at_expiry, replacements
+        For a non-renewing warranty that has run out: the unit's age then, and the number of
+        replacements under it. Without them, the cost is the one expected before purchase.
+
+    Examples
+    --------
+    >>> from analytic.model import Warranty
+    >>> Warranty("non-renewing", 0.5, free=0.2).ramps
+    True
+    """
 
     kind: Literal["renewing", "non-renewing"]
     length: float
@@ -84,6 +140,7 @@ class Warranty:
 
     @property
     def renews(self) -> bool:
+        """Whether a replacement starts the warranty afresh."""
         return self.kind == "renewing"
 
     @property

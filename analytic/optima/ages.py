@@ -1,5 +1,6 @@
 """Age replacement in the long run, for many sets of costs at once.
 
+A replacement costs c, and a failure f more. The lifetime has hazard h and distribution F = 1 − S.
 The rate (c + f · F(τ)) / ∫₀^τ S has a minimum where g(τ) = h(τ) ∫₀^τ S − F(τ) rises through c / f.
 g depends on the lifetime alone, so one table of it brackets the roots for every pair of costs.
 """
@@ -61,7 +62,25 @@ def age_optima(life: Lifetime, replacement: Values, failure: Values) -> tuple[Va
 def optimal_ages(lifetime: object, replacement: Values, failure: Values) -> tuple[Values, Values]:
     """The best replacement ages and their long-run cost rates, for arrays of costs.
 
-    An age is infinite where planned replacement never pays.
+    Parameters
+    ----------
+    lifetime
+        A Lifetime, a continuous `scipy.stats` distribution or a hazard function.
+    replacement, failure
+        The cost of a replacement, and what a failure adds to it. They are broadcast together.
+
+    Returns
+    -------
+    ages, rates
+        Both in the shape of the costs. An age is infinite where planned replacement never pays.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Weibull
+    >>> ages, rates = analytic.optimal_ages(Weibull(3, 1), 1, [4, 0])
+    >>> ages.round(2).tolist()
+    [0.5, inf]
     """
     replacement, failure = np.asarray(replacement, dtype=float), np.asarray(failure, dtype=float)
     if not ((replacement > 0) & (failure >= 0) & np.isfinite(replacement + failure)).all():

@@ -1,4 +1,15 @@
-"""The papers' explicit optima and optimality conditions. Each gives None where it does not hold."""
+"""The papers' explicit optima and optimality conditions. Each gives None where it does not hold.
+
+Lim has N periods x, with C_mr = repair + failure, C_pm = pm and C_re = replacement. With ξ = Σ (N −
+k) · p^k over 0 < k < N, the best x for a Weibull lifetime of shape β > 1 has
+
+    H(x) = ((N − 1) · C_pm + C_re) / (C_mr · (β − 1) · (N + β · ξ)).
+
+At a given x, the best N is the first for which x · h(x) · Σ k · p^k, over k = 1 to N, reaches (C_re
+− C_pm) / C_mr. Zou's best age, for a gamma lifetime of shape 2, is
+
+    scale · (replacement + √(replacement · (replacement + 4 · failure))) / (2 · failure).
+"""
 
 import bisect
 import math

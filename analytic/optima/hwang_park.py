@@ -1,6 +1,13 @@
 """Hwang and Park's two searches for the level θ and the count m, at a fixed period.
 
 They are here to reproduce and check the paper. `optimize` is faster and more exact.
+
+With the period x, and M(θ, m) expected failures in m periods, the plain long-run rate is
+
+    ((m − 1) · pm(θ) + replacement + (repair + failure) · M(θ, m)) / (m · x).
+
+If M never falls with θ and pm never rises, then pm(high) with M(low, m) bounds the rate from below
+for all θ from low to high.
 """
 
 from dataclasses import dataclass
@@ -27,12 +34,31 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """The best policy that a search met."""
+    """The best policy that a search met.
+
+    Attributes
+    ----------
+    scenario, cost_rate
+        The scenario under that policy, and its cost rate.
+    iterations
+        The rounds of splitting, or the generations.
+    gap, intervals
+        For branch and bound: the most by which any policy is cheaper, and the bounds that show it.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Kijima2, Periodic, Scenario, Weibull
+    >>> policy, costs = Periodic(1, "optimal", 4), Costs(5, repair=1, pm=1)
+    >>> scenario = Scenario(Weibull(2, 1), policy, costs, Kijima2("optimal"))
+    >>> found = analytic.branch_and_bound(scenario)
+    >>> found.scenario.decisions, found.cost_rate
+    ({'period': 1.0, 'replace_after': 4, 'theta': 0.0}, 3.0)
+    """
 
     scenario: Scenario
     cost_rate: float
     iterations: int
-    #: Branch and bound only: no policy is cheaper by more than `gap`, as `intervals` show.
     gap: float | None = None
     intervals: tuple[Interval, ...] = ()
 
@@ -70,10 +96,33 @@ class _Problem:
 
 @np.errstate(all="ignore")
 def branch_and_bound(scenario: Scenario, *, gap: float = 0.5, splits: int = 10) -> Search:
-    """Their section 3.1. `gap` is their ε, in cost per unit of time.
+    """Find θ and m to within a proven gap, as in Hwang and Park's section 3.1.
 
-    On an interval of θ, no policy beats the PM cost of its upper end with the failures of its
-    lower end. That needs a hazard that never falls and a PM cost that never rises with θ.
+    On an interval of θ, no policy beats the PM cost of its upper end with the failures of its lower
+    end. That needs a hazard that never falls and a PM cost that never rises with θ.
+
+    Parameters
+    ----------
+    scenario
+        It needs a periodic policy with a fixed period and `max_periods`, a Kijima effect,
+        `replace_after` and `theta` "optimal", and no horizon.
+    gap
+        Their ε: how far above the least cost rate the answer may be.
+    splits
+        The number of parts that each open interval is cut into.
+
+    Returns
+    -------
+    Search
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Kijima2, Periodic, PMCost, Scenario, Weibull
+    >>> policy, costs = Periodic(1, "optimal", 10), Costs(5, repair=1, pm=PMCost(3, b=2))
+    >>> scenario = Scenario(Weibull(2, 1), policy, costs, Kijima2("optimal"))
+    >>> analytic.branch_and_bound(scenario, gap=0.1).gap < 0.1
+    True
     """
     gap, splits = number("gap", gap, 1e-12), number("splits", splits, 2, 1000, whole=True)
     problem = _Problem(scenario)
@@ -116,6 +165,30 @@ def genetic(
 
     The paper does not say how parents are picked. Here the fittest are cloned and are the parents.
     A cross takes θ from one parent and m from another; a mutant has one gene drawn afresh.
+
+    Parameters
+    ----------
+    scenario
+        As for `branch_and_bound`.
+    seed
+        The seed of the search's random numbers.
+    population, generations
+        The number of policies in a generation, and the number of generations.
+
+    Returns
+    -------
+    Search
+        The fittest policy of the last generation, which need not be the best that there is.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Kijima2, Periodic, Scenario, Weibull
+    >>> policy, costs = Periodic(1, "optimal", 4), Costs(5, repair=1, pm=1)
+    >>> scenario = Scenario(Weibull(2, 1), policy, costs, Kijima2("optimal"))
+    >>> found = analytic.genetic(scenario, seed=1, population=100, generations=5)
+    >>> found.scenario.decisions["replace_after"]
+    4
     """
     population = number("population", population, 10, 1e6, whole=True)
     generations = number("generations", generations, 1, 1e5, whole=True)

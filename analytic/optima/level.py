@@ -1,4 +1,8 @@
-"""The best PM level θ, with whatever else is free chosen afresh at each level."""
+"""The best PM level θ, with whatever else is free chosen afresh at each level.
+
+This minimises the envelope min_N rate(θ, N) over 0 ≤ θ ≤ 1, where the rate is at the best period if
+that is free. The envelope can dip once for each count N, so its first minimum may not be least.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial

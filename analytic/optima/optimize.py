@@ -1,4 +1,8 @@
-"""`optimize`: settles every decision that a scenario leaves as "optimal"."""
+"""`optimize`: settles every decision that a scenario leaves as "optimal".
+
+Each kind of policy yields candidates: its local minima, and its limits such as "never". The least
+wins. A cost that still falls where the search ends has no optimum, and is refused.
+"""
 
 import math
 from dataclasses import replace
@@ -81,6 +85,25 @@ def optimize(scenario: Scenario) -> Optimum:
     """The cheapest policy in theory, over whichever of period, count and θ are "optimal".
 
     With nothing "optimal", the policy is priced as given. Departures are carried along unseen.
+
+    Parameters
+    ----------
+    scenario
+        The unit, its costs and its policy.
+
+    Returns
+    -------
+    Optimum
+        Where no finite policy is best, the decision is "never", with the limiting rate.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Costs, Periodic, Scenario, Weibull
+    >>> scenario = Scenario(Weibull(2, 1), Periodic("optimal", 1), Costs(replacement=4, repair=1))
+    >>> best = analytic.optimize(scenario)
+    >>> round(best.scenario.decisions["period"], 6), round(best.cost_rate, 6)
+    (2.0, 4.0)
     """
     theory = as_scenario(scenario).in_theory()
     found = _candidates(theory)

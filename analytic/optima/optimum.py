@@ -17,23 +17,44 @@ from analytic.model.terms import Objective
 
 @dataclass(frozen=True, repr=False)
 class Optimum(Displayed):
-    """A decided policy and what the theory says that it costs."""
+    """A decided policy and what the theory says that it costs.
+
+    Attributes
+    ----------
+    scenario
+        The scenario with every decision made.
+    cost_rate, components
+        The cost per unit of time, whole and by component.
+    method, optimised
+        How the optimum was found, and the names of the decisions that were open.
+    capped
+        Whether the count sits on `max_periods`.
+    notes
+        What the reader should know before trusting it.
+    finite
+        Where a falling hazard makes "never" the best, the best finite local minimum.
+    long_run_cost_rate, long_run_optimum
+        Under the per-cycle criterion: this policy's long-run rate, and the long-run optimum.
+
+    Examples
+    --------
+    >>> import analytic
+    >>> from analytic.model import Age, Costs, Exponential, Scenario
+    >>> best = analytic.optimize(Scenario(Exponential(2), Age("optimal"), Costs(1, failure=4)))
+    >>> best.scenario.decisions, best.optimised, round(best.cost_rate, 6)
+    ({'period': 'never'}, ('period',), 2.5)
+    """
 
     #: Whether the closed form is a user's own formula.
     claimed: ClassVar[bool] = False
-    #: The scenario with every decision made.
     scenario: Scenario
     cost_rate: float
     components: dict[str, float]
     method: str
-    #: The names of the decisions that were optimised.
     optimised: tuple[str, ...] = ()
-    #: Whether the count sits on `max_periods`.
     capped: bool = False
     notes: tuple[str, ...] = ()
-    #: Where a falling hazard makes "never" the best, the best finite local minimum.
     finite: "Optimum | None" = None
-    #: Under the per-cycle criterion: this policy's long-run rate, and the long-run optimum.
     long_run_cost_rate: float | None = None
     long_run_optimum: "Optimum | None" = None
 

@@ -2,6 +2,10 @@
 
 Every count is scanned on a grid of periods. The best of each octave of counts is polished, and
 the two limits, no replacement and no planned work at all, stand as candidates beside them.
+
+With no warranty and no discounting, and M(x, N) expected failures in N periods x, the aim is
+
+    min ((N − 1) · pm + replacement + (repair + failure) · M(x, N)) / (N · x).
 """
 
 import math

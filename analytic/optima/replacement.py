@@ -1,4 +1,9 @@
-"""The best age, block period or failure count."""
+"""The best age, block period or failure count.
+
+Each minimises its rate in `analytic.forms.cycle`, over the period τ or the count n. "never" stands
+as a candidate at its limiting rate, which in the plain long run is (replacement + failure) / ∫₀^∞ S
+for age and block replacement, and (repair + failure) · h(∞) for a failure count.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""The best unequal periods. Each count starts from its best equal periods, so it can't do worse."""
+"""The best unequal periods. Each count starts from its best equal periods, so it can't do worse.
+
+The rate of `analytic.forms.cycle` is minimised over the vector of N periods by quasi-Newton steps,
+which find a local minimum.
+"""
 
 import math
 from dataclasses import replace
