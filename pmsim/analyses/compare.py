@@ -36,14 +36,30 @@ BASELINE = "run to failure"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    """What `compare` gives."""
+    """What `compare` gives: the kinds of policy, each at its best.
 
-    #: One for each kind of policy, the cheapest first; and the scenario that each one decides.
+    Attributes
+    ----------
+    rows
+        One dict for each kind, the cheapest first, with its `name`, `policy` and `cost_rate`, and
+        its simulated `excess` over the cheapest.
+    scenarios
+        The decided scenario of each row.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.compare(pmsim.load("age"), tolerance=0.05, seed=1)
+    >>> result.rows[0]["name"], result.scenarios[0].policy.kind
+    ('age', 'age')
+    """
+
     rows: list[dict[str, Any]]
     scenarios: list[Scenario]
 
     @property
     def table(self) -> Any:
+        """A pandas frame with a row for each kind of policy."""
         import pandas as pd
 
         def flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -24,9 +24,35 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """The simulated cost of a decided policy. `low` and `high` bound a 95% interval."""
+    """The simulated cost of a decided policy.
 
-    #: The decided scenario or model.
+    Attributes
+    ----------
+    scenario, engine
+        The decided scenario or model, and the engine that ran it.
+    cost_rate, stderr, low, high
+        The objective's figure, its standard error and its 95% interval.
+    cycles, failures, availability
+        The size of the run, the failures in it, and the share of time up.
+    components, errors
+        The cost by component; and the standard errors of those, of availability and of `fleet`.
+    quantiles, sample
+        Quantiles of "cost" and of "failures" in one `sample`: a cycle, a history or a window.
+    total_cost, cost_by_year
+        The cost over the horizon or the present value, if there is one; and the horizon's by year.
+    fleet
+        The figures of a fleet, if there is one.
+    trace, events
+        The estimate as the run grew; and the event log as a frame, if it was asked for.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> run = pmsim.simulate(pmsim.load("age"), cycles=2000, seed=1)
+    >>> run.cycles, bool(run.low < run.cost_rate < run.high)
+    (2000, True)
+    """
+
     scenario: Any
     engine: Engine
     #: The objective's figure: a cost rate, the cost of one cycle, or the availability.
@@ -38,18 +64,13 @@ class Simulation(Result):
     failures: int
     availability: float
     components: dict[str, float]
-    #: The standard error of each component, of availability and of each figure of a fleet.
     errors: dict[str, float]
-    #: Quantiles of "cost" and of "failures" in one `sample`: a cycle, a history or a window.
     quantiles: dict[str, dict[float, float]]
     sample: str
-    #: The cost over the horizon, or the present value; None with neither.
     total_cost: float | None
     cost_by_year: tuple[float, ...]
     fleet: dict[str, float]
-    #: The estimate as the run grew.
     trace: tuple[Estimate, ...]
-    #: The event log as a frame, if it was asked for.
     events: Any = field(default=None)
 
     @property

@@ -47,17 +47,33 @@ def theory_of(optimum: Optimum) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Optimization(Result):
-    """What `optimize` gives: the `decisions` to follow, and their `cost_rate`."""
+    """What `optimize` gives: the `decisions` to follow, and their `cost_rate`.
 
-    #: The theory's optimum; None where there is no closed form.
+    Attributes
+    ----------
+    analytic
+        The theory's optimum; None where there is no closed form.
+    simulated
+        In a world that departs from the theory, the theory's policy there.
+    best
+        The winner of a search by simulation, if there was one, priced on fresh random numbers.
+    regret
+        The share by which the theory's policy costs more than `best`.
+    alike
+        The nearby policies that the simulation could not show to cost more than `best`.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.optimize(pmsim.load("jung-renewing"))
+    >>> result.decisions["replace_after"], result.answer is result.analytic
+    (3, True)
+    """
+
     analytic: Optimum | None
-    #: The rest is for a world that departs from the theory. The theory's policy in that world:
     simulated: Simulation | None = None
-    #: The best policy that a search by simulation found, priced on fresh random numbers.
     best: Simulation | None = None
-    #: The share by which the theory's policy costs more than that one.
     regret: Estimate | None = None
-    #: The nearby policies that the simulation could not show to cost more than the best.
     alike: tuple[dict[str, Any], ...] = ()
 
     @property

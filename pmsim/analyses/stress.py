@@ -33,21 +33,40 @@ MAX_CASES = 10_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stress(Result):
-    """What `stress` gives: one of `rows` for each world, and their `ranking`."""
+    """What `stress` gives: how a kept policy fares in other worlds.
 
-    #: The scenario or the model under the kept policy.
+    Attributes
+    ----------
+    scenario, analytic
+        The scenario or the model under the kept policy; and the theory's optimum, if it has one.
+    rows
+        One dict for each world, with the `key` and `value` that make it, the kept policy's
+        `cost_rate`, the `best` policy there and the `regret`.
+    baseline
+        The same figures for the unchanged world.
+    ranking
+        The assumptions by their worst regret, each with the sizes at which that passes 5%.
+    robust
+        The policy with the smallest worst regret.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.stress(pmsim.load("age"), {"lifetime.shape": [4]}, tolerance=0.05, seed=1)
+    >>> result.table["key"].tolist()
+    ['lifetime.shape']
+    """
+
     scenario: Any
     analytic: Optimum | None
     rows: list[dict[str, Any]]
-    #: The same figures as a row has, for the world of the file itself.
     baseline: dict[str, Any]
-    #: The assumptions by their worst regret, each with the sizes at which that passes 5%.
     ranking: list[dict[str, Any]]
-    #: The policy with the smallest worst regret.
     robust: dict[str, Any] | None
 
     @property
     def table(self) -> Any:
+        """A pandas frame with a row for each world."""
         import pandas as pd
 
         def flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -78,13 +78,27 @@ class _Plot(pd.plotting.PlotAccessor):  # type: ignore[misc]
 
 
 class SweepFrame(pd.DataFrame):  # type: ignore[misc]
-    """A tidy frame with a row for each point. `result` holds the seed, the JSON and the report."""
+    """What `sweep` gives: a tidy pandas frame with a row for each point.
+
+    Attributes
+    ----------
+    result
+        The sweep as a result, which holds the seed, the JSON and the report.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> frame = pmsim.sweep(pmsim.load("lim"), {"pm.p": [0.6, 0.8]}, tolerance=0.05, seed=1)
+    >>> frame["pm.p"].tolist(), frame.result.seed
+    ([0.6, 0.8], 1)
+    """
 
     _metadata = ["result"]  # noqa: RUF012 (pandas' own convention)
     result: Sweep
 
     @property
     def plot(self) -> _Plot:
+        """Called bare, it draws the sweep's own figure. Pandas' kinds of plot work too."""
         return _Plot(self)
 
 

@@ -15,11 +15,23 @@ from pmsim.subjects import Subject, decided, kind_of, policy_of
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trace(Result):
-    """What `trace` gives. `table` and `events` are a frame of `rows`, and `plot` is a timeline."""
+    """What `trace` gives. `table` and `events` are a frame of `rows`, and `plot` is a timeline.
 
-    #: The decided scenario or model.
+    Attributes
+    ----------
+    scenario
+        The decided scenario or model.
+    rows
+        One {time, event, subject, value, line} for each event, where `line` is the story's.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> list(pmsim.trace(pmsim.load("age"), seed=1).events.columns)
+    ['time', 'event', 'subject', 'value', 'line']
+    """
+
     scenario: Any
-    #: One {time, event, subject, value, line} for each event, where `line` is the story's.
     rows: list[dict[str, Any]]
 
     @property
@@ -32,6 +44,7 @@ class Trace(Result):
 
     @property
     def table(self) -> Any:
+        """The same frame as `events`."""
         return self.events
 
     def body(self) -> dict[str, Any]:

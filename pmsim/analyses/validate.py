@@ -27,20 +27,40 @@ Claim: TypeAlias = Rate | Callable[[Any], Rate]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Validation(Result):
-    """What `validate` gives. `verdict` is "agrees", "disagrees" or "inconclusive"."""
+    """What `validate` gives: a verdict on a closed form or a claim.
 
-    #: The decided scenario or model.
+    Attributes
+    ----------
+    verdict
+        "agrees", "disagrees" or "inconclusive".
+    scenario
+        The decided scenario or model.
+    analytic, simulated
+        The theory's optimum and the simulation. Either is None if it can't be had.
+    claim, claim_components
+        The figure that was judged, which is the user's or else the closed form's; and its parts.
+    interval
+        The interval that the verdict rests on.
+    off
+        When the verdict is "disagrees", the components that are off, the worst first.
+    neighbours, process
+        The findings of those checks, if they were asked for.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.validate(pmsim.load("lim"), claim=100, engine="batch", seed=1)
+    >>> result.verdict, result.interval[1] < result.claim
+    ('disagrees', True)
+    """
+
     scenario: Any
     verdict: Verdict
-    #: None where there is no closed form, or where a limit can't be simulated.
     analytic: Optimum | None
     simulated: Simulation | None = None
-    #: The figure that was judged: the user's claim or else the closed form's. And its parts.
     claim: float | None = None
     claim_components: dict[str, float] = field(default_factory=dict)
-    #: The interval that the verdict rests on.
     interval: tuple[float, float] | None = None
-    #: When the verdict is "disagrees", the components that are off, the worst first.
     off: tuple[str, ...] = ()
     neighbours: list[dict[str, Any]] | None = None
     process: dict[str, Any] | None = None

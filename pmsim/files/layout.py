@@ -31,38 +31,56 @@ def folded(text: str) -> str:
 class LogFormat:
     """How to read a log that is not in the plain layout `asset,time,event`.
 
-    Each field is described where it is declared, and has a flag of `pmsim fit`.
+    Each field has a flag of `pmsim fit`.
 
-    >>> layout = LogFormat(columns={"time": "Done"}, codes={"CM": "failure"}, end="2023-12-31")
-    >>> layout.codes
+    Parameters
+    ----------
+    columns
+        Your heading for any of `COLUMNS`. "Y+M+D" joins several, and "" says that there is none.
+    codes
+        What each of your event codes means: an event, "in_service" or "skip".
+    in_service
+        When assets entered service, where the log does not say.
+    start, end
+        When observation began and ended. Events outside them are left out.
+    time_unit
+        The unit that dates and durations are turned into. For numbers, it is a label.
+    dates
+        "day-first" or "month-first".
+    decimal
+        The decimal mark: "." or ",".
+    encoding, sheet
+        The encoding of a text file, and the name of a workbook's sheet.
+    lives
+        Whether each row is one unit's life. It always is if there is no asset column.
+    times
+        "age"; "gaps" since the asset's previous row; or a "meter" that a replacement sets to 0.
+        None means ages, unless the rows' order suggests otherwise, in which case it is refused.
+    where
+        Keeps only the rows that have each of these values under its heading.
+    assets
+        A register, as a path or a frame, with `asset` and any of `in_service`, `start` and `end`.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> pmsim.LogFormat(columns={"time": "Done"}, codes={"CM": "failure"}, end="2023-12-31").codes
     {'CM': 'failure'}
     """
 
-    #: Your heading for any of `COLUMNS`. "Y+M+D" joins several, and "" says that there is none.
     columns: Mapping[str, str] = field(default_factory=dict)
-    #: What each of your event codes means: an event, "in_service" or "skip".
     codes: Mapping[str, str] = field(default_factory=dict)
-    #: When assets entered service, where the log does not say.
     in_service: Any = None
-    #: When observation began and ended. Events outside them are left out.
     start: Any = None
     end: Any = None
-    #: The unit that dates and durations are turned into. For numbers, it is a label.
     time_unit: str | None = None
-    #: "day-first" or "month-first".
     dates: str | None = None
-    #: The decimal mark: "." or ",".
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    #: Whether each row is one unit's life. It always is if there is no asset column.
     lives: bool = False
-    #: "age"; "gaps" since the asset's previous row; or a "meter" that a replacement sets to 0.
-    #: None means ages, unless the rows' order suggests otherwise, in which case it is refused.
     times: str | None = None
-    #: Keeps only the rows that have each of these values under its heading.
     where: Mapping[str, Any] = field(default_factory=dict)
-    #: A register, as a path or a frame, with `asset` and any of `in_service`, `start` and `end`.
     assets: Any = None
 
     def __post_init__(self) -> None:

@@ -72,6 +72,7 @@ class Fit(Result):
 
     @property
     def model(self) -> Model:
+        """The best model: its family, its PM effect and its repair effect."""
         return self.surface.model
 
     @property
@@ -84,6 +85,7 @@ class Fit(Result):
 
     @property
     def loglik(self) -> float:
+        """The best model's log-likelihood at its estimates."""
         return float(self.models[0]["loglik"])
 
     @cached_property
@@ -93,10 +95,12 @@ class Fit(Result):
 
     @cached_property
     def profiles(self) -> dict[str, Any]:
+        """The profile likelihood of each level of PM or repair that the best model has."""
         return {name: self.surface.profile(name) for name in self.model.levels}
 
     @cached_property
     def checks(self) -> dict[str, Any]:
+        """The "trend" test, the "goodness" of fit, and the "mean_cumulative" failures."""
         likelihood, point = self.surface.likelihood, self.surface.best.point
         return {
             "trend": checks.trend(likelihood.log),
@@ -131,6 +135,7 @@ class Fit(Result):
 
     @property
     def table(self) -> pd.DataFrame:
+        """A pandas frame with a row for each model that was fitted, the best first."""
         rows = [{**row, **row["parameters"]} for row in self.models]
         return pd.DataFrame(rows).drop(columns="parameters")
 

@@ -34,6 +34,7 @@ def read_log(source: Any, layout: LogFormat) -> Log:
     Whatever could be read in two ways raises an `InputError` that names the rows and the remedy.
 
     >>> import pandas as pd
+    >>> from pmsim.files.logs import LogFormat, read_log
     >>> lives = pd.DataFrame({"time": [31, 44, 60], "event": ["failure", "failure", "end"]})
     >>> read_log(lives, LogFormat(end=40)).accounts
     {'read': 3, 'used': 1, 'skipped': 0, 'filtered': 0, 'cut': 2}
