@@ -40,7 +40,7 @@ class Inspections:
         probes = T * np.array([0.3, 0.7])
         exact = self._phase(probes, self.terms)
         for terms in 2 ** np.arange(4, int(math.log2(self.terms)) + 1):
-            if np.abs(self._phase(probes, terms) - exact).max() < 1e-9:
+            if np.abs(self._phase(probes, int(terms)) - exact).max() < 1e-9:
                 self.terms = int(terms)
                 break
         self.knots = between(0, T, T * 4.0 ** np.arange(-12, 0), quantiles(life))

@@ -80,7 +80,8 @@ def duration(alive: Curve, scale: float) -> Curve:
     times = scale * 2.0 ** np.arange(-60, 400)
     weights = times * alive(times)
     last = np.flatnonzero(weights >= 1e-18 * weights.max())[-1]
-    lived = primitive(alive, np.append(0, times[: last + 2]), 1e-9 * weights[:61].max())
+    floor = times[0] + 1e-9 * weights[times <= scale].max()
+    lived = primitive(alive, np.append(0, times[: last + 2]), floor)
     if last < times.size - 1 or not weights[-1]:
         return lived
     decay = math.log2(weights[-2] / weights[-1])

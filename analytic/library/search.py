@@ -72,7 +72,8 @@ def _along(at: Callable[[Any], Candidate], axis: Axis, name: str) -> list[Candid
     for i in places[rates[places].argsort()[:4]]:
         bounds = math.log(grid[i - 1]), math.log(grid[i + 1])
         x, rate = polish(lambda x: at(math.exp(x)).rate, *bounds, 1e-6 * (bounds[1] - bounds[0]))
-        dip = at(math.exp(x) if rate < rates[i] else grid[i])
+        moved = abs(x - math.log(grid[i])) > 1e-8  # the point of the grid may be an exact corner
+        dip = at(math.exp(x) if moved and rate < rates[i] else grid[i])
         if dip.rate < min(low.rate, high.rate) * (1 - TIE):
             found.append(dip)
     return found

@@ -26,11 +26,12 @@ from analytic.library.integrals import (
 from analytic.library.rates import Meaningless, priced
 from analytic.library.search import Axis, changed, merged, minimise, spaced
 from analytic.model.checks import InputError, Values
+from analytic.optima.search import Candidate, descend
 
 #: A PM that is due within this share of the end of cover is not done.
 AT_END = 1e-9
 #: The corners of R that are given knots of their own, and the terms of E n that are summed.
-CORNERS = 5000
+CORNERS = 1000
 MOST_TERMS = 20_000
 
 
@@ -120,12 +121,20 @@ def optimum(m: Any, free: Sequence[str]) -> dict[str, Any]:
     known = min(total(T) for T in (math.inf, usual / 3, usual / 20))
     low = usual / min(3 + 2 * known / m.pm if m.pm else math.inf, 1000)
     high = min(m.length, m.usage_limit / m.usage.inverse(np.float64(1e-12)), 1e9 * usual)
-    grid = merged(spaced(low, usual, 20), spaced(usual, 1.1 * high, 10))
+    grid = merged(
+        spaced(low, usual, 5),
+        spaced(max(low, usual / 30), usual, 20)[1:],
+        spaced(usual, 1.1 * high, 10),
+    )
     if m.length < math.inf:
         # The cost drops by a PM wherever the interval divides the length, so look between those.
-        rough = min(grid, key=total)
-        k = round(m.length / rough)
-        near = np.arange(max(0.85 * k // 1 - 2, 1), 1.15 * k + 3)[:400]
+        def divided(k: int) -> Candidate:
+            return Candidate(total(m.length / k), {"parts": k})
+
+        most = math.ceil(m.length / low)
+        start = min(spaced(1, most, 5).round(), key=lambda k: divided(k).rate)
+        k = descend(divided, int(start), most).decisions["parts"]
+        near = np.arange(max(k - 3, 1), k + 4)
         teeth = m.length / (near[:, None] - np.array([0, 0.02, 0.3, 0.6, 0.98])).ravel()
         grid = merged(teeth, grid[(grid < teeth.min()) | (grid > teeth.max())])
     return minimise(components, m, free, {"interval": Axis(grid)})
