@@ -119,7 +119,7 @@ def compared(seed: int, engine: Any, events: float) -> Outcome:
     if cycles < 300:
         return Outcome("too long")
     run = pmsim.simulate(scenario, seed=seed, cycles=cycles, engine=engine, jobs=1)
-    if run.failures < FEWEST_FAILURES:
+    if run.failures < FEWEST_FAILURES or not run.stderr:
         return Outcome("too few failures")
     # The closed form's stated accuracy: a horizon is solved on a grid, and a limit is approached.
     accuracy = 1e-4 if scenario.objective.horizon or scenario.endless else 1e-6

@@ -108,12 +108,12 @@ def components(m: Any) -> dict[str, float]:
 
 
 def optimum(m: Any, free: Sequence[str]) -> dict[str, Any]:
-    """The best `interval` and `limit`. If inspections do not pay, there is no best interval."""
+    """The best `interval` and `limit`. If inspections do not pay, the interval is never."""
     K = m.fails_at / m.scale
     life = (K + 0.5) / m.shape
     # Nearly steady wear has a dip wherever a whole number of intervals just stops short of failure.
     near = spaced(1 / 30, 2, min(max(2 * math.sqrt(K), 6), 40))
     grid = life * merged([1e-5, 1e-4, 1e-3, 0.01, 5, 20, 1e3, 1e9], near)
     shares = merged([1e-6, 1e-3, 0.02], np.linspace(0, 1, 16)[:-1], 1 - spaced(1e-9, 0.04, 1))
-    axes = {"interval": Axis(grid, limits=()), "limit": Axis(m.fails_at * shares, (math.inf, 0.0))}
+    axes = {"interval": Axis(grid), "limit": Axis(m.fails_at * shares, (math.inf, 0.0))}
     return minimise(components, m, free, axes)

@@ -35,7 +35,7 @@ def components(m: Any) -> dict[str, float]:
 
 
 def optimum(m: Any, free: Sequence[str]) -> dict[str, Any]:
-    """The best `interval`. If inspections do not pay, there is none."""
+    """The best `interval`. If inspections do not pay, it is never."""
     rate = sum(components(changed(m, interval=m.lifetime.typical)).values())
     grid = intervals(m.lifetime, m.inspection, rate)
-    return minimise(components, m, free, {"interval": Axis(grid, limits=())})
+    return minimise(components, m, free, {"interval": Axis(grid)})

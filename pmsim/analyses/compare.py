@@ -19,12 +19,12 @@ from analytic.model import (
 )
 from analytic.model.checks import NEVER, OPTIMAL
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.neighbours import side_by_side
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
-from pmsim.running.request import Request
+from pmsim.running.paired import compared
+from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import Stream
 from pmsim.running.workers import Execution, Workers
 from pmsim.stats.verdicts import TOLERANCE
@@ -140,7 +140,7 @@ def _test_gaps(
     """Add to each row its gap to the best one, measured on common random numbers."""
     tested = [(row, chosen) for row, chosen in found if row["simulated"]]
     simulators = [simulator_for(chosen, request) for _, chosen in tested]
-    paired = side_by_side(simulators, request, (Stream.RIVALS,), workers)
+    paired = compared(simulators, request, (Stream.RIVALS,), workers)
     for index, (row, _) in enumerate(tested[1:], 1):
         gap = paired.excess(index, 0)
         margin = gap.margin(0.05 / (len(tested) - 1))
@@ -170,6 +170,7 @@ def compare(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     **execution: Unpack[Execution],
 ) -> Comparison:
     """Rank the built-in kinds of policy, and test each one's gap to the best on shared luck.
@@ -178,7 +179,7 @@ def compare(
     ----------
     scenario
         It gives the lifetime, the costs and the PM effect. A model has no kinds of policy.
-    seed, cycles, engine, tolerance, **execution
+    seed, cycles, engine, tolerance, sampling, **execution
         As for `simulate`.
 
     Returns
@@ -197,7 +198,12 @@ def compare(
             'the kind a decision, such as pmsim.decision("first", "last").'
         )
     asked = Request(
-        command="compare", scenario=scenario, cycles=cycles, engine=engine, tolerance=tolerance
+        command="compare",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        sampling=sampling,
     )
     with started(asked, seed, execution) as (request, workers):
         notes, found = [], []

@@ -9,8 +9,7 @@ import numpy as np
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import worth
 from pmsim.engines.simulator import Engine, Simulator
-from pmsim.running import runner
-from pmsim.running.experiment import LENGTH
+from pmsim.running import runner, scrambles
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
 from pmsim.running.tally import Tally
@@ -72,6 +71,9 @@ class Simulation(Result):
     fleet: dict[str, float]
     trace: tuple[Estimate, ...]
     events: Any = field(default=None)
+    sampling: str = "plain"
+    #: The number of cycles at each step of `trace`.
+    trace_cycles: tuple[int, ...] = ()
 
     @property
     def budget(self) -> float | None:
@@ -85,7 +87,7 @@ class Simulation(Result):
     def figures(self) -> dict[str, Any]:
         """The `simulated` part of the JSON."""
         names = ["cost_rate", "stderr", "low", "high", "cycles", "failures", "availability"]
-        names += ["engine", "components", "errors", "quantiles", "sample"]
+        names += ["engine", "sampling", "components", "errors", "quantiles", "sample"]
         optional = ["total_cost", "budget", "cost_by_year", "fleet"]
         names += [name for name in optional if getattr(self, name) not in (None, (), {})]
         years = {}
@@ -112,13 +114,18 @@ def shortfall(simulator: Simulator, tally: Tally, tolerance: float, alpha: float
     return max(factors)
 
 
-def _notes(simulator: Simulator, tally: Tally, availability: Estimate) -> list[str]:
+def _notes(
+    simulator: Simulator, request: Request, tally: Tally, availability: Estimate
+) -> list[str]:
     notes, least = [], simulator.objective.min_availability
     if tally.out_of_budget:
         notes.append(
             f"The run stopped at its budget of {simulator.pace.budget:.0g} events. For a narrower "
             "interval, give a number of cycles."
         )
+    wanted = request.sampling or ("sobol" if request.cycles is None else "plain")
+    if wanted == "sobol" and not tally.scrambles:
+        notes.append(f"Sampling is plain, since {simulator.no_sobol}.")
     if least and availability.value - availability.margin() < least:
         how = "falls" if availability.value + availability.margin() < least else "may fall"
         notes.append(f"The availability {how} short of objective.min_availability = {least:g}.")
@@ -132,19 +139,20 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
     def figure(loss: Estimate) -> Estimate:
         return loss._replace(value=objective.figure(loss.value))
 
-    found, down = figure(tally.estimate), moments.ratio(["down"], "span")
+    found, down = figure(tally.estimate), tally.ratio(["down"], "span")
     availability, fleet = down._replace(value=1 - down.value), simulator.extras(tally)
     rows = simulator.components(moments.names)
-    parts = {name: moments.ratio([row], LENGTH) for name, row in rows.items()}
+    parts = {name: tally.ratio([row]) for name, row in rows.items()}
     total = None
     if objective.criterion == "long-run" and (objective.horizon or objective.discount_rate):
         total = found.value * float(
             worth(0.0, objective.horizon or np.inf, objective.discount_rate)
         )
+    steps = tally.trace | {moments.size: tally.estimate}
     with_errors = {"availability": availability} | parts | fleet
     return Simulation(
         run=request,
-        notes=tuple(_notes(simulator, tally, availability)),
+        notes=tuple(_notes(simulator, request, tally, availability)),
         scenario=subject,
         engine=simulator.engine,
         cost_rate=found.value,
@@ -164,7 +172,9 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
         total_cost=total,
         cost_by_year=tuple(cost / tally.cycles for cost in tally.totals["yearly"]),
         fleet={name: one.value for name, one in fleet.items()},
-        trace=(*(figure(step) for step in tally.trace if step.samples < found.samples), found),
+        trace=tuple(map(figure, steps.values())),
+        sampling="sobol" if tally.scrambles else "plain",
+        trace_cycles=tuple(size * simulator.cycles for size in steps),
         events=simulator.log(tally),
     )
 
@@ -177,7 +187,8 @@ def tallied(
     growth: Callable[[Tally], float] | None = None,
 ) -> Tally:
     """Run a simulator for the cycles or to the tolerance that was asked for, or by `growth`."""
-    return runner.run(
+    run = scrambles.run if request.uses_sobol(simulator) else runner.run
+    return run(
         simulator,
         workers or Workers(),
         seed=request.seed,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from analytic.model import InputError
 from pmsim.analyses.estimates import shortfall
 from pmsim.engines.simulator import Simulator
-from pmsim.running.experiment import LENGTH
 from pmsim.running.tally import Tally
 from pmsim.stats.verdicts import Verdict, verdict_on
 
@@ -75,7 +74,7 @@ class Trial:
         claims = dict.fromkeys(rows, 0.0) | self.parts
         alpha, errors = self.alpha / len(claims), {}
         for name, claim in claims.items():
-            found = tally.moments.ratio([rows[name]] if name in rows else [], LENGTH)
+            found = tally.ratio([rows[name]] if name in rows else [])
             margin = found.margin(alpha) + self.simulator.unseen(tally, alpha)
             own = self.tolerance * abs(claim) + 1e-9 * abs(self.loss)
             if verdict_on(found.value - claim, margin, band or own) == "disagrees":

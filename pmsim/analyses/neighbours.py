@@ -1,13 +1,11 @@
 """Is the optimum really the optimum? Its neighbours are simulated on common random numbers."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from analytic.model import InputError
 from pmsim.analyses.estimates import estimate
-from pmsim.engines.simulator import Simulator
-from pmsim.running.paired import Paired, compared
+from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
 from pmsim.running.workers import Workers
@@ -15,14 +13,6 @@ from pmsim.stats.verdicts import ALPHA
 from pmsim.subjects import kind_of, policy_of, simulator_for
 
 NEAR = (0.8, 0.95, 1.05, 1.25)
-
-
-def side_by_side(
-    simulators: Sequence[Simulator], request: Request, key: tuple[int, ...], workers: Workers | None
-) -> Paired:
-    """Run some simulators on the same luck, for as long as the request asks."""
-    seed, cycles, tolerance = request.seed, request.cycles, request.tolerance
-    return compared(simulators, workers, seed=seed, key=key, cycles=cycles, tolerance=tolerance)
 
 
 def _is_allowed(subject: Any, request: Request) -> bool:
@@ -54,7 +44,7 @@ def neighbours(
             if policy_of(other) not in policies and _is_allowed(other, request):
                 simulators.append(simulator_for(other, request))
                 policies.append(policy_of(other))
-    paired, rows = side_by_side(simulators, request, (stream,), workers), []
+    paired, rows = compared(simulators, request, (stream,), workers), []
     for index, policy in enumerate(policies[1:], 1):
         excess = paired.excess(index, 0)
         margin = excess.margin(ALPHA / (len(policies) - 1))

@@ -11,7 +11,7 @@ from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
 from pmsim.kernel.mistakes import without_our_frames
-from pmsim.running.request import Request
+from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import Stream
 from pmsim.running.workers import Execution, Workers
 from pmsim.stats.moments import Estimate
@@ -162,6 +162,7 @@ def optimize(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     **execution: Unpack[Execution],
 ) -> Optimization:
     """Find the best policy: in closed form where that is exact, and otherwise by simulation.
@@ -172,7 +173,7 @@ def optimize(
     ----------
     scenario
         A scenario, or a model. A model's closed form is its formula, which is taken on trust.
-    seed, cycles, engine, tolerance, **execution
+    seed, cycles, engine, tolerance, sampling, **execution
         As for `simulate`. `cycles` sizes the pricing of the winner, and `tolerance` the search too.
 
     Returns
@@ -187,7 +188,12 @@ def optimize(
     (3, 12.737)
     """
     asked = Request(
-        command="optimize", scenario=scenario, cycles=cycles, engine=engine, tolerance=tolerance
+        command="optimize",
+        scenario=scenario,
+        cycles=cycles,
+        engine=engine,
+        tolerance=tolerance,
+        sampling=sampling,
     )
     with started(asked, seed, execution) as (request, workers):
         chosen, optimum, notes = decided(scenario, request, workers)

@@ -15,9 +15,9 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
 from pmsim.analyses.estimates import estimate
-from pmsim.analyses.neighbours import side_by_side
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
+from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate
@@ -43,7 +43,7 @@ def excess(
     if policy.decisions == best.decisions:
         return Estimate(0.0, 0.0, 2)
     simulators = [simulator_for(subject, request) for subject in (best, policy)]
-    return side_by_side(simulators, request, key, workers).excess(1, 0)
+    return compared(simulators, request, key, workers).excess(1, 0)
 
 
 def _best_within_reach(world: Scenario, kept: Scenario) -> Scenario:

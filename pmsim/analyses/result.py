@@ -30,8 +30,11 @@ def started(
         kind_of(asked.scenario).engine(asked.scenario, asked.engine, "batch")
     record = {"command": asked.command, "scenario": _tables(asked.scenario), **asked.options}
     with workers_for(record, seed, execution) as (workers, chosen):
-        notes = workers.folder.notes if workers.folder else ()
-        yield replace(asked, seed=chosen, notes=notes), workers
+        request, folder = replace(asked, seed=chosen), workers.folder
+        if folder:
+            sampling = "plain" if folder.plain_only else asked.sampling
+            request = replace(request, notes=folder.notes, sampling=sampling)
+        yield request, workers
 
 
 def _views() -> Any:

@@ -8,7 +8,7 @@ from pmsim.analyses.estimates import Simulation, estimate
 from pmsim.analyses.result import started
 from pmsim.engines.simulator import Engine
 from pmsim.kernel.mistakes import without_our_frames
-from pmsim.running.request import Request
+from pmsim.running.request import Request, Sampling
 from pmsim.running.workers import Execution
 from pmsim.stats.verdicts import TOLERANCE
 from pmsim.subjects import Subject, decided, simulator_for
@@ -28,6 +28,7 @@ def simulate(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     events: bool = False,
     **execution: Unpack[Execution],
 ) -> Simulation:
@@ -45,6 +46,8 @@ def simulate(
         "batch" or "simpy". A scenario runs on the first by default, and a model on the second.
     tolerance
         The relative error that the run is sized for.
+    sampling
+        "sobol" or "plain". By default, a run that sizes itself uses Sobol points where they pay.
     events
         Whether to keep a scenario's event log, by default of 1,000 cycles.
     **execution
@@ -70,6 +73,7 @@ def simulate(
         cycles=cycles,
         engine=engine,
         tolerance=tolerance,
+        sampling=sampling,
         extra={"events": events or None},
     )
     with started(asked, seed, execution) as (request, workers):

@@ -19,7 +19,7 @@ from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import listed, strict
 from pmsim.kernel.mistakes import without_our_frames
-from pmsim.running.request import Request
+from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import Stream
 from pmsim.running.workers import Execution, Workers
 from pmsim.stats.verdicts import TOLERANCE
@@ -227,6 +227,7 @@ def stress(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     **execution: Unpack[Execution],
 ) -> Stress:
     """Keep a policy while the world changes, and give its regret against the best one there.
@@ -238,7 +239,7 @@ def stress(
     vary
         Dotted keys and their values, which are taken one at a time. Without it, a standard battery
         is run. A change of a lifetime's `family` keeps its mean and its variance.
-    seed, cycles, engine, tolerance, **execution
+    seed, cycles, engine, tolerance, sampling, **execution
         As for `simulate`.
 
     Returns
@@ -259,6 +260,7 @@ def stress(
         cycles=cycles,
         engine=engine,
         tolerance=tolerance,
+        sampling=sampling,
         extra=extra,
     )
     with started(asked, seed, execution) as (request, workers):

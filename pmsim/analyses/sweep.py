@@ -15,7 +15,7 @@ from pmsim.analyses.validate import Claim, judge
 from pmsim.engines.simulator import Engine
 from pmsim.files.tables import listed, strict
 from pmsim.kernel.mistakes import StoryError, without_our_frames
-from pmsim.running.request import Request
+from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import generator
 from pmsim.running.workers import Execution, Workers
 from pmsim.stats.verdicts import ALPHA, TOLERANCE
@@ -135,6 +135,7 @@ def sweep(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     **execution: Unpack[Execution],
 ) -> SweepFrame:
     """Validate every combination of the values of some dotted keys.
@@ -147,7 +148,7 @@ def sweep(
         A scenario or a model.
     vary
         Dotted keys, each with its values.
-    claim, seed, cycles, engine, tolerance, **execution
+    claim, seed, cycles, engine, tolerance, sampling, **execution
         As for `validate`, but a scenario runs on the batch engine by default.
 
     Returns
@@ -171,6 +172,7 @@ def sweep(
         cycles=cycles,
         engine=engine,
         tolerance=tolerance,
+        sampling=sampling,
         extra={"vary": grid, "claim": claim},
     )
     with started(asked, seed, execution) as (request, workers):

@@ -14,7 +14,7 @@ from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
 from pmsim.kernel.mistakes import without_our_frames
-from pmsim.running.request import Request
+from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import Stream
 from pmsim.running.workers import Execution, Workers
 from pmsim.stats.verdicts import ALPHA, TOLERANCE, Verdict
@@ -151,6 +151,7 @@ def validate(
     cycles: int | None = None,
     engine: Engine | None = None,
     tolerance: float = TOLERANCE,
+    sampling: Sampling | None = None,
     neighbours: bool = False,
     process: bool = False,
     **execution: Unpack[Execution],
@@ -164,7 +165,7 @@ def validate(
     claim
         What to judge in place of the closed form: a number, a dict of them by component, or a
         function that gives either. That gets the decided scenario, or a model's `m`.
-    seed, cycles, engine, **execution
+    seed, cycles, engine, sampling, **execution
         As for `simulate`, but the engine is "simpy" by default.
     tolerance
         The relative error that counts as agreement.
@@ -193,6 +194,7 @@ def validate(
         cycles=cycles,
         engine=engine,
         tolerance=tolerance,
+        sampling=sampling,
         extra=extra,
     )
     with started(asked, seed, execution) as (request, workers):

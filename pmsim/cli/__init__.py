@@ -17,6 +17,14 @@ def _end_without_output(status: int) -> NoReturn:
     sys.exit(status)
 
 
+class _Terminated(BaseException):
+    """SIGTERM has come. This is not a SystemExit, which would be blamed on a running story."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
 def _run() -> None:
     from pmsim.cli.commands import app
 
@@ -36,9 +44,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console has θ
     # Unwinding stops the workers and removes half-written files.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         _run()
+    except _Terminated:
+        sys.exit(TERMINATED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:

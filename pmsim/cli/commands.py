@@ -43,6 +43,7 @@ def _on_scenario(
     cycles: o.Cycles = None,
     engine: o.Engine = None,
     tolerance: o.Tolerance = TOLERANCE,
+    sampling: o.Sampling = None,
 ) -> None:
     """The argument and options of every command that starts from a scenario."""
 

@@ -22,7 +22,7 @@ from pmsim.files.scenarios import load, save
 from pmsim.reports.terminal import show, text
 from pmsim.running.disk import check_writable
 
-PASSED_ON = ("seed", "cycles", "engine", "tolerance", "jobs", "scheduler", "resume")
+PASSED_ON = ("seed", "cycles", "engine", "tolerance", "sampling", "jobs", "scheduler", "resume")
 INPUTS = ("file", "log", "scenario", "assets")
 OUTPUTS = {"out": ".csv", "report": ".html", "events": ".csv", "write_scenario": ".toml"}
 #: Names that promise a format which no output has.

@@ -48,6 +48,9 @@ Seed = Annotated[int | None, _run(help="Without it, a seed is picked and reporte
 Cycles = Annotated[int | None, _run(help="Without it, as many as the tolerance needs.")]
 Engine = Annotated[Any, _run(metavar="simpy|batch", parser=str, help="The simulator to use.")]
 Tolerance = Annotated[float, _run(help="The relative error that counts as agreement.")]
+Sampling = Annotated[
+    Any, _run(metavar="sobol|plain", parser=str, help="Sobol by default, unless --cycles is given.")
+]
 Jobs = Annotated[int | None, _run(help="Worker processes. All cores by default.")]
 Scheduler = Annotated[
     str | None, _run(metavar="ADDRESS", help="Run on a Dask scheduler that you trust.")

@@ -4,7 +4,6 @@
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,12 @@ import numpy as np
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
-from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, exponential, uniform
+from pmsim.engines.arrivals import Source, arrivals, of_lanes
+from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, SobolLaneLuck, exponential, uniform
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 from pmsim.kernel import rules
+from pmsim.running.experiment import Lot
 
 ALL = slice(None)
 # Once glibc has freed a block this large, it keeps that much memory for reuse. Otherwise each
@@ -29,8 +30,8 @@ def _shared(values: Values) -> Values:
     return values[0] if same else values
 
 
-def _at(values: Values, index: Values) -> Values:
-    return values[index] if getattr(values, "ndim", 0) else values
+def _same(values: Values) -> Values:
+    return values
 
 
 def _any(lanes: Values) -> bool:
@@ -57,6 +58,12 @@ class Batch:
         self.log: list[Values] | None = [] if logged else None
         self.log_shift = 0.0
         self.steps = 0
+        #: Whether it matters when a failure comes, and not only that it does.
+        self.timed = (
+            logged
+            or self.years is not None
+            or bool(self.delta or self.departures.repair_cost_growth)
+        )
         #: The lanes whose last drawn failure was thinned out, and which must draw again.
         self.thinned = self.index[:0]
 
@@ -197,10 +204,10 @@ class Batch:
         self.steps += 1
         if self.steps > 3 * MAX_FAILURES + 20 * self.plan.events:
             raise InputError(TOO_MANY)
-        life, luck, frailty = self.life, self.luck, _at(self.frailty, lanes)
+        life, luck, frailty = self.life, self.luck, of_lanes(self.frailty, lanes)
         age, offset = _shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
         weight = self.state.factor[lanes] * frailty
-        left = self.left(lanes, self.began[lanes] + _at(due, lanes))
+        left = self.left(lanes, self.began[lanes] + of_lanes(due, lanes))
         draw = luck.needed("wear", lanes)
         if self.plan.tilted:
             pick = luck.take("tilt", lanes, uniform)
@@ -213,7 +220,7 @@ class Batch:
             worn, used = hit & (gap == wear), np.zeros_like(run)
             if self.scenario.policy.repairs or self.scenario.warranty:
                 rest = np.flatnonzero(~worn)
-                used[rest] = weight[rest] * life.increase(_at(age, rest), run[rest])
+                used[rest] = weight[rest] * life.increase(of_lanes(age, rest), run[rest])
             luck.use("wear", lanes, used, worn)
             if flat:
                 luck.use("offset", lanes, np.maximum(offset, 0.0) * run, hit & ~worn)
@@ -227,7 +234,7 @@ class Batch:
 
     def operate(self, lanes: Values, due: Values) -> Values:
         """Run until `due`, meeting each failure. Returns the lanes whose cycle goes on."""
-        if self.plan.simple and not self.luck.common and self.poisson(lanes, due):
+        if self.plan.simple and self.poisson(lanes, due):
             return lanes
         costs, active = self.scenario.costs, lanes
         while _any(active):
@@ -253,52 +260,30 @@ class Batch:
     def poisson(self, lanes: Values, due: Values) -> bool:
         """`operate`, when failures change nothing. Returns False if it can't be done this way."""
         age, offset, factor = (_shared(field[lanes]) for field in self.state[:3])
-        level, frailty = self.life.cumulative(age), _at(self.frailty, lanes)
+        level, frailty = self.life.cumulative(age), of_lanes(self.frailty, lanes)
         if np.min(offset) < 0 or np.max(level) > 1e6:  # at such levels, small draws get lost
             return False
-        span = _shared(self.left(lanes, self.began[lanes] + _at(due, lanes)))
-        self.arrivals(lanes, self.life.inverse, level, factor * frailty, age, span)
+        span = _shared(self.left(lanes, self.began[lanes] + of_lanes(due, lanes)))
+        life, costs = self.life, self.scenario.costs
+        sources = [Source("wear", life.cumulative, life.inverse, factor * frailty, age, span)]
         if np.max(offset) > 0:
-            self.arrivals(lanes, lambda level: level, 0.0, offset * frailty, 0.0, span)
+            sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span))
+        for source in sources:
+            counts = arrivals(
+                source, self.index[lanes], self.luck, self.meet if self.timed else None
+            )
+            if not self.timed:
+                self.table[row.FAILURE_COUNT] += counts
+                self.charge("failure", ALL, costs.failure and costs.failure * counts)
+                self.charge("repair", ALL, costs.repair and costs.repair * counts)
         self.state.age[lanes] += span
         self.worked[lanes] += span
         return True
 
-    def arrivals(
-        self,
-        lanes: Values,
-        inverse: Callable[[Values], Values],
-        level: Values,
-        weight: Values,
-        start: Values,
-        span: Values,
-    ) -> None:
-        """Draw the time of each failure in turn, as the inverse of a growing sum of luck."""
-        costs, rng, index = self.scenario.costs, self.luck.rng, self.index[lanes]
-        timed = bool(self.delta or self.departures.repair_cost_growth) or self.years is not None
-        timed |= self.log is not None
-        level, end, scaled = np.full(index.size, level), start + span, np.any(weight != 1)
-        counts, hits = np.zeros(self.index.size, np.int32), np.zeros(index.size, np.int32)
-        while index.size:
-            draw = rng.standard_exponential(index.size)
-            level += draw / weight if scaled else draw
-            time = inverse(level)
-            hit = time < end
-            if timed:
-                ahead = (time - start)[hit]
-                self.fail(index[hit], "failure", costs.failure, ahead)
-                self.pay_repair(index[hit], ahead)
-            hits += hit
-            # Finished lanes stay past the end, so they are dropped only once there are enough.
-            if np.count_nonzero(hit) < 0.75 * index.size:
-                counts[index] = hits
-                keep = hit.nonzero()[0]
-                index, level, hits = index.take(keep), level.take(keep), hits.take(keep)
-                start, end, weight = _at(start, keep), _at(end, keep), _at(weight, keep)
-        if not timed:
-            self.table[row.FAILURE_COUNT] += counts
-            self.charge("failure", ALL, costs.failure and costs.failure * counts)
-            self.charge("repair", ALL, costs.repair and costs.repair * counts)
+    def meet(self, lanes: Values, ahead: Values) -> None:
+        """Pay for a failure and its repair in each of these lanes, some time ahead."""
+        self.fail(lanes, "failure", self.scenario.costs.failure, ahead)
+        self.pay_repair(lanes, ahead)
 
     def warranty(self, lanes: Values) -> Values:
         """Run through the warranty. Returns the lanes whose cycle goes on."""
@@ -375,8 +360,7 @@ class Batch:
 
 
 @np.errstate(all="ignore")
-def run(
-    plan: Plan, size: int, seed: int, key: tuple[int, ...], *, common: bool, logged: bool
-) -> Samples:
-    """`size` samples, on the random numbers of `key`."""
-    return Batch(plan, (CommonLaneLuck if common else LaneLuck)(size, seed, key), logged).run()
+def run(plan: Plan, lot: Lot, *, logged: bool) -> Samples:
+    """The samples of one lot."""
+    kind = SobolLaneLuck if lot.sobol else CommonLaneLuck if lot.common else LaneLuck
+    return Batch(plan, kind(lot), logged).run()

@@ -14,7 +14,7 @@ from pmsim.engines import batch, reference
 from pmsim.engines import samples as row
 from pmsim.engines.asset import Records
 from pmsim.engines.plan import intensity_may_vanish, make_plan
-from pmsim.engines.simulator import PACES, Engine, Simulator, lengths
+from pmsim.engines.simulator import PACES, SOBOL_EVENTS, TOO_LONG, Engine, Simulator, lengths
 from pmsim.kernel.luck import lucks
 from pmsim.kernel.play import play
 from pmsim.kernel.witness import Event, Witness
@@ -54,17 +54,19 @@ class BuiltIn(Simulator):
             self.events *= fleet.units * sum(plan.fleet_cycles)
             self.cycles = fleet.units * plan.fleet_cycles[1]
             self.block_size, self.fewest = 1, REPLICATIONS
+            self.no_sobol = "a fleet's units act on one another"
+        elif logged:
+            self.no_sobol = "an event log needs independent cycles"
+        elif plan.events > SOBOL_EVENTS:
+            self.no_sobol = TOO_LONG
 
     def seconds(self, samples: float) -> float:
         return super().seconds(samples) * (1 if self.plan.simple else 3)
 
     def _samples(self, lot: Lot) -> row.Samples:
         if self.engine == "batch":
-            key = (*lot.stream, lot.block)
-            return batch.run(
-                self.plan, lot.size, lot.seed, key, common=lot.common, logged=self.logged
-            )
-        first = first_number(lot.stream) + lot.first
+            return batch.run(self.plan, lot, logged=self.logged)
+        first = first_number(lot.stream, lot.sobol) + lot.first
         return reference.run(self.plan, lot.seed, first, lot.size, logged=self.logged)
 
     def run(self, lot: Lot) -> Block:

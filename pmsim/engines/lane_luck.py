@@ -1,14 +1,25 @@
 """Luck for the batch engine: random numbers for many lanes at once."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, repeat
 
 import numpy as np
 
 from analytic.model.checks import Values
+from pmsim.running.experiment import Lot
 from pmsim.running.seeds import generator
+from pmsim.stats.sobol import DIMENSIONS, Scramble
 
 Sampler = Callable[[np.random.Generator, int], Values]
+#: The coordinates of each purpose's draws. No scenario has both an offset and a tilt.
+SECOND = range(1, DIMENSIONS, 3)
+COORDINATES: dict[str, Sequence[int]] = {
+    "wear": [coordinate for coordinate in range(DIMENSIONS) if coordinate not in SECOND],
+    "offset": SECOND,
+    "tilt": SECOND,
+}
 
 
 def exponential(rng: np.random.Generator, size: int) -> Values:
@@ -22,11 +33,9 @@ def uniform(rng: np.random.Generator, size: int) -> Values:
 class LaneLuck:
     """One stream, taken in order. The fastest way, when no other run is to be compared."""
 
-    common = False
-
-    def __init__(self, size: int, seed: int, key: tuple[int, ...]) -> None:
-        self.size, self.seed, self.key = size, seed, key
-        self.rng = generator(seed, *key)
+    def __init__(self, lot: Lot) -> None:
+        self.size, self.seed, self.key = lot.size, lot.seed, (*lot.stream, lot.block)
+        self.rng = generator(self.seed, *self.key)
 
     def take(self, purpose: str, lanes: Values, sampler: Sampler) -> Values:
         return sampler(self.rng, self.size if isinstance(lanes, slice) else lanes.size)
@@ -36,28 +45,43 @@ class LaneLuck:
         return self.take(purpose, lanes, exponential)  # the law has no memory
 
 
+class Deck:
+    """Rounds of draws, with one in each for every lane. Each lane takes its own at its own pace."""
+
+    def __init__(self, size: int, rounds: Iterator[Values]) -> None:
+        self.size, self.rounds = size, rounds
+        self.table, self.filled, self.cursor = np.empty(24 * size), 0, np.arange(size)
+
+    def deal(self, lanes: Values) -> Values:
+        """The next draw of each of these lanes."""
+        places = np.array(self.cursor[lanes])
+        while places.max(initial=0) >= self.filled:
+            if self.filled == self.table.size:
+                self.table = np.concatenate([self.table, np.empty_like(self.table)])
+            self.table[self.filled : self.filled + self.size] = next(self.rounds)
+            self.filled += self.size
+        self.cursor[lanes] = places + self.size
+        return self.table.take(places)
+
+
 class CommonLaneLuck(LaneLuck):
     """Common random numbers: a lane's nth draw for a purpose is the same under any policy."""
 
-    common = True
-
-    def __init__(self, size: int, seed: int, key: tuple[int, ...]) -> None:
-        super().__init__(size, seed, key)
-        self.streams: dict[str, tuple[np.random.Generator, Values, Values]] = {}
+    def __init__(self, lot: Lot) -> None:
+        super().__init__(lot)
+        self.decks: dict[str, Deck] = {}
         self.left: dict[str, Values] = {}
-        self.index = np.arange(size)
+        self.index = np.arange(lot.size)
 
     def take(self, purpose: str, lanes: Values, sampler: Sampler) -> Values:
-        if purpose not in self.streams:
+        if purpose not in self.decks:
             rng = generator(self.seed, *self.key, zlib.crc32(purpose.encode()))
-            self.streams[purpose] = rng, np.empty(0), self.index.copy()
-        rng, table, cursor = self.streams[purpose]
-        places = np.array(cursor[lanes])
-        while places.max(initial=0) >= table.size:
-            table = np.append(table, sampler(rng, max(table.size // 2, self.size)))
-            self.streams[purpose] = rng, table, cursor
-        cursor[lanes] = places + self.size
-        return table.take(places)
+            self.decks[purpose] = Deck(self.size, self._rounds(purpose, sampler, rng))
+        return self.decks[purpose].deal(lanes)
+
+    def _rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
+        """Every lane's first draw, then every lane's second, and so on."""
+        return (sampler(rng, size) for size in repeat(self.size))
 
     def needed(self, purpose: str, lanes: Values) -> Values:
         if purpose not in self.left:
@@ -70,3 +94,18 @@ class CommonLaneLuck(LaneLuck):
         left[lanes] = np.maximum(left[lanes] - used, 0.0)
         again = self.index[lanes][spent]
         left[again] = self.take(purpose, again, exponential)
+
+
+class SobolLaneLuck(CommonLaneLuck):
+    """A lane's first draws that settle its failures are the coordinates of one Sobol point."""
+
+    def __init__(self, lot: Lot) -> None:
+        super().__init__(lot)
+        self.scramble, self.first = Scramble(generator(lot.seed, *lot.stream, 0, 0)), lot.first
+
+    def _rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
+        # The generator must not refer to `self`, or the decks would wait for the garbage collector.
+        column = partial(self.scramble.column, first=self.first, size=self.size)
+        uniforms = map(column, COORDINATES.get(purpose, ()))
+        draws = (u if sampler is uniform else -np.log(1 - u) for u in uniforms)
+        return chain(draws, super()._rounds(purpose, sampler, rng))

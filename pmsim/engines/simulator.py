@@ -24,6 +24,9 @@ PACES = {
     "batch": Pace(block=2e6, lanes=32000, chunk=16, budget=1e9, second=3e7),
     "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=1e5),
 }
+#: Sobol points settle a sample's first draws only. With more than this, they gain too little.
+SOBOL_EVENTS = 64
+TOO_LONG = "a sample has too many random events for Sobol points to pay"
 
 
 def lengths(objective: Objective, span: Values) -> Values:
@@ -44,6 +47,7 @@ class Simulator(ABC):
     totals: Mapping[str, type] = {"failures": int, "yearly": list}
     cycles, fewest, logged = 1, 2, False
     engine: Engine = "simpy"
+    no_sobol: str | None = None
     #: What one sample is: a "cycle", a "history" or a "window".
     sample: str
     objective: Objective
@@ -98,6 +102,9 @@ class Simulator(ABC):
         A run with few of them has a standard error that is too small, or 0. So the loss from the
         most that could have been missed, at this level, is added.
         """
-        exposure = tally.moments.size * tally.moments.mean_of(LENGTH)
-        missed = -math.log(alpha / 2) * self.dearest(tally)
-        return missed / exposure if exposure else math.inf
+        return -math.log(alpha / 2) * self.largest_step(tally)
+
+    def largest_step(self, tally: Tally) -> float:
+        """The most by which one sample could change the ratio."""
+        dearest, exposure = self.dearest(tally), tally.moments.size * tally.moments.mean_of(LENGTH)
+        return dearest / exposure if exposure else math.inf

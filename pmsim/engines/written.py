@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from analytic.model.terms import HORIZON_EDGE
 from pmsim.engines.plan import FADED
-from pmsim.engines.simulator import Simulator, lengths
+from pmsim.engines.simulator import SOBOL_EVENTS, TOO_LONG, Simulator, lengths
 from pmsim.errors import CannotSimulate
 from pmsim.kernel.luck import lucks
 from pmsim.kernel.mistakes import Player, StoryError, check_source, home
@@ -29,7 +28,7 @@ MOST_STEPS = 1e6
 PROBE = 16
 #: A cost's row has its name after this, so that any name will do.
 COST = "cost: "
-#: A failure that has a smaller chance than this in a cycle is not waited for.
+#: A failure, or one variety of an outcome, that is rarer than this in a cycle is not waited for.
 NEGLIGIBLE = 1e-9
 #: The kind of event that each departure acts on, and what a story lacks if it has none.
 ACTS_ON = {
@@ -57,7 +56,7 @@ class Written(Simulator):
 
     pace = PACE
     rows: tuple[str, ...] = ("failures", "down", "span", LENGTH)
-    spreads: tuple[str, ...] = ("cost", "count", "top", LENGTH)
+    spreads: tuple[str, ...] = ("cost", "count", "residual")
     totals: Mapping[str, type] = {**Simulator.totals, "branches": dict, "kinds": dict}
 
     def __init__(self, model: Model, seed: int | None) -> None:
@@ -74,8 +73,11 @@ class Written(Simulator):
             )
         check_source(model)
         witness = Witness()
-        for _ in self.player.block(lucks(seed, 0, PROBE), witness):
+        own = list(lucks(seed, 0, PROBE))
+        for _ in self.player.block(own, witness):
             pass
+        if sum(luck.used for luck in own) > SOBOL_EVENTS * PROBE:
+            self.no_sobol = TOO_LONG
         self.events = witness.steps / PROBE + OVERHEAD
         self.block_size = int(np.clip(PACE.block / self.events, 1, PACE.lanes))
 
@@ -85,7 +87,7 @@ class Written(Simulator):
     @np.errstate(all="ignore")
     def run(self, lot: Lot) -> Block:
         witness = Witness()
-        own = lucks(lot.seed, first_number(lot.stream) + lot.first, lot.size)
+        own = lucks(lot.seed, first_number(lot.stream, lot.sobol) + lot.first, lot.size)
         ledgers = list(self.player.block(own, witness))
         paid = list(dict.fromkeys(name for ledger in ledgers for name in ledger.costs))
         costs = np.array([[ledger.costs.get(name, 0.0) for ledger in ledgers] for name in paid])
@@ -100,14 +102,12 @@ class Written(Simulator):
         totals = {
             "failures": int(failures.sum()),
             "yearly": np.sum([ledger.yearly for ledger in ledgers], axis=0).tolist(),
-            "branches": {
-                f"{outcome} at {Path(file).name}, line {line}": counts
-                for ((file, line), outcome), counts in witness.branches.items()
-            },
+            "branches": witness.branches(lot.size),
             "kinds": dict.fromkeys(sorted(witness.kinds), 1),
         }
         names = (*(COST + name for name in paid), *self.rows)
-        spreads = {"cost": cost, "count": failures.copy(), "top": top.copy(), LENGTH: length.copy()}
+        residual = top - length * top.sum() / (length.sum() or 1.0)
+        spreads = {"cost": cost, "count": failures.copy(), "residual": residual}
         return Block(names, np.vstack([costs, failures, down, span, length]), spreads, None, totals)
 
     def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
@@ -124,11 +124,11 @@ class Written(Simulator):
         return {name.removeprefix(COST): name for name in sorted(names) if name.startswith(COST)}
 
     def dearest(self, tally: Tally) -> float:
-        # Nothing is known of a story's costs but what was seen: a dear cycle, or a long cheap one.
+        # Nothing is known of a story's costs but what was seen: the cycle furthest from the ratio.
         if not tally.moments.mean_of(LENGTH):
             raise self._mistold(NO_LENGTH)
-        longest = tally.spreads[LENGTH].largest * abs(tally.estimate.value)
-        return max(tally.spreads["top"].largest, longest)
+        typical = abs(sum(map(tally.moments.mean_of, self.numerator(tally.moments.names))))
+        return max(tally.spreads["residual"].largest, typical)
 
     def may_pay(self, name: str) -> bool:
         return name in literals(self.model.story)
@@ -136,7 +136,11 @@ class Written(Simulator):
     def untried(self, tally: Tally) -> dict[str, float]:
         found = {}
         for branch, (expected, taken) in tally.totals["branches"].items():
-            least = NEGLIGIBLE * tally.cycles if branch.startswith("failure") else 0.0
+            least = (
+                NEGLIGIBLE * tally.cycles
+                if branch.startswith("failure") or ", for " in branch
+                else 0.0
+            )
             if expected > least and not taken:
                 found[branch] = expected
         return found

@@ -1,7 +1,8 @@
 """The event that `run.operate` and `run.wait` give: time passes, and some units age meanwhile."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
 
 import simpy
 
@@ -40,15 +41,22 @@ class Activity(simpy.Event):
         self.units, self.until, self._ended, self.site = units, until, ended, site
         #: Whether it has its units now, and whether a process has ever waited for it.
         self.running = self.yielded = False
-        #: The unit that failed, and about how many failures were to be expected by now.
+        #: The unit that failed, and about how many failures each was to be expected to have by now.
         self.failed: Part | None = None
-        self.risk = 0.0
+        self.risks = dict.fromkeys(units, 0.0)
         self._timer: simpy.Event | None = None
+
+    def __iter__(self) -> Generator[simpy.Event, Any, Any]:
+        """So that `yield from` does what `yield` does."""
+        return (yield self)
 
     @property
     def free(self) -> bool:
         """Whether no other activity has any of its units."""
-        return not any(unit._operation for unit in self.units)
+        for unit in self.units:  # noqa: SIM110 (a generator would double the time)
+            if unit._operation:
+                return False
+        return True
 
     @property
     def awaited(self) -> bool:
@@ -98,7 +106,7 @@ class Activity(simpy.Event):
 
     def _age_units(self, span: float) -> None:
         for unit in self.units:
-            self.risk += unit._age_by(span, unit is self.failed)
+            self.risks[unit] += unit._age_by(span, unit is self.failed)
 
     def catch_up(self) -> None:
         """Age the units up to now."""

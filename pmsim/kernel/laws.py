@@ -5,7 +5,7 @@ cycle. So laws are recognised by their parameters, and each is prepared once.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache, partial
 from types import FunctionType
 from typing import Any
@@ -95,3 +95,42 @@ def quantile(law: Any, u: float) -> Any:
     if isinstance(law, Lifetime):
         return float(law.inverse(-math.log1p(-u)))
     return _inverse(_Alike(law))(u)
+
+
+@lru_cache(maxsize=256)
+def _notable_values(alike: _Alike) -> list[tuple[float, float]]:
+    """The values of a discrete law that a story is likely to branch on, with their chances.
+
+    Those are all the values of a table, or else one that the law nearly always gives.
+    """
+    law = alike.law
+    table = getattr(law, "dist", law)
+    if not hasattr(table, "pmf") or hasattr(law, "icdf"):
+        return []
+    if hasattr(table, "xk") and len(table.xk) <= 100:
+        values = (
+            table.xk + (frozen_parameters(law).get("loc", 0) if table is not law else 0)
+        ).tolist()
+        return list(zip(values, table.pk.tolist(), strict=True))
+    usual = float(law.median())
+    chance = float(law.pmf(usual))
+    return [(usual, chance)] if chance > 0.99 else []
+
+
+def branches_of(law: Any, drawn: float) -> Iterator[tuple[str, float, bool]]:
+    """The outcomes that a draw from a SciPy law offered, each with its chance and if it came."""
+    for value, chance in _notable_values(_Alike(law)):
+        yield f"{value:g}", chance, drawn == value
+        yield f"other than {value:g}", 1 - chance, drawn != value
+
+
+class TwoWays:
+    """A SciPy distribution that also has a lifetime's `hazard`, `cumulative` and `inverse`."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._law if hasattr(self._law, name) else lifetime_of(self._law), name)

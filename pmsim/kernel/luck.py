@@ -1,7 +1,8 @@
 """Luck: the uniform numbers that a story's draws are made from.
 
 A cycle's numbers depend on the seed and on the cycle's number, and on nothing else. So any cycle
-can be replayed, and the same cycle meets the same luck under any policy.
+can be replayed, and the same cycle meets the same luck under any policy. In a cycle that is a
+Sobol point, the jth number is its jth coordinate, and later ones are plain.
 """
 
 import math
@@ -10,8 +11,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pmsim.running.seeds import FIRST_SOBOL, STREAM_LENGTH, generator
+from pmsim.stats.sobol import DIMENSIONS, Scramble
+
 #: How many of a cycle's numbers are drawn ahead, in one call for a whole block of cycles.
-AHEAD = 32
+AHEAD = DIMENSIONS
 #: Added to a uniform number from [0, 1), so that it is never 0. It can't bring one up to 1.
 ABOVE_ZERO = 2.0**-60
 
@@ -44,7 +48,11 @@ class Luck:
 
 def lucks(seed: int, first: int, count: int) -> Iterator[Luck]:
     """The luck of `count` cycles, from cycle number `first` on."""
-    stream = np.random.PCG64(seed).advance(first * AHEAD)
-    table = np.random.Generator(stream).random((count, AHEAD)) + ABOVE_ZERO
-    for cycle, row in enumerate(table, first):
+    if first < FIRST_SOBOL:
+        stream = np.random.PCG64(seed).advance(first * AHEAD)
+        table = np.random.Generator(stream).random((count, AHEAD))
+    else:
+        scramble, point = divmod(first, STREAM_LENGTH)
+        table = Scramble(generator(seed, scramble)).points(point, count)
+    for cycle, row in enumerate(table + ABOVE_ZERO, first):
         yield Luck(row.tolist(), seed, cycle)

@@ -55,7 +55,11 @@ def blamed(error: BaseException, start: Site) -> str:
     cause: BaseException | None = error
     while cause and (type(cause) is type(error) or not sites):
         frames = traceback.extract_tb(cause.__traceback__)
-        own = [f for f in frames if is_users(f.filename) or f.filename == start[0]]
+        own = [
+            f
+            for f in frames
+            if is_users(f.filename, f.name) or f.filename == start[0] != "<string>"
+        ]
         sites += [(frame.filename, frame.lineno or 0) for frame in own]
         cause = cause.__cause__
     site = getattr(error, "site", None) or (sites[-1] if sites else start)

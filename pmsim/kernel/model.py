@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from analytic.model import Departures, InputError, Lifetime, Objective
 from analytic.model.checks import LARGEST, NEVER, OPTIMAL, number, unknown
+from pmsim.kernel.laws import TwoWays
 from pmsim.kernel.source import located
 
 Formula = TypeVar("Formula", bound=Callable[[Any], Any])
@@ -210,7 +211,11 @@ class Model:
 
     def namespace(self) -> SimpleNamespace:
         """The `m` that a formula gets."""
-        return SimpleNamespace(**self._values, objective=self.objective, departures=self.departures)
+        values = {
+            name: TwoWays(value) if hasattr(getattr(value, "dist", None), "pdf") else value
+            for name, value in self._values.items()
+        }
+        return SimpleNamespace(**values, objective=self.objective, departures=self.departures)
 
     def arguments(self) -> dict[str, Any]:
         """What the story is called with."""

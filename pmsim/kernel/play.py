@@ -1,7 +1,8 @@
 """Plays a story: one cycle on a SimPy environment of its own, or cycle after cycle to a horizon."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,6 +12,7 @@ from analytic.model import Departures, InputError
 from pmsim.kernel.ledger import Ledger
 from pmsim.kernel.luck import Luck
 from pmsim.kernel.run import Run
+from pmsim.kernel.watchdog import Stuck
 from pmsim.kernel.witness import Site, Witness
 
 Steps: TypeAlias = Generator[simpy.Event, Any, Any]
@@ -95,29 +97,45 @@ def _tracked(env: Any) -> list[Steps]:
     return started
 
 
+def _looks_like_cost(value: Any) -> bool:
+    return isinstance(value, Real | Mapping | tuple) and not isinstance(value, bool)
+
+
+def _step(run: Run) -> None:
+    run.env.step()
+    try:
+        _supervise(run)
+    except Mistold:
+        # Ctrl-C or the watchdog may have stopped a process just before its yield. SimPy raises
+        # that a few events later, and it is then the real cause.
+        with suppress(Exception):
+            for _ in range(100):
+                if run.env.peek() == run.env.now:
+                    run.env.step()
+        raise
+
+
 def _cycle(story: Story, run: Run, left: float, last_step: float) -> bool:
     """Play one cycle, for at most the time `left`. Says whether the story ended by itself."""
     env, witness = run.env, run._witness
     generators = _tracked(env)
     main = env.process(story(run))
-    while not main.processed:
-        if env.peek() >= left:
-            if left == math.inf:
-                problem = (
-                    "The cycle never ends: the story waits here, and nothing is left to happen."
-                )
-                raise Endless(problem, _waiting_at(generators[0]))
-            env.run(until=left)
-            break
-        witness.steps += 1
-        if witness.steps > last_step:
-            raise Endless(_why_endless(run), _waiting_at(generators[0]))
-        env.step()
-        _supervise(run)
-    if main.processed and isinstance(main.value, Real) and not isinstance(main.value, bool):
-        raise Mistold(
-            f"The story returns {main.value}, which means nothing. Use run.pay for a cost."
-        )
+    try:
+        while not main.processed and env.peek() < left:
+            witness.steps += 1
+            if witness.steps > last_step:
+                raise Endless(_why_endless(run), _waiting_at(generators[0]))
+            _step(run)
+    except Stuck as stuck:
+        stuck.site = _waiting_at(generators[0])
+        raise
+    if not main.processed:
+        if left == math.inf:
+            problem = "The cycle never ends: the story waits here, and nothing is left to happen."
+            raise Endless(problem, _waiting_at(generators[0]))
+        env.run(until=left)
+    elif main.value is not None and _looks_like_cost(main.value):
+        raise Mistold(f"The story returns {main.value}, which is not used. Use run.pay for a cost.")
     for generator in generators:  # their `finally` blocks run now, and not at some later clean-up
         generator.close()
     run._close()

@@ -8,10 +8,10 @@ from typing import Any
 
 import simpy
 
-from analytic.model import Departures, InputError
+from analytic.model import Departures, InputError, Lifetime
 from analytic.model.checks import LARGEST
 from pmsim.kernel.activity import Activity
-from pmsim.kernel.laws import lifetime_of, quantile
+from pmsim.kernel.laws import branches_of, lifetime_of, quantile
 from pmsim.kernel.ledger import Ledger
 from pmsim.kernel.luck import Luck
 from pmsim.kernel.units import Part, Unit
@@ -98,6 +98,7 @@ class Run:
         age = _checked("A unit's age", age, 0)
         speed = _checked("A unit's speed", speed, TINY, 1 / TINY)
         unit = Unit(self, f"unit {self._units}", lifetime_of(lifetime), age, speed)
+        self._witness.kinds.add("unit")
         self._note("unit", unit, age)
         return unit
 
@@ -128,7 +129,8 @@ class Run:
         if not units or len(set(units)) < len(units):
             raise InputError("run.operate needs at least one unit, and each only once.")
         until = _checked("until", until, 0, math.inf)
-        self._note("operate", ", ".join(map(str, units)) if self._witness.tracing else "", until)
+        if self._witness.tracing:
+            self._note("operate", ", ".join(map(str, units)), until)
         return self._begin(units, until, _caller())
 
     def wait(
@@ -157,6 +159,7 @@ class Run:
         self._note("down" if down else "wait", "", max(end - now, 0.0))
         activity = self._begin((), end, _caller())
         if down:
+            self._witness.kinds.add("down")
             if not self._downs:
                 self._down_since = self.env.now
             self._downs.append(activity)
@@ -185,6 +188,10 @@ class Run:
         value = quantile(law, self._luck.uniform())
         if math.isnan(value):
             raise InputError("run.draw got NaN from this law. Check its parameters.")
+        if not isinstance(law, Lifetime):
+            site = _caller()
+            for outcome, chance, taken in branches_of(law, value):
+                self._witness.offer(site, outcome, None, chance, taken)
         self._note("draw", "", value)
         return value
 
@@ -192,8 +199,8 @@ class Run:
         """True with probability `p`."""
         p, site = _checked("A chance", p, 0, 1), _caller()
         happens = self._luck.uniform() < p
-        self._witness.offer(site, "true", p, happens)
-        self._witness.offer(site, "false", 1 - p, not happens)
+        self._witness.offer(site, "true", p, p, happens)
+        self._witness.offer(site, "false", p, 1 - p, not happens)
         self._note("chance", p, happens)
         return happens
 
@@ -206,7 +213,8 @@ class Run:
     def _note(
         self, event: str, subject: Any = "", value: Any = None, site: Site | None = None
     ) -> None:
-        self._witness.note(self.env.now + self._shift, event, subject, value, site)
+        if self._witness.tracing:
+            self._witness.note(self.env.now + self._shift, event, subject, value, site)
 
     def _begin(self, units: Sequence[Part], until: float, site: Site) -> Activity:
         if len(self._activities) >= MAX_ACTIVITIES:
@@ -222,7 +230,8 @@ class Run:
         if activity.units:
             failed = activity.failed
             self._ledger.failures += failed is not None
-            self._witness.offer(activity.site, "failure", activity.risk, failed is not None)
+            for unit, risk in activity.risks.items():
+                self._witness.offer(activity.site, "failure", unit._variety, risk, unit is failed)
             self._note(
                 "failure" if failed else "stop", failed or activity.units[0], None, activity.site
             )

@@ -28,8 +28,10 @@ GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.rand
 MISSING = object()
 
 
-def is_users(filename: str) -> bool:
-    """Whether this file holds a story, and not a package that one uses."""
+def is_users(filename: str, function: str = "") -> bool:
+    """Whether this function of this file is a story's, and not of a package that one uses."""
+    if filename == "<string>" and function.startswith("__"):  # as a dataclass makes them
+        return False
     return filename.startswith(LIBRARY) or bool(filename and not filename.startswith(FOREIGN))
 
 
@@ -81,7 +83,9 @@ def _functions_in(value: Any) -> Iterator[FunctionType]:
     members = vars(value).values() if isinstance(value, type) else [getattr(value, "story", value)]
     for member in members:
         function = inspect.unwrap(member) if callable(member) else getattr(member, "fget", None)
-        if isinstance(function, FunctionType) and is_users(function.__code__.co_filename):
+        if isinstance(function, FunctionType) and is_users(
+            function.__code__.co_filename, function.__name__
+        ):
             yield function
 
 

@@ -7,6 +7,7 @@ activity up to date.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 import scipy
@@ -44,8 +45,8 @@ class Host(Protocol):
 class Part(ABC):
     """What `run.operate` takes: a unit with a lifetime, or one that wears."""
 
-    def __init__(self, run: Host, name: str) -> None:
-        self._run, self._name = run, name
+    def __init__(self, run: Host, name: str, variety: Hashable) -> None:
+        self._run, self._name, self._variety = run, name, variety
         self._operation: Operation | None = None
         #: How often it has failed since it was new or renewed.
         self.failures = 0
@@ -91,7 +92,7 @@ class Unit(Part):
     """
 
     def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float, speed: float) -> None:
-        super().__init__(run, name)
+        super().__init__(run, name, lifetime if isinstance(lifetime, Hashable) else None)
         self.lifetime, self._speed = lifetime, speed
         #: What is left of each draw; None until it is needed.
         self._wear_left: float | None = None
@@ -118,6 +119,15 @@ class Unit(Part):
         self._run._note("set age", self, age)
         self._changed()
 
+    @property
+    def level(self) -> float:
+        """Only a unit from `run.wear` has one."""
+        raise InputError("A run.unit has an age and no level. Use run.wear for wear.")
+
+    @level.setter
+    def level(self, level: float) -> None:
+        raise InputError("A run.unit has an age and no level. Use run.wear for wear.")
+
     def maintain(self, effect: Any, period: float | None = None) -> None:
         """Do a PM, such as `Kijima2(0.5)`, or a function from one `State` to the next.
 
@@ -125,6 +135,7 @@ class Unit(Part):
         """
         self._catch_up()
         self._maintain(as_effect(effect), self._since_pm if period is None else period)
+        self._run._witness.kinds.add("maintain")
         self._run._note("maintain", self, self._state.age)
         self._changed()
 
@@ -194,7 +205,7 @@ class Unit(Part):
             span += self._gap(state.age + span, luck.exponential() / (state.factor * self._frailty))
             then = state._replace(age=state.age + min(span, limit))
             if then.age < math.inf and rules.is_negative(self.lifetime, then):
-                self._run._note("negative intensity", self)
+                self._run._witness.kinds.add("negative intensity")
             if rules.is_real(self.lifetime, then, luck.uniform()):
                 break
         return span

@@ -13,6 +13,9 @@ PATIENCE, TICK = 4.0, 0.1
 class Stuck(BaseException):
     """Raised inside a cycle that is taking too long. A story's `except Exception` lets it pass."""
 
+    #: The line at which the story was waiting, if it was.
+    site: tuple[str, int] | None = None
+
 
 def _excused(frame: FrameType | None) -> bool:
     """Whether the cycle is at work that is slow once only: an import, or a lifetime's table."""

@@ -114,9 +114,9 @@ class Wear(Part):
     """
 
     def __init__(self, run: Host, name: str, process: Any, fails_at: float) -> None:
-        super().__init__(run, name)
         if not isinstance(process, GammaProcess | WienerProcess):
             raise InputError(f"run.wear needs a GammaProcess or a WienerProcess, not {process!r}.")
+        super().__init__(run, name, process)
         self._path = (
             GammaPath(process) if isinstance(process, GammaProcess) else WienerPath(process)
         )

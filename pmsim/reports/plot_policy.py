@@ -175,8 +175,7 @@ def convergence(result: Any, simulated: Callable[[], Simulation | None], ax: Any
             color=COLOURS[0],
             label="claim" if "claim" in result.run.options else "closed form",
         )
-    steps = [step for step in run.trace if step.samples > 1]
-    x = [step.samples * run.cycles / run.trace[-1].samples for step in steps]
+    steps, x = run.trace, run.trace_cycles
     y, margins = [step.value for step in steps], [step.margin(ALPHA) for step in steps]
     ax.errorbar(
         x,

@@ -67,11 +67,11 @@ def _theory(optimum: Optimum) -> list[str]:
 
 
 def _simulated(result: Simulation, label: str = "Simulated") -> list[str]:
-    scenario = result.scenario
+    scenario, points = result.scenario, ", with Sobol points" if result.sampling == "sobol" else ""
     lines = [
         f"{label}: {rate_text(scenario, result.cost_rate)} (95% interval "
         f"{between((result.low, result.high))}), from {result.cycles:,} {SAMPLES[result.sample]} "
-        f"and {result.failures:,} failures on {ENGINES[result.engine]}."
+        f"and {result.failures:,} failures on {ENGINES[result.engine]}{points}."
     ]
     if result.budget is not None:
         lines.append(f"A budget of {_money(scenario, result.budget)} holds 9 times in 10.")

@@ -34,6 +34,8 @@ class Lot(NamedTuple):
     size: int
     #: Whether each sample must meet the same luck in every experiment.
     common: bool = False
+    #: Whether the samples are points of the scramble that `stream` names, and not independent.
+    sobol: bool = False
 
 
 class Block(NamedTuple):
@@ -61,6 +63,8 @@ class Experiment(Protocol):
     cycles: int
     fewest: int
     block_size: int
+    #: Why Sobol points are not for it unless they are asked for; None if they are.
+    no_sobol: str | None
     logged: bool
     #: The rows that every block has, and the names of its spreads and totals.
     rows: tuple[str, ...]
@@ -69,6 +73,9 @@ class Experiment(Protocol):
 
     def seconds(self, samples: float) -> float:
         """A guess at the time that they take."""
+
+    def largest_step(self, tally: Any) -> float:
+        """The most by which one sample of this tally could change the ratio."""
 
     def numerator(self, names: Sequence[str]) -> list[str]:
         """Those of the rows whose sum is the top of the ratio."""

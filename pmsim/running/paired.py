@@ -3,14 +3,17 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from pmsim.running.experiment import LENGTH, Experiment, Lot
+from pmsim.running.request import Request
 from pmsim.running.runner import samples_in
+from pmsim.running.scrambles import SCRAMBLES, power_of_two
 from pmsim.running.workers import Workers
-from pmsim.stats.moments import Estimate, Moments
+from pmsim.stats.moments import Estimate, Moments, across_scrambles
 
 Key = tuple[int, ...]
 
@@ -38,28 +41,52 @@ class Paired:
         seed: int,
         key: Key,
         workers: Workers | None = None,
+        *,
         block: int | None = None,
+        scrambles: int = 0,
     ) -> None:
-        """Run them. Runs that share `key` and `block` share their random numbers."""
+        """Run them. Runs that share `key`, `block` and `scrambles` share their random numbers.
+
+        With `scrambles`, the samples are about as many Sobol points. One scramble is enough to rank
+        experiments, and then gives the error that plain sampling would have.
+        """
         samples = max(math.ceil(samples), 2)
         block = block or min(experiment.block_size for experiment in experiments)
-        name = "-".join(map(str, ("paired", *key)))
+        streams = [(*key, scramble) for scramble in range(scrambles)] or [key]
+        if scrambles:
+            samples, block = power_of_two(1.5 * samples / scrambles), power_of_two(block)
         lots = [
-            Lot(seed, key, index, first, min(block, samples - first), common=True)
+            Lot(seed, stream, index, first, min(block, samples - first), True, bool(scrambles))
+            for stream in streams
             for index, first in enumerate(range(0, samples, block))
         ]
-        tasks = [(f"{name}-{lot.block}", (experiments, lot)) for lot in lots]
-        seconds = 3 * sum(experiment.seconds(samples) for experiment in experiments)
-        parts = (workers or Workers()).map(_block, tasks, seconds, [int, list, list])
+        prefix = "paired-sobol" if scrambles else "paired"
+        tasks = [
+            ("-".join(map(str, (prefix, *lot.stream, lot.block))), (experiments, lot))
+            for lot in lots
+        ]
+        seconds = sum(experiment.seconds(samples * len(streams)) for experiment in experiments)
+        found = (workers or Workers()).map(_block, tasks, seconds, [int, list, list])
         names = _names(len(experiments))
-        self.moments = reduce(Moments.merged, (Moments.from_list(names, part) for part in parts))
+        parts = (Moments.from_list(names, part) for part in found)
+        each = [reduce(Moments.merged, islice(parts, len(lots) // len(streams))) for _ in streams]
+        next(parts, None)  # lets the workers finish
+        self.moments, self.between = reduce(Moments.merged, each), None
+        if scrambles > 1:
+            self.between = Moments.of(names, np.transpose([one.mean for one in each]))
 
     def _slope(self, index: int) -> tuple[float, Any]:
         return self.moments.slope([f"top {index}"], f"{LENGTH} {index}")
 
+    def _estimate(self, value: float, gradient: Any) -> Estimate:
+        plain = self.moments.estimate(value, gradient)
+        if self.between is None:
+            return plain
+        return across_scrambles(self.between.estimate(value, gradient), plain)
+
     def rate(self, index: int) -> Estimate:
         """The ratio of experiment `index`."""
-        return self.moments.estimate(*self._slope(index))
+        return self._estimate(*self._slope(index))
 
     def excess(self, index: int, base: int) -> Estimate:
         """By what share of its size the ratio of experiment `base` lies below that of `index`."""
@@ -67,40 +94,48 @@ class Paired:
         if not bottom:
             return Estimate(math.copysign(math.inf, top) if top else 0.0, 0.0, self.moments.size)
         gradient = (top_slope - top / bottom * bottom_slope) / abs(bottom)
-        return self.moments.estimate((top - bottom) / abs(bottom), gradient)
+        return self._estimate((top - bottom) / abs(bottom), gradient)
 
 
 def samples_for(
-    experiments: Sequence[Experiment], seed: int, key: Key, *, error: float, seconds: float
+    experiments: Sequence[Experiment],
+    seed: int,
+    key: Key,
+    *,
+    error: float,
+    seconds: float,
+    sobol: bool = False,
 ) -> int:
     """How many samples bring the first experiment's relative standard error down to `error`.
 
-    It is found by a pilot run, and held to what `seconds` of nominal work allow for each.
+    It is found by a pilot run, and held to what `seconds` of nominal work allow for each. A pilot
+    on Sobol points shows less than their whole gain, which grows with their number.
     """
     first = experiments[0]
     replicated = first.fewest > 2
-    fewest = first.fewest if replicated else 32
+    fewest = first.fewest if replicated else 4 * SCRAMBLES if sobol else 32
     most = max(min(seconds / experiment.seconds(1) for experiment in experiments), fewest)
     size = fewest if replicated else int(np.clip(3e4 / first.events, fewest, most))
-    pilot = Paired([first], size, seed, (*key, 0)).rate(0)
-    if not (pilot.stderr and pilot.value):  # the pilot met nothing random
+    pilot = Paired([first], size, seed, (*key, 0), scrambles=SCRAMBLES // 2 if sobol else 0)
+    rate = pilot.rate(0)
+    if not (rate.stderr and rate.value):  # the pilot met nothing random
         return int(min(most, 1e6))
-    return int(np.clip(size * (pilot.stderr / pilot.value / error) ** 2, fewest, most))
+    return int(np.clip(pilot.moments.size * (rate.stderr / rate.value / error) ** 2, fewest, most))
 
 
 def compared(
-    experiments: Sequence[Experiment],
-    workers: Workers | None,
-    *,
-    seed: int,
-    key: Key,
-    cycles: int | None,
-    tolerance: float,
+    experiments: Sequence[Experiment], request: Request, key: Key, workers: Workers | None
 ) -> Paired:
-    """Run them together: for `cycles`, or to a standard error of a third of `tolerance`."""
-    if cycles is None:
+    """Run them together: for the cycles asked, or to an error of a third of the tolerance."""
+    seed, tolerance = request.seed, request.tolerance
+    sobol = all(request.uses_sobol(experiment) for experiment in experiments)
+    if request.cycles is None:
         seconds = 0.02 / tolerance / len(experiments)
-        samples = samples_for(experiments, seed, key, error=tolerance / 3, seconds=seconds)
+        samples = samples_for(
+            experiments, seed, key, error=tolerance / 3, seconds=seconds, sobol=sobol
+        )
     else:
-        samples = max(samples_in(experiment, cycles) for experiment in experiments)
-    return Paired(experiments, samples, seed, (*key, 1), workers)
+        samples = max(samples_in(experiment, request.cycles) for experiment in experiments)
+    return Paired(
+        experiments, samples, seed, (*key, 1), workers, scrambles=SCRAMBLES if sobol else 0
+    )

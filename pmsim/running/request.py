@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
-from analytic.model.checks import number
+from analytic.model.checks import choice, number
+from pmsim.running.experiment import Experiment
 from pmsim.stats.verdicts import TOLERANCE
+
+Sampling = Literal["sobol", "plain"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +22,7 @@ class Request:
     cycles: int | None = None
     engine: str | None = None
     tolerance: float = TOLERANCE
+    sampling: str | None = None
     #: The command's own options.
     extra: Mapping[str, Any] = field(default_factory=dict)
     #: What the reader of any result of this request should know.
@@ -26,6 +30,8 @@ class Request:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tolerance", number("tolerance", self.tolerance, 1e-6, 0.5))
+        if self.sampling is not None:
+            choice("sampling", self.sampling, ("sobol", "plain"))
         if self.cycles is not None:
             object.__setattr__(self, "cycles", number("cycles", self.cycles, 2, 1e12, whole=True))
 
@@ -33,7 +39,16 @@ class Request:
     def options(self) -> dict[str, Any]:
         """The options that were given, by name."""
         given = {"cycles": self.cycles, "engine": self.engine, "tolerance": self.tolerance}
+        given["sampling"] = self.sampling
         return {key: value for key, value in {**given, **self.extra}.items() if value is not None}
+
+    def uses_sobol(self, experiment: Experiment) -> bool:
+        """Whether a run is on Sobol points: if told so, or if it sizes itself and they pay."""
+        if experiment.logged or experiment.fewest > 2:
+            return False
+        if self.sampling:
+            return self.sampling == "sobol"
+        return self.cycles is None and not experiment.no_sobol
 
     def bare(self) -> "Request":
         """Without what a worker does not need, and may not be able to unpickle."""

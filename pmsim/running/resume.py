@@ -75,12 +75,19 @@ class Folder:
         if saved["format"] != FORMAT:
             raise InputError(f"{self.path}: is not a resume folder of format {FORMAT}.")
         keys = (wanted.keys() | saved.keys()) - {"format", "versions", "seed" if any_seed else ""}
+        if UNRECORDED in saved["versions"] and wanted.get("sampling") == "plain":
+            keys.remove("sampling")  # that version had no other kind
         if differing := sorted(key for key in keys if saved.get(key) != wanted.get(key)):
             raise InputError(
                 f"{self.path}: belongs to a run with another {' and '.join(differing)}. "
                 "Repeat that run's command, or name a new folder."
             )
         return dict(saved)
+
+    @property
+    def plain_only(self) -> bool:
+        """Whether it holds work from before there were Sobol points, and so must go on without."""
+        return UNRECORDED in self.record["versions"]
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -10,6 +10,8 @@ from analytic.model.checks import number
 
 #: How many samples each stream can number.
 STREAM_LENGTH = 2**40
+#: Samples with numbers from here up are Sobol points, and each such stream is one scramble.
+FIRST_SOBOL = 2**81
 
 
 class Stream(IntEnum):
@@ -39,9 +41,9 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-def first_number(stream: tuple[int, ...]) -> int:
+def first_number(stream: tuple[int, ...], sobol: bool = False) -> int:
     """The number of a stream's first sample. The main stream starts at 0, and none overlap."""
     if stream == (Stream.MAIN,):
         return 0
     digest = hashlib.sha256(repr(tuple(map(int, stream))).encode()).digest()
-    return (1 + int.from_bytes(digest[:5])) * STREAM_LENGTH
+    return (1 + int.from_bytes(digest[:5])) * STREAM_LENGTH + (FIRST_SOBOL if sobol else 0)

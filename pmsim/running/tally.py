@@ -1,5 +1,7 @@
 """What a run has found so far, summed up in constant memory and stored as JSON."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import starmap
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 from analytic.model.checks import Values
 from pmsim.running.experiment import LENGTH, Block, Experiment
 from pmsim.stats.histogram import Histogram
-from pmsim.stats.moments import Estimate, Moments
+from pmsim.stats.moments import Estimate, Moments, across_scrambles
 
 
 def _added(one: Any, other: Any) -> Any:
@@ -30,21 +32,33 @@ class Tally:
     moments: Moments
     spreads: dict[str, Histogram]
     totals: dict[str, Any]
-    #: The estimate at some earlier sizes of the run.
-    trace: list[Estimate]
+    #: The estimate at some earlier sizes of the run, by the number of samples.
+    trace: dict[int, Estimate]
     logs: list[Values]
+    #: On Sobol points: the sum of each row over each scramble.
+    scrambles: dict[str, dict[str, float]]
     out_of_budget: bool = False
 
     @classmethod
-    def of(cls, experiment: Experiment, block: Block, *, opening: bool) -> "Tally":
+    def of(
+        cls,
+        experiment: Experiment,
+        block: Block,
+        *,
+        opening: bool = False,
+        scramble: int | None = None,
+    ) -> "Tally":
         """The summary of one block. The `opening` one of a run traces its first steps too."""
         names, table = block.names, block.table
         sizes = [table.shape[1] >> halvings for halvings in range(6, 0, -1)] if opening else []
         top = experiment.numerator(names)
-        trace = [Moments.of(names, table[:, :n]).ratio(top, LENGTH) for n in sizes if n >= 16]
+        trace = {n: Moments.of(names, table[:, :n]).ratio(top, LENGTH) for n in sizes if n >= 16}
         spreads = {name: Histogram.of(row, block.weights) for name, row in block.spreads.items()}
         logs = [] if block.log is None else [block.log]
-        return cls(experiment, Moments.of(names, table), spreads, dict(block.totals), trace, logs)
+        moments, sums = Moments.of(names, table), {}
+        if scramble is not None:
+            sums[str(scramble)] = dict(zip(names, table.sum(1).tolist(), strict=True))
+        return cls(experiment, moments, spreads, dict(block.totals), trace, logs, sums)
 
     def stored(self) -> dict[str, Any]:
         """As JSON data: a chunk of a resume folder."""
@@ -53,7 +67,8 @@ class Tally:
             "moments": self.moments.listed(),
             **{name: histogram.listed() for name, histogram in self.spreads.items()},
             **self.totals,
-            "early": [list(step) for step in self.trace],
+            "early": [list(step) for step in self.trace.values()],
+            "scrambles": self.scrambles,
             "log": np.concatenate(self.logs, axis=1).tolist() if self.logs else None,
         }
 
@@ -72,8 +87,9 @@ class Tally:
             Moments.from_list(chunk.get("names", experiment.rows), chunk["moments"]),
             {name: Histogram(*map(np.array, chunk[name])) for name in experiment.spreads},
             {name: chunk[name] for name in experiment.totals},
-            [Estimate(*step) for step in chunk["early"]],
+            {step[-1]: Estimate(*step) for step in chunk["early"]},
             [np.array(chunk["log"])] if chunk["log"] else [],
+            chunk.get("scrambles", {}),
         )
 
     def merged(self, later: "Tally") -> "Tally":
@@ -84,12 +100,13 @@ class Tally:
         self.moments = self.moments.merged(later.moments)
         self.spreads = {name: own.merged(later.spreads[name]) for name, own in self.spreads.items()}
         self.totals = _added(self.totals, later.totals)
+        self.scrambles = _added(self.scrambles, later.scrambles)
         return self
 
     def mark(self) -> None:
         """Add the present estimate to the trace, if the run has grown enough since the last."""
-        if not self.trace or self.moments.size >= 1.2 * self.trace[-1].samples:
-            self.trace.append(self.estimate)
+        if not self.trace or self.moments.size >= 1.2 * max(self.trace):
+            self.trace[self.moments.size] = self.estimate
 
     @property
     def cycles(self) -> int:
@@ -99,4 +116,15 @@ class Tally:
     @property
     def estimate(self) -> Estimate:
         """The experiment's ratio."""
-        return self.moments.ratio(self.experiment.numerator(self.moments.names), LENGTH)
+        return self.ratio(self.experiment.numerator(self.moments.names))
+
+    def ratio(self, top: Sequence[str], bottom: str = LENGTH) -> Estimate:
+        """Σ rows `top` / Σ row `bottom`, with the error that suits how they were sampled."""
+        plain = self.moments.ratio(top, bottom)
+        if not self.scrambles:
+            return plain
+        names = self.moments.names
+        sums = [[own.get(name, 0.0) for own in self.scrambles.values()] for name in names]
+        between = Moments.of(names, np.array(sums)).ratio(top, bottom)
+        step = self.experiment.largest_step(self) if bottom == LENGTH else math.inf
+        return across_scrambles(between, plain, step)

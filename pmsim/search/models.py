@@ -9,6 +9,7 @@ search finds is biased low, so the caller prices the winner afresh.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from pmsim.kernel.model import Model
 from pmsim.running.experiment import LENGTH
 from pmsim.running.request import Request
 from pmsim.running.runner import run_chunk
+from pmsim.running.scrambles import power_of_two, run_scrambles
 from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.search.space import Descent, Point, Space, place_of, value_at
@@ -31,19 +33,28 @@ STAGES = {"spread": (1, 1 / 8), "descent": (1, 1), "parabolas": (2, 3), "final":
 FLAT = 0.04
 #: How many points the search starts from for each number, and how many valleys it finishes.
 SPREAD, FINALISTS = 12, 3
+#: A few scrambles gain more than many, and give an error that is good enough to size runs by.
+SCRAMBLES = 4
 
 
-def _price(model: Model, seed: int, stream: int, samples: int, seconds: float) -> dict[str, float]:
-    """A short run's loss, its relative error, and by how much availability may be too low."""
-    simulator = Written(model, seed)
-    size = int(max(min(samples, seconds / simulator.seconds(1)), 32))
-    tally = Tally.restored(simulator, run_chunk(simulator, seed, stream, 0, size))
-    loss, down = tally.estimate, tally.moments.ratio(["down"], "span")
+def _price(
+    model: Model, request: Request, stream: int, samples: int, seconds: float
+) -> dict[str, float]:
+    """A short run's loss, its error, and an availability that it is fairly sure of."""
+    simulator = Written(model, request.seed)
+    size = int(max(min(samples, seconds / simulator.seconds(1)), 64))
+    if request.uses_sobol(simulator):
+        points = power_of_two(1.5 * size / SCRAMBLES)
+        chunk = run_scrambles(simulator, request.seed, stream, range(SCRAMBLES), 0, points)
+    else:
+        chunk = run_chunk(simulator, request.seed, stream, 0, size)
+    tally = Tally.restored(simulator, chunk)
+    loss, down = tally.estimate, tally.ratio(["down"], "span")
     blind = simulator.untried(tally) or not loss.value
     return {
         "loss": loss.value if tally.moments.mean_of(LENGTH) else math.inf,
-        "samples_for_one": math.inf if blind else size * (loss.stderr / loss.value) ** 2,
-        "availability": 1 - down.value - 2 * down.stderr,
+        "samples_for_one": math.inf if blind else tally.cycles * (loss.stderr / loss.value) ** 2,
+        "availability": 1 - down.value - down.margin(),
         "seconds": simulator.seconds(1),
     }
 
@@ -60,12 +71,17 @@ class ModelSearch:
         self.notes: list[str] = []
         self.priced, self.most_available = 0, 0.0
         #: The length of a run of the descent: in samples, and at most in nominal seconds.
-        self.samples, self.seconds = 4096.0, 5e-4 / request.tolerance
+        self.samples, self.seconds = 2048.0, 2.5e-4 / request.tolerance
 
     def _runs(self, stage: str, points: Sequence[Point]) -> list[dict[str, float]]:
         number, length = STAGES[stage]
         stream, seconds = 1000 * self.stream + number, self.seconds * length
-        size = (self.request.seed, stream, int(self.samples * length), 4 * seconds)
+        size = (
+            replace(self.request.bare(), cycles=None),
+            stream,
+            int(self.samples * length),
+            4 * seconds,
+        )
         tasks = [
             (f"search-{self.stream}-{count}", (self.world(**point), *size))
             for count, point in enumerate(points, self.priced)
@@ -101,9 +117,9 @@ class ModelSearch:
         return sorted(starts, key=spread.loss)[: 2 * FINALISTS]
 
     def _size_runs(self, point: Point) -> None:
-        """Make the descent's runs long enough for an error of about twice the tolerance."""
-        (pilot,) = self._runs("spread", [point])
-        wanted = pilot["samples_for_one"] / (2 * self.request.tolerance) ** 2
+        """Make the descent's runs long enough for an error of about the tolerance."""
+        (pilot,) = self._runs("descent", [point])
+        wanted = pilot["samples_for_one"] / self.request.tolerance**2
         if self.world.objective.min_availability:  # a wall is found only as well as it is measured
             wanted = math.inf
         self.samples = max(min(wanted, self.seconds / pilot["seconds"]), 256)

@@ -8,6 +8,7 @@ biased low, so the caller prices the winner on fresh numbers.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -231,8 +232,8 @@ class Search:
                 finalists.append(rival)
         if len(finalists) == 1:
             return finalists[0]
-        seed, key, tolerance = self.request.seed, (self.stream, 2), 1.5 * self.request.tolerance
-        final = compared(rivals, self.workers, seed=seed, key=key, cycles=None, tolerance=tolerance)
+        asked = replace(self.request, cycles=None, tolerance=min(1.5 * self.request.tolerance, 0.5))
+        final = compared(rivals, asked, (self.stream, 2), self.workers)
         favoured = [
             finalist is rival or NEVER in finalist.decisions.values() for finalist in finalists
         ]

@@ -97,3 +97,15 @@ class Moments(NamedTuple):
     def ratio(self, top: Iterable[str], bottom: str) -> Estimate:
         """Σ rows `top` / Σ row `bottom`."""
         return self.estimate(*self.slope(top, bottom))
+
+
+def across_scrambles(between: Estimate, plain: Estimate, step: float = math.inf) -> Estimate:
+    """An estimate from Sobol points, whose error is that `between` the scrambles, with a floor.
+
+    Where a cost jumps, all scrambles can have the same number of points beyond the jump, and so
+    agree exactly while all are off. So the change that one more such point would make is added. It
+    is at most `step`. It is also at most the error that `plain` sampling would have over the root
+    of the number of scrambles, since each has at least one such point or else they do not agree.
+    """
+    floor = min(step, plain.stderr / math.sqrt(between.samples))
+    return Estimate(plain.value, math.hypot(between.stderr, floor), between.samples)

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
+
+import scipy
 
 from analytic import NoClosedForm, Optimum
 from analytic.model import InputError, Lifetime
 from analytic.model.checks import NEVER, OPTIMAL, choice
-from analytic.model.custom import frozen_parameters
+from analytic.model.custom import SCIPY_NAMES, frozen_parameters, shape_names
 from pmsim.engines.simulator import PACES, Engine, Simulator
 from pmsim.engines.written import Written
 from pmsim.files.models import changed_model, model_tables
@@ -47,19 +49,28 @@ def _other_numbers(value: Any) -> list[Any]:
     return sorted(others - {value, 0})
 
 
+def _as_scipy(life: Any) -> Any:
+    """A lifetime as a frozen distribution, for a story or a formula that expects one."""
+    (name,) = (name for name, family in SCIPY_NAMES.items() if family == life.family)
+    shapes = [life.shape] if hasattr(life, "shape") else []
+    return getattr(scipy.stats, name)(*shapes, scale=life.scale)
+
+
 def _parameter_cases(name: str, value: Any) -> Iterator[Case]:
     yield from (Case(name, other) for other in _other_numbers(value))
     if hasattr(value, "dist") and hasattr(value.dist, "pdf"):
-        scale = frozen_parameters(value).get("scale", 1.0)
-        yield from (Case(f"{name}.scale", rounded(scale * factor)) for factor in FACTORS)
+        given = {"scale": 1.0} | frozen_parameters(value)
+        for part in (*shape_names(value), "scale"):
+            yield from (Case(f"{name}.{part}", rounded(given[part] * k)) for k in FACTORS)
     for field in fields(value) if is_dataclass(value) and not isinstance(value, type) else ():
         own = getattr(value, field.name)
         sized = field.name in ("shape", "scale", "drift", "sigma")
         others = [rounded(own * factor) for factor in FACTORS] if sized else _other_numbers(own)
         yield from (Case(f"{name}.{field.name}", other) for other in others)
-    if isinstance(value, Lifetime):
-        same = ("weibull", "gamma") if value.family == "exponential" else (value.family,)
-        yield from (Case(f"{name}.family", family) for family in SHAPES if family not in same)
+    family = SCIPY_NAMES.get(value.dist.name) if hasattr(value, "dist") else None
+    if family := value.family if isinstance(value, Lifetime) else family:
+        same = ("weibull", "gamma", "gompertz") if family == "exponential" else (family,)
+        yield from (Case(f"{name}.family", other) for other in SHAPES if other not in same)
 
 
 class Models(Kind[Model]):
@@ -89,8 +100,8 @@ class Models(Kind[Model]):
         if model.claim.objective == objective:
             return True
         ideal = Written(model(departures=type(model.departures)()), request.seed)
-        key, tolerance = (Stream.CHECK, 0), request.tolerance
-        run = compared([ideal], None, seed=request.seed, key=key, cycles=None, tolerance=tolerance)
+        run = compared([ideal], replace(request, cycles=None), (Stream.CHECK, 0), None)
+        tolerance = request.tolerance
         found, claim = run.rate(0), objective.loss(optimum.cost_rate)
         return bool(
             abs(found.value - claim) <= objective.band(claim, tolerance) / 2 + found.margin(ALPHA)
@@ -164,7 +175,9 @@ class Models(Kind[Model]):
         if name in subject.decisions:
             raise InputError(f"{case.key}: stress keeps the decisions. Use sweep to vary them.")
         if part == "family" and name in subject.parameters:
-            return {name: matched(lifetime_of(subject.parameters[name]), case.value)}
+            law = subject.parameters[name]
+            other = matched(lifetime_of(law, name), case.value)
+            return {name: _as_scipy(other) if hasattr(law, "dist") else other}
         return {case.key: case.value}
 
     def value_of(self, subject: Model, key: str) -> Any:

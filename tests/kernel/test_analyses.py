@@ -265,3 +265,12 @@ def test_a_scenario_can_be_traced_too():
     events = pmsim.trace(pmsim.load("pump"), seed=1).events
     assert events["event"].tolist().count("maintain") == 5
     assert events["time"].iloc[-1] == approx(6 * 0.997, abs=0.01)
+
+
+def test_a_scipy_lifetime_has_both_interfaces_in_a_formula_and_keeps_them_under_stress(mine):
+    story = mine(lifetime=stats.weibull_min(2.5))
+    assert pmsim.optimize(story).cost_rate == approx(pmsim.optimize(mine).cost_rate)
+    rate = mine.claim.formula
+    story.formula(lambda m: sum(rate(m).values()) * m.lifetime.sf(0))
+    (row,) = pmsim.stress(story, {"lifetime.family": ["gamma"]}, seed=1, cycles=50).rows
+    assert row["regret"] > 0

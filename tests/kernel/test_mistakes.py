@@ -17,7 +17,7 @@ from pmsim.engines import written
 from pmsim.kernel import watchdog
 
 LIFE, COUNTER, RNG = Weibull(2, 1), itertools.count(), np.random.default_rng()
-MISTAKES = []
+MISTAKES, UNIFORM = [], stats.uniform()
 
 
 def mistake(words):
@@ -136,6 +136,17 @@ def until_is_nan(run):
     yield run.operate(run.unit(LIFE), until=math.nan)  # here
 
 
+@mistake("lifetime.shape")
+def a_negative_shape(run):
+    yield run.operate(run.unit(Weibull(-1, 1)))  # here
+
+
+@mistake("no level")
+def wear_on_a_unit_that_has_none(run):
+    run.unit(LIFE).level = 0  # here
+    yield run.wait(1)
+
+
 @mistake("from 0 to 1")
 def a_chance_in_percent(run):
     yield run.wait(run.chance(10))  # here
@@ -238,13 +249,45 @@ def sturdy(run):
     run.pay("upkeep", 1e8 if failed else 1)
 
 
+@pmsim.model
+def two_modes_on_one_line(run):
+    yield run.wait(1)
+    for p, cost in ((0.5, 0), (1e-8, 1e8)):
+        run.pay("upkeep", 0.5 + cost * run.chance(p))
+
+
+@pmsim.model
+def two_units_in_one_operate(run):
+    weak, strong = run.unit(Weibull(1, 1)), run.unit(Weibull(1, 1e8))
+    while failed := (yield from run.operate(weak, strong, until=1)):
+        run.pay("upkeep", 1e8 * (failed is strong))
+    run.pay("upkeep", 1)
+
+
+@pmsim.model
+def a_rare_value(run, law=stats.bernoulli(1e-8)):  # noqa: B008
+    yield run.wait(1)
+    run.pay("upkeep", 1 + 1e8 * run.draw(law))
+
+
 @pytest.mark.parametrize("claim", [1, 2])
-@pytest.mark.parametrize("story", [rare, sturdy])
+@pytest.mark.parametrize(
+    "story", [rare, sturdy, two_modes_on_one_line, two_units_in_one_operate, a_rare_value]
+)
 def test_a_branch_that_was_never_taken_allows_no_verdict(story, claim):
-    result = pmsim.validate(story, claim=claim, seed=1, jobs=1)
+    result = pmsim.validate(story, claim=claim, seed=1, tolerance=0.05, jobs=1)
     assert result.verdict == "inconclusive" and "never came" in " ".join(result.notes)
 
 
 def test_a_run_goes_on_until_a_rare_branch_is_taken():
     result = pmsim.validate(rare(p=1e-4, loss=1), claim=1, seed=1, tolerance=0.3, jobs=1)
     assert result.verdict == "agrees" and result.simulated.components["disaster"] > 0
+
+
+def test_a_chance_that_varies_smoothly_is_one_branch():
+    @pmsim.model
+    def story(run):
+        yield run.wait(1)
+        run.pay("repair", run.chance(run.draw(UNIFORM) ** 9))
+
+    assert pmsim.validate(story, claim=0.1, seed=1, tolerance=0.1, jobs=1).verdict == "agrees"

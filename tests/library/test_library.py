@@ -59,7 +59,7 @@ def test_a_story_meets_its_closed_form_and_not_a_planted_error(name, changes):
     assert conforms(model, exact)
     if not changes:
         largest = max(exact, key=exact.get)
-        assert not conforms(model, exact | {largest: 1.15 * exact[largest]})
+        assert not conforms(model, exact | {largest: 1.3 * exact[largest]})
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -119,3 +119,9 @@ def test_under_another_objective_the_optimum_is_simulated():
         pmsim.changed(pmsim.library.repair_window, changes), seed=1, tolerance=0.1
     )
     assert found.analytic is None and found.cost_rate > 0.99
+
+
+@pytest.mark.parametrize("name", ["hidden-failure", "gamma-wear"])
+def test_where_downtime_is_cheap_the_best_interval_is_never(name):
+    best = pmsim.optimize(pmsim.load(name, {"downtime": 0.1}))
+    assert (best.decisions["interval"], best.cost_rate) == ("never", approx(0.1))

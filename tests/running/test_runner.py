@@ -40,7 +40,7 @@ def test_the_same_seed_gives_the_same_bits_on_any_workers(engine, cycles, eager)
 
 def test_a_run_with_no_seed_reports_one_that_repeats_it():
     first = pmsim.simulate(make())
-    again = pmsim.simulate(make(), seed=first.seed, cycles=first.cycles)
+    again = pmsim.simulate(make(), seed=first.seed)
     assert (again.cost_rate, again.stderr) == (first.cost_rate, first.stderr)
     assert pmsim.simulate(make(), cycles=10).seed != first.seed
 
