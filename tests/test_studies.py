@@ -15,6 +15,14 @@ SCRIPTS = sorted(
     path.stem for path in STUDIES.glob("*.py") if "(__file__, __doc__" in path.read_text()
 )
 FINDINGS = {
+    # The quick form of this one takes every third setting.
+    "books": {
+        "reproduces": 178,
+        "differs": 29,
+        "follows from the slip": 6,
+        "ties with the optimum": 2,
+        "right for the printed policy": 1,
+    },
     "hwang_park": {"reproduces": 63, "reproduces with the first period left out": 49},
     "jung_kim_park": {"reproduces": 20, "reproduces with failure costs of 0.3": 52},
     "zou": {"reproduces": 98, "one digit differs": 2},
