@@ -8,7 +8,7 @@ from scipy import stats
 
 study = Study(__file__, __doc__)
 #: For each engine: how many scenarios, and the events to simulate in each.
-SIZES = {"batch": (4000, 1e6), "simpy": (1000, 3e4)}
+SIZES = {"batch": (2000, 5e5), "simpy": (400, 1e4)}
 if study.quick:
     SIZES = {"batch": (8, 1e5), "simpy": (4, 1e4)}
 

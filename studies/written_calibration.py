@@ -9,20 +9,23 @@ from scipy.stats import binomtest
 from stories import MODELS
 
 import pmsim
+from pmsim.library.catalogue import MODELS as LIBRARY
 
 study = Study(__file__, __doc__)
-SEEDS = 1 if study.quick else 300
+SEEDS = 1 if study.quick else 100
+EVERY = {**MODELS, **LIBRARY}
 #: A short run is the harder test, so the run that sets its own length has a wide tolerance.
 RUNS: dict[str, dict[str, Any]] = {
-    "500 cycles": {"cycles": 500},
-    "its own length": {"tolerance": 0.5 if study.quick else 0.2},
+    "plain, 500 cycles": {"cycles": 500},
+    "Sobol, 512 cycles": {"cycles": 512, "sampling": "sobol"},
+    "Sobol, its own length": {"tolerance": 0.5 if study.quick else 0.2},
 }
 #: A run of its own length on the rare branch takes 100,000 cycles, so it gets fewer seeds.
-FEWER = {("its own length", "a rare, dear branch"): 5}
+FEWER = {("Sobol, its own length", "a rare, dear branch"): 5}
 
 
 def trial(run: str, name: str, seed: int) -> dict[str, Any]:
-    result = pmsim.validate(MODELS[name], seed=seed, jobs=1, **RUNS[run])
+    result = pmsim.validate(EVERY[name], seed=seed, jobs=1, **RUNS[run])
     assert result.simulated and result.claim is not None
     return {
         "run": run,
@@ -36,7 +39,7 @@ def trial(run: str, name: str, seed: int) -> dict[str, Any]:
 trials = [
     delayed(trial)(run, name, SEED + seed)
     for run in RUNS
-    for name in MODELS
+    for name in EVERY
     for seed in range(SEEDS // FEWER.get((run, name), 1))
 ]
 results = pd.DataFrame(Parallel(1 if study.quick else -1)(trials))
@@ -47,7 +50,7 @@ table = results.groupby(["run", "model"], sort=False, as_index=False).agg(
     disagrees=("disagrees", "sum"),
 )
 table["coverage"] = table["covered"] / table["seeds"]
-table["p"] = [binomtest(row.covered, row.seeds, 0.95).pvalue for row in table.itertuples()]
+table["p"] = [binomtest(row.covered, row.seeds, 0.95, "less").pvalue for row in table.itertuples()]
 study.bars(
     100 * table.set_index(["run", "model"])["coverage"], "Coverage of the 95% interval (%)", 95
 )

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -54,19 +55,19 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task("Working", total=1)
-
-    def update(share: float) -> None:
-        bar.update(task, completed=min(share, 0.999))  # at 1, the next stage would stop its clock
-        if (bar.tasks[0].elapsed or 0) > 1:
-            bar.start()
-
+    columns = "Working", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("", total=None)  # it pulses until some stage says how far it is
+    appear = threading.Timer(1, bar.start)
+    appear.start()
     try:
-        yield update
+        # At 1, the next stage would find the bar's clock stopped.
+        yield lambda share: bar.update(task, total=1, completed=min(share, 0.999))
     finally:
+        appear.cancel()
+        appear.join()
         if bar.live.is_started:
             bar.stop()
 
@@ -126,7 +127,8 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
             raise InputError(_from(source, error)) from None
     result = getattr(result, "result", result)  # a sweep is a frame that carries its result
     try:  # the files come first, since a reader of the output may close the pipe
-        _write(result, given)
+        with _progress():  # a report's figures take simulations of their own
+            _write(result, given)
     finally:
         if given["json_"]:
             print(json.dumps(result.as_json(), indent=2, allow_nan=False))

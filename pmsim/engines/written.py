@@ -20,10 +20,10 @@ from pmsim.running.experiment import LENGTH, Block, Lot, Pace
 from pmsim.running.seeds import first_number
 from pmsim.running.tally import Tally
 
-#: Events are SimPy's own here: two for each operate or wait, and a cycle's start counts as six.
-PACE = Pace(block=4e4, lanes=2048, chunk=4, budget=4e7, second=2.5e5)
-OVERHEAD = 6
-MOST_STEPS = 1e6
+#: Events are SimPy's: one for each operate or wait, and a cycle's start counts as three more.
+PACE = Pace(block=4e4, lanes=2048, chunk=4, budget=3e7, second=1.2e5)
+OVERHEAD = 3
+MOST_STEPS = 5e5
 #: The cycles that are played first, to find mistakes at once and to size the work.
 PROBE = 16
 #: A cost's row has its name after this, so that any name will do.

@@ -102,7 +102,11 @@ class Activity(simpy.Event):
         if self.failed:
             self.failed.failures += 1
         self._release()
-        self.succeed(self.failed)
+        # It happens now, as a timeout would. `succeed` would put it through the queue once more.
+        self._ok, self._value = True, self.failed
+        callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
+        for callback in callbacks:
+            callback(self)
 
     def _age_units(self, span: float) -> None:
         for unit in self.units:

@@ -38,7 +38,7 @@ def _count(most: float, never: bool = True) -> Decision:
 
 
 def _usual_cover(m: Any) -> float:
-    return float(min(m.length, 4 * m.usage_limit / m.usage.typical))
+    return float(m.length if m.length < NEVER else 4 * m.usage_limit / m.usage.typical)
 
 
 _ENTRIES = (

@@ -64,7 +64,8 @@ class Workers:
         progress: Callable[[float], None] | None = None,
     ) -> None:
         self.jobs, self.folder, self.progress = jobs, folder, progress
-        self.started = False
+        #: A guess at all the work so far. A run of many short stages is worth workers too.
+        self.seconds = 0.0
 
     def _computed(
         self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
@@ -77,9 +78,9 @@ class Workers:
         local = isinstance(
             backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend
         )
-        if local and (len(tasks) == 1 or (seconds < WORTHWHILE and not self.started)):
+        self.seconds += seconds
+        if local and (len(tasks) == 1 or self.seconds < WORTHWHILE):
             return (function(*arguments) for _, arguments in tasks)
-        self.started = True
         options: dict[str, Any] = {"n_jobs": self.jobs or configured or -1, "batch_size": 1}
         if local:
             theirs = backend.backend_kwargs
