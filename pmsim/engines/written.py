@@ -30,6 +30,8 @@ PROBE = 16
 COST = "cost: "
 #: A failure, or one variety of an outcome, that is rarer than this in a cycle is not waited for.
 NEGLIGIBLE = 1e-9
+#: An outcome that came fewer times than this gets a note.
+FEW = 10
 #: The kind of event that each departure acts on, and what a story lacks if it has none.
 ACTS_ON = {
     "frailty": ("unit", "makes no run.unit"),
@@ -155,6 +157,11 @@ class Written(Simulator):
             f"The outcome {branch} had a chance of about {expected / tally.cycles:.1g} a cycle, "
             "and never came. What follows from it is missing from the estimate and its interval."
             for branch, expected in self.untried(tally).items()
+        ]
+        notes += [
+            f"With {branch} seen only {taken} times, the 95% interval may be too narrow."
+            for branch, (_, taken) in tally.totals["branches"].items()
+            if 0 < taken < FEW and ", for " not in branch
         ]
         notes += [
             f"departures.{name} has no effect, since the story {why}."

@@ -15,6 +15,7 @@ import tomli_w
 from analytic.model import Scenario
 from analytic.model.departures import DURATIONS
 from pmsim.analyses.result import Result
+from pmsim.library.published import Published
 from pmsim.reports.summary import summarise
 
 TEMPLATES = jinja2.Environment(
@@ -48,7 +49,11 @@ def _assumptions(scenario: Any) -> Iterator[str]:
         )
         return
     if not isinstance(scenario, Scenario):
-        yield inspect.getdoc(scenario.story) or f"The story is as {scenario.name} tells it."
+        # A library story's own docstring is the question that it answers.
+        teller = (
+            inspect.getmodule(scenario.story) if isinstance(scenario, Published) else scenario.story
+        )
+        yield inspect.getdoc(teller) or f"The story is as {scenario.name} tells it."
         yield "Each cycle starts from new, and is independent of the others."
         yield f"The parameters are those of {scenario!r}."
         return
