@@ -94,7 +94,6 @@ def test_the_exit_status_is_the_verdict(arguments, status):
         (["validate", "lim", "--tolerance", "nan"], "tolerance"),
         (["validate", "lim", "--claim", "__import__('os')"], "claim"),
         (["validate", "lim", "--set", "pm.p"], "KEY=VALUE"),
-        (["simulate", "fleet", "--engine", "batch"], "fleet"),
         (["sweep", "lim"], "--vary"),
         (["sweep", "lim", "--vary", "pm.q=1,2"], "pm.q"),
         (["sweep", "lim", "--vary", "pm.p=0:1:0"], "START:STOP:STEP"),

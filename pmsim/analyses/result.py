@@ -8,6 +8,7 @@ from importlib import import_module
 from os import PathLike
 from typing import Any
 
+from analytic.model import Scenario
 from pmsim.files.tables import strict
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, Workers, workers_for
@@ -34,6 +35,8 @@ def started(
         if folder:
             sampling = "plain" if folder.plain_only else asked.sampling
             request = replace(request, notes=folder.notes, sampling=sampling)
+            if folder.plain_only and isinstance(asked.scenario, Scenario) and asked.scenario.fleet:
+                request = replace(request, engine="simpy")  # its saved replications are SimPy's
         yield request, workers
 
 

@@ -317,13 +317,22 @@ class Batch:
 
     def cycle(self, lanes: Values) -> Values:
         """One cycle from new. Returns the lanes that reached the end of its last period."""
-        plan = self.plan
         self.renew(lanes)
         self.count[lanes] = 0
         self.began[lanes] = self.clock(lanes)
         if self.scenario.covered:
             lanes = self.open(self.warranty(lanes))
             self.began[lanes] = self.clock(lanes)
+        return self.policy(lanes)
+
+    def start_counting(self) -> None:
+        """Forget the costs and the time so far, which were a warm-up."""
+        self.table[:] = 0
+        self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
+
+    def policy(self, lanes: Values) -> Values:
+        """The periods of one cycle. Returns the lanes that reached the end of the last."""
+        plan = self.plan
         due: Values
         for number, period, due, pm in plan.schedule:
             if not _any(lanes):
@@ -337,8 +346,7 @@ class Batch:
             if pm:
                 self.maintain(lanes, period)
             if number == plan.warm_up:
-                self.table[:] = 0
-                self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
+                self.start_counting()
         if plan.replaces:
             self.replace(lanes, "replacement", self.scenario.costs.replacement)
         return lanes

@@ -11,6 +11,7 @@ from analytic.model import InputError, Scenario
 from analytic.model.checks import choice
 from analytic.model.terms import COMPONENTS
 from pmsim.engines import batch, reference
+from pmsim.engines import fleet as twin
 from pmsim.engines import samples as row
 from pmsim.engines.asset import Records
 from pmsim.engines.plan import intensity_may_vanish, make_plan
@@ -28,14 +29,10 @@ REPLICATIONS = 10
 
 
 def pick_engine(scenario: Scenario, engine: str | None, default: Engine = "batch") -> Engine:
-    """The engine that was asked for, if the scenario can run on it; or else the default."""
+    """The engine that was asked for, or else the default. A fleet may yet fall back on SimPy."""
     if engine is not None:
         choice("engine", engine, PACES)
-    if scenario.fleet and engine == "batch":
-        raise InputError(
-            'fleet can\'t run on engine "batch", whose units share nothing. Use "simpy".'
-        )
-    return "simpy" if scenario.fleet or (engine or default) == "simpy" else "batch"
+    return "simpy" if (engine or default) == "simpy" else "batch"
 
 
 class BuiltIn(Simulator):
@@ -49,21 +46,38 @@ class BuiltIn(Simulator):
         self.rows, self.events = row.ROWS, plan.events
         fewest = 64 if engine == "batch" else 1
         self.block_size = int(np.clip(self.pace.block / plan.events, fewest, self.pace.lanes))
+        #: Why a fleet is on SimPy, though the batch engine was wanted.
+        self.obstacle: str | None = None
         if fleet := scenario.fleet:
             self.rows += row.QUEUE_ROWS
             self.events *= fleet.units * sum(plan.fleet_cycles)
             self.cycles = fleet.units * plan.fleet_cycles[1]
             self.block_size, self.fewest = 1, REPLICATIONS
             self.no_sobol = "a fleet's units act on one another"
+            if engine == "batch":
+                self._use_twin()
         elif logged:
             self.no_sobol = "an event log needs independent cycles"
         elif plan.events > SOBOL_EVENTS:
             self.no_sobol = TOO_LONG
 
+    def _use_twin(self) -> None:
+        """Pace a fleet for the batch engine, or send it to SimPy if only that is exact."""
+        self.obstacle = twin.obstacle(self.plan, self.events, self.logged)
+        if self.obstacle:
+            self.engine, self.pace = "simpy", PACES["simpy"]
+        else:
+            self.pace = twin.PACE
+            self.block_size = int(np.clip(self.pace.block / self.events, 1, self.pace.lanes))
+
     def seconds(self, samples: float) -> float:
+        if self.pace == twin.PACE:
+            return super().seconds(samples)
         return super().seconds(samples) * (1 if self.plan.simple else 3)
 
     def _samples(self, lot: Lot) -> row.Samples:
+        if self.engine == "batch" and self.plan.scenario.fleet:
+            return twin.run(self.plan, lot)
         if self.engine == "batch":
             return batch.run(self.plan, lot, logged=self.logged)
         first = first_number(lot.stream, lot.sobol) + lot.first
@@ -82,7 +96,7 @@ class BuiltIn(Simulator):
         if weights is not None:
             table *= weights
         if self.plan.scenario.fleet:
-            table = table.sum(1, keepdims=True)
+            table = table.reshape(len(table), lot.size, -1).sum(2)
         return Block(self.rows, table, spreads, weights, totals, log)
 
     def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
@@ -132,6 +146,8 @@ class BuiltIn(Simulator):
                 f"{len(plan.periods) - plan.warm_up:,} periods after a warm-up of {plan.warm_up:,}."
                 + (" The event log holds the warm-up too." if tally.logs else "")
             )
+        if self.obstacle:
+            notes.append(f"The fleet ran on SimPy, since {self.obstacle}.")
         if tally.out_of_budget and self.engine == "simpy" and not scenario.fleet:
             notes.append("The batch engine is far quicker, and has a larger budget.")
         if intensity_may_vanish(plan):

@@ -1,6 +1,7 @@
 """The crews and the stock of spares that a fleet shares."""
 
 from bisect import insort
+from collections import deque
 from collections.abc import Generator
 from operator import attrgetter
 from typing import Any
@@ -11,6 +12,9 @@ from analytic.model import Fleet
 
 #: A failed unit goes before planned work. Work that has begun is never broken off.
 URGENT, PLANNED = 0, 1
+#: A spare that is late by less than this share of the lead time is on time. Fixed periods often
+#: bring it just as it is needed, and rounding should not decide whether that is a stock-out.
+ON_TIME = 1e-9
 
 
 class _Queue(list[Any]):
@@ -32,6 +36,8 @@ class Depot:
         scarce = fleet.crews is not None and fleet.crews < fleet.units
         self.crews = _Crews(env, fleet.crews or 1) if scarce else None
         self.stock = None if fleet.spares is None else simpy.Container(env, init=fleet.spares)
+        #: When the latest orders arrive. Once the first stock is gone, the oldest is next to go.
+        self.orders = deque[float](maxlen=(fleet.spares or 0) + 1)
 
     def _reorder(self, stock: simpy.Container) -> Generator[simpy.Event, Any, None]:
         yield self.env.timeout(self.lead_time)
@@ -44,7 +50,9 @@ class Depot:
         env, asked, stock = self.env, self.env.now, self.stock
         sums["demands"] += spare
         if spare and stock is not None:
-            sums["stockouts"] += stock.level < 1 and self.lead_time > 0
+            self.orders.append(asked + self.lead_time)
+            if len(self.orders) == self.orders.maxlen:
+                sums["stockouts"] += self.orders[0] - asked > ON_TIME * self.lead_time
             env.process(self._reorder(stock))
             yield stock.get(1)
         crew = (

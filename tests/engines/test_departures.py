@@ -201,10 +201,9 @@ def test_quantiles_of_the_count_are_poissons(engine):
         ({"departures.pm_spread": 0.495}, "pm_spread"),
         ({"pm": EFFECTS["canfield-restoration"], "departures.pm_spread": 0.1}, "pm_spread"),
         ({"fleet": {"units": 3, "lead_time": 1}}, "lead_time"),
-        ({"fleet": {"units": 3}}, "fleet"),
     ],
 )
-def test_a_departure_with_no_meaning_or_no_engine_is_refused_by_name(changes, name):
+def test_a_departure_with_no_meaning_is_refused_by_name(changes, name):
     with pytest.raises(pmsim.InputError, match=name):
         run("batch", changes)
 

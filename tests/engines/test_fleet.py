@@ -1,33 +1,42 @@
+import json
 import math
 from collections import defaultdict
 
+import joblib
 import numpy as np
 import pytest
 import simpy
-from helpers import WARRANTIES, make, unscheduled, within
+from helpers import EFFECTS, WARRANTIES, make, unscheduled, within
 from pytest import approx
 
 import analytic
 import pmsim
 from analytic.model import Fleet
+from pmsim.engines import queueing
 from pmsim.engines.depot import Depot
 
 EXPONENTIAL = {"lifetime": {"family": "exponential", "scale": 1}}
 
 
-def fleet(*changes, cycles=4000):
-    run = pmsim.simulate(make(*changes), seed=1, cycles=cycles, jobs=1)
+@pytest.fixture(params=["simpy", "batch"])
+def engine(request):
+    return request.param
+
+
+def fleet(engine, *changes, cycles=4000):
+    run = pmsim.simulate(make(*changes), seed=1, cycles=cycles, engine=engine, jobs=1)
     figures = run.fleet | {"availability": run.availability, "rate": run.cost_rate}
     errors = run.errors | {"rate": run.stderr}
     return lambda name, exact: within(figures[name], exact, errors[name], run.trace[-1].samples)
 
 
 @pytest.mark.parametrize("crews", [1, 2])
-def test_shared_crews_are_the_finite_source_queue(crews):
+def test_shared_crews_are_the_finite_source_queue(engine, crews):
     units, mean = 5, 0.4
     weights = np.cumprod([1, *((units - n) * mean / min(n + 1, crews) for n in range(units))])
     down = weights @ np.arange(units + 1) / weights.sum()
     meets = fleet(
+        engine,
         EXPONENTIAL,
         unscheduled("periodic", period=3, replace_after=1),
         {"departures.repair_time": {"family": "exponential", "scale": mean}},
@@ -39,13 +48,13 @@ def test_shared_crews_are_the_finite_source_queue(crews):
     assert meets("waiting_time", down / (units - down) - mean)  # Little's law
 
 
-def test_spares_with_a_lead_time_follow_the_closed_queueing_network():
+def test_spares_with_a_lead_time_follow_the_closed_queueing_network(engine):
     # Orders wait in an infinite-server station, so only the mean lead time matters.
     units, spares, lead = 4, 2, 0.6
     working = np.minimum(units, units + spares - np.arange(units + spares + 1))
     weights = np.cumprod([1, *(working[:-1] * lead / np.arange(1, working.size))])
     stock = {"fleet": {"units": units, "spares": spares, "lead_time": lead}}
-    meets = fleet(EXPONENTIAL, unscheduled("age", period="never"), stock, cycles=20_000)
+    meets = fleet(engine, EXPONENTIAL, unscheduled("age", period="never"), stock, cycles=20_000)
     assert meets("availability", weights @ working / weights.sum() / units)
     assert meets("stock_outs", (weights * working)[spares:].sum() / (weights @ working))
 
@@ -59,9 +68,9 @@ def test_spares_with_a_lead_time_follow_the_closed_queueing_network():
         {"objective.discount_rate": 2},
     ],
 )
-def test_a_fleet_that_shares_nothing_gives_the_closed_form_per_unit(changes):
+def test_a_fleet_that_shares_nothing_gives_the_closed_form_per_unit(engine, changes):
     cycles = 6000 if len(changes) == 1 and "warranty" in changes else 400
-    assert fleet(changes, {"fleet.units": 8}, cycles=cycles)(
+    assert fleet(engine, changes, {"fleet.units": 8}, cycles=cycles)(
         "rate", analytic.cost_rate(make(changes))
     )
 
@@ -85,9 +94,103 @@ def test_a_failure_goes_before_waiting_pm_but_breaks_off_no_work():
     assert done == {"first pm": 1, "repair": 2, "second pm": 3}
 
 
-def test_a_unit_that_waits_at_the_horizon_is_down_until_then():
+def test_the_twin_too_puts_a_failure_before_waiting_pm():
+    idle = (math.inf, 0.0, 0)
+    units = [
+        [(0.0, 1.0, 0), idle],
+        [(0.1, 1.0, 0), queueing.LAST],
+        [(0.2, 1.0, queueing.URGENT), idle],
+    ]
+    waits = queueing.play(Fleet(units=3, crews=1), [iter(jobs) for jobs in units])
+    assert waits.times == [[0], [approx(1.9)], [approx(0.8)]]
+
+
+def test_a_unit_that_waits_at_the_horizon_is_down_until_then(engine):
     changes = {"fleet": {"units": 2, "spares": 0, "lead_time": 100}, "objective.horizon": 5}
-    run = pmsim.simulate(make(changes, {"costs.downtime": 1}), seed=1, cycles=20)
+    run = pmsim.simulate(make(changes, {"costs.downtime": 1}), seed=1, cycles=20, engine=engine)
     assert run.availability == approx(2 / 5)
     assert run.components["downtime"] == approx(3 / 5)
     assert math.isclose(run.fleet["stock_outs"], 1)
+
+
+BUSY = {
+    "fleet": {"units": 5, "crews": 1, "spares": 1, "lead_time": 0.5},
+    "costs.downtime": 6,
+    "departures.replacement_time": 0.15,
+}
+REPAIRS = {"departures.repair_time": {"family": "exponential", "scale": 0.06}}
+WORK = REPAIRS | {"departures.pm_time": 0.04}
+UNEVEN = {"departures.pm_skipped": 0.2, "departures.pm_jitter": 0.3, "departures.frailty": 0.3}
+#: Each fleet's changes from BUSY, and the cycles to run it for on SimPy.
+FLEETS = {
+    "one crew": (WORK, 2000),
+    "two crews, uneven work": (WORK | UNEVEN | {"fleet.crews": 2, "fleet.spares": 0}, 2000),
+    "instant repairs": ({"pm": EFFECTS["improvement-factor"]}, 2000),
+    "age": (unscheduled("age", period=0.8), 4000),
+    "block": (unscheduled("block", period=1.2), 3000),
+    "failure count": (unscheduled("failure-count", failures=3) | REPAIRS, 2000),
+    "renewing": (WORK | {"warranty": WARRANTIES["renewing"]}, 2000),
+    "non-renewing": (WORK | {"warranty": WARRANTIES["non-renewing"]}, 2000),
+    "horizon": (WORK | {"objective.horizon": 5.5}, 600),
+    "horizon, instant repairs": (
+        {"objective.horizon": 6, "warranty": WARRANTIES["known-expiry"]},
+        600,
+    ),
+    "discount": (WORK | {"objective.discount_rate": 1.5}, 200),
+    "never": (WORK | {"policy.replace_after": "never"}, 150),
+}
+
+
+@pytest.mark.parametrize("name", FLEETS)
+def test_the_twin_gives_the_figures_of_the_reference(name):
+    changes, cycles = FLEETS[name]
+    scenario = make(BUSY, changes)
+    slow = pmsim.simulate(scenario, seed=1, cycles=cycles, engine="simpy", jobs=1)
+    fast = pmsim.simulate(scenario, seed=1, cycles=10 * cycles, jobs=1)
+    assert (slow.engine, fast.engine) == ("simpy", "batch")
+
+    def figures(run):
+        return run.components | run.fleet | {"availability": run.availability}
+
+    samples = slow.trace[-1].samples
+    for figure, value in figures(slow).items():
+        error = math.hypot(slow.errors[figure], fast.errors[figure])
+        assert within(figures(fast)[figure], value, error, samples), figure
+    assert within(fast.cost_rate, slow.cost_rate, math.hypot(slow.stderr, fast.stderr), samples)
+    if scenario.objective.horizon:
+        assert sum(fast.cost_by_year) == approx(fast.total_cost)
+
+
+def test_with_no_luck_the_twin_books_each_year_as_the_reference_does():
+    changes = {"lifetime.scale": 1e9, "objective.horizon": 5.5, "objective.discount_rate": 0.1}
+    scenario = make(BUSY, changes, {"departures.pm_time": 0.043, "fleet.lead_time": 0.71})
+    slow, fast = (pmsim.simulate(scenario, seed=1, cycles=2, engine=e) for e in ("simpy", "batch"))
+    assert fast.cost_by_year == approx(slow.cost_by_year)
+    assert fast.fleet == approx(slow.fleet)
+
+
+def test_a_fleet_on_the_calendar_clock_stays_on_simpy_and_says_so():
+    run = pmsim.simulate(make(BUSY, {"departures.clock": "calendar"}), seed=1, cycles=2, jobs=1)
+    assert run.engine == "simpy"
+    assert any("calendar clock" in note for note in run.notes)
+
+
+def test_the_twin_has_the_same_bits_on_any_workers_and_through_a_resume(tmp_path):
+    def figures(**execution):
+        return pmsim.simulate(make(BUSY, WORK), seed=1, cycles=4500, **execution).figures()
+
+    whole = figures(jobs=1, resume=tmp_path)
+    min(tmp_path.glob("chunk-*")).unlink()
+    assert figures(jobs=1, resume=tmp_path) == whole
+    with joblib.parallel_config("threading"):
+        assert figures(jobs=2) == whole
+
+
+def test_a_resume_folder_of_the_first_version_goes_on_with_simpy(tmp_path):
+    options = {"seed": 1, "cycles": 2, "jobs": 1, "resume": tmp_path}
+    whole = pmsim.simulate(make(BUSY), engine="simpy", **options)
+    record = json.loads((tmp_path / "run.json").read_text())
+    del record["versions"], record["engine"]
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    min(tmp_path.glob("chunk-*")).unlink()
+    assert pmsim.simulate(make(BUSY), **options).figures() == whole.figures()
