@@ -6,6 +6,7 @@ the loss is the share of time that is lost.
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from analytic import NoClosedForm, Optimum
 from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
-from pmsim.analyses.estimates import estimate
+from pmsim.analyses.estimates import Simulation, estimate, shortfall, summed_up
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
+from pmsim.running import bundles
 from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
@@ -34,6 +36,16 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
     """The regret of one figure against another."""
     loss, least = objective.loss(figure), objective.loss(best)
     return (loss - least) / abs(least) if least else math.inf if loss else 0.0
+
+
+def _figures(subject: Any, request: Request, stream: int) -> Simulation:
+    """`estimate`, for one world among many. It is one task, so its scrambles can share calls."""
+    simulator = simulator_for(subject, request)
+    if request.cycles or not (request.uses_sobol(simulator) and bundles.takes_bundles(simulator)):
+        return estimate(subject, request, stream=stream)
+    growth = partial(shortfall, simulator, tolerance=request.tolerance)
+    tally = bundles.run(simulator, seed=request.seed, stream=stream, growth=growth)
+    return summed_up(subject, request, simulator, tally)
 
 
 def excess(
@@ -64,7 +76,7 @@ def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str
     kind, rate = kind_of(world), kept.cost_rate
     found: dict[str, Any] = {"method": "closed form", "cost_rate": rate}
     with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
-        found["simulated"] = estimate(kept.scenario, request, stream=stream).figures()
+        found["simulated"] = _figures(kept.scenario, request, stream).figures()
     best = kind.theory(world)
     if best.finite and best.finite.cost_rate <= rate * (1 + 1e-9):
         best = best.finite
@@ -84,7 +96,7 @@ def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str
 
 
 def _simulated(world: Any, kept: Any, request: Request, stream: int) -> dict[str, Any]:
-    simulated, objective = estimate(kept, request, stream=stream), world.objective
+    simulated, objective = _figures(kept, request, stream), world.objective
     # The kept policy can stand as the best one only if it is among those that the world allows.
     fixed = {key: value for key, value in world.decisions.items() if key not in world.undecided}
     rival = kept if kept.decisions | fixed == kept.decisions else None

@@ -4,7 +4,6 @@
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,14 @@ from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
 from pmsim.engines.arrivals import Source, arrivals, of_lanes
-from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, SobolLaneLuck, exponential, uniform
+from pmsim.engines.lane_luck import (
+    CommonLaneLuck,
+    Frailty,
+    LaneLuck,
+    SobolLaneLuck,
+    exponential,
+    uniform,
+)
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 from pmsim.kernel import rules
@@ -52,6 +58,10 @@ class Batch:
         #: policy began, on the schedule's clock; and the failures since then.
         self.worked, self.down, self.born, self.began, self.count = np.zeros((5, luck.size))
         self.frailty: Values = np.ones(luck.size) if self.departures.frailty else 1.0
+        #: The factor on the plan's periods, and a PM's cost and level. In a stack they go by lane.
+        self.stretch: Values = 1.0
+        self.pm_cost: Values = plan.pm_cost
+        self.level: Values = self.scenario.pm.level if self.scenario.pm else None
         self.weights: Values = None
         self.years = self.scenario.years if self.scenario.objective.horizon else None
         self.yearly: Values = () if self.years is None else np.zeros(self.years.size - 1)
@@ -70,9 +80,9 @@ class Batch:
     # Lanes, clocks and the ledger
 
     def only(self, lanes: Values, mask: Values) -> Values:
-        if np.all(mask):
+        if mask.all():
             return lanes
-        return self.index[lanes].take(np.flatnonzero(mask))
+        return self.index[lanes].take(mask.nonzero()[0])
 
     def now(self, lanes: Values) -> Values:
         return self.worked[lanes] + self.down[lanes]
@@ -145,13 +155,8 @@ class Batch:
             field[lanes] = value
         self.born[lanes] = self.worked[lanes]
         if variance := self.departures.frailty:
-            self.frailty[lanes] = self.luck.take(
-                "frailty",
-                lanes,
-                lambda rng, size: np.maximum(
-                    rng.gamma(1 / variance, variance, size), rules.LEAST_FRAILTY
-                ),
-            )
+            drawn = self.luck.take("frailty", lanes, Frailty(variance))
+            self.frailty[lanes] = np.maximum(drawn, rules.LEAST_FRAILTY)
 
     def replace(self, lanes: Values, component: str, cost: Values) -> None:
         self.charge(component, lanes, cost)
@@ -173,25 +178,27 @@ class Batch:
         self.pay_repair(lanes)
         self.pause("repair_time", lanes)
         if (theta := self.departures.repair_theta) < 1:
-            self.put(
-                lanes, rules.after_repair(self.departures.repair_effect, theta, self.states(lanes))
-            )
+            # A repair acts on the ages alone, so the offset and the factor need not be gathered.
+            age, _, _, pm_age, repair_age = self.state
+            before = State(age[lanes], 0.0, 1.0, pm_age[lanes], repair_age[lanes])
+            after = rules.after_repair(self.departures.repair_effect, theta, before)
+            age[lanes], pm_age[lanes], repair_age[lanes] = after.age, after.pm_age, after.repair_age
         if self.departures.repair_renews:
             self.renew(self.only(lanes, self.chance("repair_renews", lanes)))
 
-    def maintain(self, lanes: Values, period: float) -> None:
+    def maintain(self, lanes: Values, period: Values) -> None:
         effect = self.scenario.pm
         assert effect
         if self.departures.pm_skipped:
             lanes = self.only(lanes, ~self.chance("pm_skipped", lanes))
-        self.charge("pm", lanes, self.plan.pm_cost)
+        self.charge("pm", lanes, of_lanes(self.pm_cost, lanes))
         self.record(row.MAINTAINED, lanes)
         self.pause("pm_time", lanes)
         if self.departures.pm_ineffective:
             lanes = self.only(lanes, ~self.chance("pm_ineffective", lanes))
         if not _any(lanes):
             return
-        level: Any = effect.level
+        level, period = of_lanes(self.level, lanes), of_lanes(period, lanes)
         if spread := self.departures.pm_spread:
             shapes = rules.spread_shapes(level, spread)
             level = self.luck.take("pm_spread", lanes, lambda rng, size: rng.beta(*shapes, size))
@@ -219,7 +226,7 @@ class Batch:
         if isinstance(luck, CommonLaneLuck):
             worn, used = hit & (gap == wear), np.zeros_like(run)
             if self.scenario.policy.repairs or self.scenario.warranty:
-                rest = np.flatnonzero(~worn)
+                rest = (~worn).nonzero()[0]
                 used[rest] = weight[rest] * life.increase(of_lanes(age, rest), run[rest])
             luck.use("wear", lanes, used, worn)
             if flat:
@@ -333,15 +340,15 @@ class Batch:
     def policy(self, lanes: Values) -> Values:
         """The periods of one cycle. Returns the lanes that reached the end of the last."""
         plan = self.plan
-        due: Values
-        for number, period, due, pm in plan.schedule:
+        for number, length, end, pm in plan.schedule:
             if not _any(lanes):
                 break
+            period, due = length * self.stretch, end * self.stretch
             if pm and self.departures.pm_jitter:
                 shift = np.zeros(self.index.size)
                 shift[lanes] = 2 * self.luck.take("pm_jitter", lanes, uniform) - 1
                 due = due + shift * self.departures.pm_jitter * period
-                due = np.minimum(due, plan.dues[-1]) if plan.replaces else due
+                due = np.minimum(due, plan.dues[-1] * self.stretch) if plan.replaces else due
             lanes = self.open(self.operate(lanes, due))
             if pm:
                 self.maintain(lanes, period)
@@ -367,8 +374,14 @@ class Batch:
         return Samples(self.table, self.weights, self.yearly, log)
 
 
+def luck_for(plan: Plan, lot: Lot) -> LaneLuck:
+    """The kind of luck that a lot asks for."""
+    if lot.sobol:
+        return SobolLaneLuck(lot, frail=bool(plan.scenario.departures.frailty))
+    return CommonLaneLuck(lot) if lot.common else LaneLuck(lot)
+
+
 @np.errstate(all="ignore")
 def run(plan: Plan, lot: Lot, *, logged: bool) -> Samples:
     """The samples of one lot."""
-    kind = SobolLaneLuck if lot.sobol else CommonLaneLuck if lot.common else LaneLuck
-    return Batch(plan, kind(lot), logged).run()
+    return Batch(plan, luck_for(plan, lot), logged).run()

@@ -4,10 +4,13 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from analytic.model.checks import Values
+from pmsim.running.bundles import Bundle
 from pmsim.running.experiment import Lot
 from pmsim.running.seeds import generator
 from pmsim.stats.sobol import DIMENSIONS, Scramble
@@ -20,6 +23,8 @@ COORDINATES: dict[str, Sequence[int]] = {
     "offset": SECOND,
     "tilt": SECOND,
 }
+#: A unit's frailty sways all its failures, so where there is one it takes the second coordinate.
+WITH_FRAILTY = COORDINATES | {"frailty": SECOND[:1], "offset": SECOND[1:], "tilt": SECOND[1:]}
 
 
 def exponential(rng: np.random.Generator, size: int) -> Values:
@@ -28,6 +33,22 @@ def exponential(rng: np.random.Generator, size: int) -> Values:
 
 def uniform(rng: np.random.Generator, size: int) -> Values:
     return rng.random(size)
+
+
+class Frailty(NamedTuple):
+    """A sampler of the gamma law with mean 1."""
+
+    variance: float
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Values:
+        return rng.gamma(1 / self.variance, self.variance, size)
+
+
+def _quantiles(sampler: Sampler, shares: Values) -> Values:
+    """What a sampler gives at these shares of its law."""
+    if isinstance(sampler, Frailty):
+        return sampler.variance * scipy.special.gammaincinv(1 / sampler.variance, shares)
+    return shares if sampler is uniform else -np.log(1 - shares)
 
 
 class LaneLuck:
@@ -76,10 +97,10 @@ class CommonLaneLuck(LaneLuck):
     def take(self, purpose: str, lanes: Values, sampler: Sampler) -> Values:
         if purpose not in self.decks:
             rng = generator(self.seed, *self.key, zlib.crc32(purpose.encode()))
-            self.decks[purpose] = Deck(self.size, self._rounds(purpose, sampler, rng))
+            self.decks[purpose] = Deck(self.size, self.rounds(purpose, sampler, rng))
         return self.decks[purpose].deal(lanes)
 
-    def _rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
+    def rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
         """Every lane's first draw, then every lane's second, and so on."""
         return (sampler(rng, size) for size in repeat(self.size))
 
@@ -93,19 +114,23 @@ class CommonLaneLuck(LaneLuck):
         left = self.left[purpose]
         left[lanes] = np.maximum(left[lanes] - used, 0.0)
         again = self.index[lanes][spent]
-        left[again] = self.take(purpose, again, exponential)
+        if again.size:
+            left[again] = self.take(purpose, again, exponential)
 
 
 class SobolLaneLuck(CommonLaneLuck):
     """A lane's first draws that settle its failures are the coordinates of one Sobol point."""
 
-    def __init__(self, lot: Lot) -> None:
+    def __init__(self, lot: Lot, frail: bool) -> None:
         super().__init__(lot)
-        self.scramble, self.first = Scramble(generator(lot.seed, *lot.stream, 0, 0)), lot.first
+        self.coordinates = WITH_FRAILTY if frail else COORDINATES
+        count = lot.scrambles if isinstance(lot, Bundle) else 1
+        self.scramble = Scramble(generator(lot.seed, *lot.stream, 0, 0), count)
+        self.first, self.points = lot.first, lot.size // count
 
-    def _rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
+    def rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
         # The generator must not refer to `self`, or the decks would wait for the garbage collector.
-        column = partial(self.scramble.column, first=self.first, size=self.size)
-        uniforms = map(column, COORDINATES.get(purpose, ()))
-        draws = (u if sampler is uniform else -np.log(1 - u) for u in uniforms)
-        return chain(draws, super()._rounds(purpose, sampler, rng))
+        column = partial(self.scramble.column, first=self.first, size=self.points)
+        uniforms = map(column, self.coordinates.get(purpose, ()))
+        draws = (_quantiles(sampler, shares) for shares in uniforms)
+        return chain(draws, super().rounds(purpose, sampler, rng))

@@ -1,13 +1,15 @@
 """Several experiments on common random numbers, so that their differences are measured sharply."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from analytic.model.checks import Values
+from pmsim.running.bundles import Bundle, bundles, takes_bundles
 from pmsim.running.experiment import LENGTH, Experiment, Lot
 from pmsim.running.request import Request
 from pmsim.running.runner import samples_in
@@ -18,17 +20,50 @@ from pmsim.stats.moments import Estimate, Moments, across_scrambles
 Key = tuple[int, ...]
 
 
+def lanes_for(experiment: Experiment) -> int:
+    """The samples in a block. Long ones that move in step get more, to share the cost of a step."""
+    if not takes_bundles(experiment):
+        return experiment.block_size
+    return max(experiment.block_size, min(4 * experiment.block_size, 4096))
+
+
 def _names(count: int) -> list[str]:
     return [f"{row} {index}" for index in range(count) for row in ("top", LENGTH)]
 
 
-def _block(experiments: Sequence[Experiment], lot: Lot) -> list[Any]:
+def _table(experiments: Sequence[Experiment], lot: Lot) -> Values:
     rows = []
     for experiment in experiments:
         block = experiment.run(lot)
         top = [block.names.index(name) for name in experiment.numerator(block.names)]
         rows += [block.table[top].sum(0), block.table[block.names.index(LENGTH)]]
-    return Moments.of(_names(len(experiments)), np.array(rows)).listed()
+    return np.array(rows)
+
+
+def _block(experiments: Sequence[Experiment], lot: Lot) -> list[Any]:
+    return Moments.of(_names(len(experiments)), _table(experiments, lot)).listed()
+
+
+def _bundle(experiments: Sequence[Experiment], bundle: Bundle) -> list[Any]:
+    """The moments of all the samples, and each row's sum over each scramble."""
+    table = _table(experiments, bundle)
+    sums = table.reshape(len(table), bundle.scrambles, -1).sum(2)
+    return [Moments.of(_names(len(experiments)), table).listed(), sums.tolist()]
+
+
+def _bundled(
+    experiments: Sequence[Experiment], lots: Iterable[Bundle], workers: Workers, seconds: float
+) -> tuple[Moments, Moments]:
+    """The moments of all the samples, and those of the scrambles' means."""
+    tasks = [
+        ("-".join(map(str, ("bundle", *lot.stream, lot.first, lot.size))), (experiments, lot))
+        for lot in lots
+    ]
+    names = _names(len(experiments))
+    found = list(workers.map(_bundle, tasks, seconds, [[int, list, list], list]))
+    moments = reduce(Moments.merged, (Moments.from_list(names, part) for part, _ in found))
+    sums = np.sum([part for _, part in found], axis=0)
+    return moments, Moments.of(names, sums * (sums.shape[1] / moments.size))
 
 
 class Paired:
@@ -55,6 +90,13 @@ class Paired:
         streams = [(*key, scramble) for scramble in range(scrambles)] or [key]
         if scrambles:
             samples, block = power_of_two(1.5 * samples / scrambles), power_of_two(block)
+        seconds = sum(experiment.seconds(samples * len(streams)) for experiment in experiments)
+        workers = workers or Workers()
+        self.between: Moments | None = None
+        if scrambles > 1 and all(map(takes_bundles, experiments)):
+            packed = bundles(seed, key, scrambles, range(samples), min(map(lanes_for, experiments)))
+            self.moments, self.between = _bundled(experiments, packed, workers, seconds)
+            return
         lots = [
             Lot(seed, stream, index, first, min(block, samples - first), True, bool(scrambles))
             for stream in streams
@@ -65,13 +107,12 @@ class Paired:
             ("-".join(map(str, (prefix, *lot.stream, lot.block))), (experiments, lot))
             for lot in lots
         ]
-        seconds = sum(experiment.seconds(samples * len(streams)) for experiment in experiments)
-        found = (workers or Workers()).map(_block, tasks, seconds, [int, list, list])
+        found = workers.map(_block, tasks, seconds, [int, list, list])
         names = _names(len(experiments))
         parts = (Moments.from_list(names, part) for part in found)
         each = [reduce(Moments.merged, islice(parts, len(lots) // len(streams))) for _ in streams]
         next(parts, None)  # lets the workers finish
-        self.moments, self.between = reduce(Moments.merged, each), None
+        self.moments = reduce(Moments.merged, each)
         if scrambles > 1:
             self.between = Moments.of(names, np.transpose([one.mean for one in each]))
 
@@ -123,12 +164,19 @@ def samples_for(
     return int(np.clip(pilot.moments.size * (rate.stderr / rate.value / error) ** 2, fewest, most))
 
 
+def on_sobol(experiment: Experiment, request: Request) -> bool:
+    """Whether it is compared on Sobol points. In bundles they cost too little to be turned down."""
+    if takes_bundles(experiment) and request.cycles is None and not request.sampling:
+        return True
+    return request.uses_sobol(experiment)
+
+
 def compared(
     experiments: Sequence[Experiment], request: Request, key: Key, workers: Workers | None
 ) -> Paired:
     """Run them together: for the cycles asked, or to an error of a third of the tolerance."""
     seed, tolerance = request.seed, request.tolerance
-    sobol = all(request.uses_sobol(experiment) for experiment in experiments)
+    sobol = all(on_sobol(experiment, request) for experiment in experiments)
     if request.cycles is None:
         seconds = 0.02 / tolerance / len(experiments)
         samples = samples_for(

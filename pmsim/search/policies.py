@@ -6,7 +6,7 @@ biased low, so the caller prices the winner on fresh numbers.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -14,15 +14,16 @@ from typing import Any
 
 import numpy as np
 
-import analytic
 from analytic.model import InputError, Scenario
 from analytic.model.checks import MAX_FAILURES, NEVER, amount
 from analytic.optima.horizon import fitting
 from analytic.optima.search import Candidate, descend
 from pmsim.engines.builtin import BuiltIn, pick_engine
-from pmsim.running.paired import Paired, compared, samples_for
+from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
+from pmsim.search.prices import Prices, for_ranking
+from pmsim.search.theory import optimum_of
 
 #: Steps in the logarithm of the period, and in θ.
 PERIOD_STEP, LEVEL_STEP = 0.15, 0.06
@@ -30,20 +31,50 @@ PERIOD_STEP, LEVEL_STEP = 0.15, 0.06
 GAIN = 4e-4
 #: From FEW periods on, "never" is tried too. Counts above MANY are left to it.
 FEW, MANY = 16, 128
+#: A parabola stands in for the cost if its second difference is under this share of it.
+SHALLOW = 0.08
+#: A walk along a line takes at most this many steps.
+REACH = 60
 
 
-def _line(at: Callable[[float], Candidate], start: float, step: float) -> Candidate:
-    """Walk downhill in steps, then go to the vertex of a parabola through the last three points."""
-    reach = 60  # steps each way
-    point = cache(lambda index: at(start + (index - reach) * step))
-    place = descend(
-        lambda index: Candidate(point(index).rate, {"index": index}), reach, 2 * reach, 1, GAIN
-    ).decisions["index"]
+def _line(
+    at: Callable[[float], Candidate],
+    start: int,
+    between: Callable[[float], dict[str, Any]] | None = None,
+) -> Candidate:
+    """Walk downhill in whole steps, then go to the vertex of a parabola through the last three.
+
+    If `between` gives the decisions there, the vertex of a shallow parabola needs no run.
+    """
+    point, place = cache(at), start
+    while abs(place - start) < REACH:
+        here = point(place).rate
+        lower = min(place - 1, place + 1, key=lambda other: point(other).rate)
+        if not point(lower).rate < here * (1 - GAIN):
+            break
+        place = lower
     left, middle, right = (point(place + shift).rate for shift in (-1, 0, 1))
     bend = left - 2 * middle + right
     shift = float(np.clip((left - right) / (2 * bend), -1, 1)) if 0 < bend < math.inf else 0
+    if between and 0 < bend < SHALLOW * middle < math.inf:
+        rate = middle + shift * (right - left) / 2 + shift**2 * bend / 2
+        return Candidate(rate, between(place + shift))
     # The vertex rests on three points, so it is trusted unless it is clearly the dearer.
     return point(place + shift) if point(place + shift).rate < middle * (1 + GAIN) else point(place)
+
+
+def _ahead(steps: float, first: int) -> list[float]:
+    """A place on a walk that began at `first`, and then those that it is likely to visit next."""
+    if not isinstance(steps, int):  # only a walk's last look falls between its steps
+        return [steps]
+    if steps == first:
+        return [steps + step for step in (0, -1, 1, 2, -2, 3)]
+    way = 1 if steps > first else -1
+    return [steps + way * step for step in range(5)]
+
+
+def _level_at(steps: float) -> float:
+    return min(max(steps * LEVEL_STEP, 0.0), 1.0)
 
 
 class Search:
@@ -55,65 +86,55 @@ class Search:
         self.world, self.request, self.stream, self.workers = world, request, stream, workers
         self.engine = pick_engine(world, request.engine)
         self.key, self.free = world.policy.decision, world.undecided
-        #: The samples and the block size for each class of policy. Those with far more events
-        #: than the first one tried need fewer samples, and so do those that never replace.
-        self.sizes: dict[tuple[bool, int], tuple[int, int]] = {}
-        self.events = 0.0
+        self.prices = Prices(world, self.engine, request, stream)
         self.notes: list[str] = []
         #: Periods longer than this are left to the candidate "never".
         self.longest = 0.0
         #: The best policy found at each count.
         self.found: dict[Any, Candidate] = {}
-        self.refusal: InputError | None = None
-
-    def _size(self, simulator: BuiltIn) -> tuple[int, int]:
-        """The samples and the block size for a policy, which all those of its class share."""
-        plan, error = simulator.plan, self.request.tolerance
-        self.events = self.events or plan.events
-        kind = plan.warm_up > 0, max(int(math.log(plan.events / self.events, 4)), 0)
-        if kind not in self.sizes:
-            seed, key = self.request.seed, (self.stream, 1)
-            samples = samples_for([simulator], seed, key, error=error, seconds=1e-3 / error)
-            self.sizes[kind] = samples, simulator.block_size
-        return self.sizes[kind]
 
     def price(self, **decisions: Any) -> Candidate:
         """The simulated cost; infinite for a policy that is ruled out."""
-        try:
-            simulator = BuiltIn(self.world.decide(**decisions), self.engine)
-            samples, block = self._size(simulator)
-            key = (self.stream, 1, 1)
-            rate = Paired([simulator], samples, self.request.seed, key, block=block).rate(0)
-        except InputError as error:
-            self.refusal = self.refusal or error
-            return Candidate(math.inf, decisions)
-        return Candidate(rate.value if rate.value >= 0 else math.inf, decisions)
+        return self.prices.of(decisions)
 
     def theory(self, **decisions: Any) -> dict[str, Any]:
         """The theory's best finite decisions, if it has any."""
         with suppress(InputError):
-            best = analytic.optimize(self.world.in_theory().decide(**decisions))
+            best = optimum_of(self.world.in_theory().decide(**decisions))
             return (best.finite or best).scenario.decisions
         return {}
 
-    def timed(self, start: Any, **fixed: Any) -> Candidate:
-        """The best period near `start`. Unequal periods keep their proportions."""
+    def timed(
+        self, start: Any, first: int = 0, levels: Sequence[float] = (), **fixed: Any
+    ) -> Candidate:
+        """The best period near `first` steps from `start`. Unequal periods keep their proportions.
+
+        `levels` are the values of θ that are likely to be tried next.
+        """
+        others = [{"theta": theta} for theta in levels]
         if self.key not in self.free:
-            return self.price(**fixed)
+            return self.prices.of(fixed, (fixed | other for other in others))
 
         self.longest = self.longest or 8 * max(np.mean(start), self.world.lifetime.typical)
+        most = math.log(self.longest / np.mean(start)) / PERIOD_STEP
 
-        def at(log: float) -> Candidate:
-            if np.exp(log) * np.mean(start) > self.longest:
+        def policy(steps: float) -> dict[str, Any]:
+            return {self.key: (np.exp(steps * PERIOD_STEP) * start).tolist(), **fixed}
+
+        def at(steps: float) -> Candidate:
+            if steps > most:
                 return Candidate(math.inf, {})
-            return self.price(**{self.key: (np.exp(log) * start).tolist()}, **fixed)
+            row = [policy(one) for one in _ahead(steps, first) if one <= most]
+            beside = [one | other for other in others for one in row]
+            return self.prices.of(row[0], row[1:] + beside)
 
-        found = [_line(at, 0.0, PERIOD_STEP)]
+        # Under a horizon the cost jumps, so no parabola can stand in for it.
+        found = [_line(at, first, None if self.world.objective.horizon else policy)]
         if self.world.objective.horizon and found[0].rate < math.inf:
             count = amount(fixed.get("replace_after", 1))
             mean = np.mean(found[0].decisions[self.key])
             fits = sorted(fitting(self.world, count, mean), key=lambda fit: abs(fit - mean))
-            found += [at(math.log(fit / np.mean(start))) for fit in fits[:3]]
+            found += [at(math.log(fit / np.mean(start)) / PERIOD_STEP) for fit in fits[:3]]
         return min(found, key=lambda candidate: candidate.rate)
 
     def _nearest(self, size: float, fallback: dict[str, Any]) -> dict[str, Any]:
@@ -142,21 +163,27 @@ class Search:
     def _levelled(self, start: Any, theta: float, size: float, **fixed: Any) -> Candidate:
         """The best θ near this one, with the best period at each."""
 
-        def level(theta: float) -> Candidate:
-            nonlocal start
-            if not -LEVEL_STEP < theta < 1 + LEVEL_STEP:
+        first = 0
+
+        def level(steps: float) -> Candidate:
+            nonlocal first
+            if not -1 < steps < 1 / LEVEL_STEP + 1:
                 return Candidate(math.inf, {})
-            found = self.timed(start, theta=min(max(theta, 0.0), 1.0), **fixed)
-            start = np.array(found.decisions.get(self.key, start))
+            walking = isinstance(steps, int)
+            beside = [_level_at(steps + step) for step in (-1, 1)] if walking else []
+            found = self.timed(start, first, beside, theta=_level_at(steps), **fixed)
+            if self.key in found.decisions:  # the next level starts here, on the same grid
+                ratio = np.mean(found.decisions[self.key]) / np.mean(start)
+                first = round(math.log(ratio) / PERIOD_STEP)
             return found
 
         # Large counts are dear and alike, so one gets a θ of its own only if it leads.
         lead = min((found.rate for found in self.found.values()), default=math.inf)
         if size >= FEW and lead < math.inf:
-            borrowed = level(theta)
+            borrowed = level(theta / LEVEL_STEP)
             if lead < borrowed.rate < math.inf:
                 return borrowed
-        return _line(level, float(np.clip(theta, 0.1, 0.9)), LEVEL_STEP)
+        return _line(level, round(float(np.clip(theta, 0.1, 0.9)) / LEVEL_STEP))
 
     def at(self, count: Any, near: dict[str, Any]) -> Candidate:
         """The best policy with this count, starting from the nearest one already found."""
@@ -182,6 +209,25 @@ class Search:
 
         return descend(at, start, max(most, start), start // 3, GAIN)
 
+    def _counts(self, near: dict[str, Any]) -> None:
+        """Find the best policy at each count that could be the best one."""
+        world = self.world
+        cap, usual = getattr(world.policy, "max_periods", None), near.get("replace_after", 3)
+        start = min(8 if usual == NEVER else usual, cap or MAX_FAILURES)
+        settles = False
+        if usual == NEVER or not (cap or world.departures.minimal_repair):
+            settles = self.at(NEVER, near).rate < math.inf
+        period = np.mean(self.at(start, near).decisions.get(self.key, 0))
+        # A cycle that stretches this far is only putting off a replacement that does not pay. More
+        # periods would put it off longer, and "never" has done that already.
+        if not (settles and period > self.longest / 3 > 0):
+            walked = self.walk(near, start, min(cap or MANY, max(FEW, 2 * start)))
+            reached = walked.decisions.get("replace_after", 1)
+            # Where many periods pay, the most that are allowed may do as well as any.
+            if reached >= FEW * 0.75 and self.at(cap or NEVER, near).rate >= walked.rate:
+                self.walk(near, reached, cap or max(MANY, 2 * start))
+        self.at(1, near)
+
     def candidates(self) -> list[Candidate]:
         """The best policy at each count that was tried, and the limits; the cheapest first."""
         near, world = self.theory(), self.world
@@ -193,16 +239,7 @@ class Search:
         elif "replace_after" not in self.free:
             found = [self.at(world.decisions.get("replace_after"), near)]
         else:
-            cap, usual = getattr(world.policy, "max_periods", None), near.get("replace_after", 3)
-            start = min(8 if usual == NEVER else usual, cap or MAX_FAILURES)
-            if usual == NEVER or not (cap or world.departures.minimal_repair):
-                self.at(NEVER, near)
-            walked = self.walk(near, start, min(cap or MANY, max(FEW, 2 * start)))
-            reached = walked.decisions.get("replace_after", 1)
-            # Where many periods pay, the most that are allowed may do as well as any.
-            if reached >= FEW * 0.75 and self.at(cap or NEVER, near).rate >= walked.rate:
-                self.walk(near, reached, cap or max(MANY, 2 * start))
-            self.at(1, near)
+            self._counts(near)
             found = list(self.found.values())
         if self.key in self.free:
             best = min(found, key=lambda candidate: candidate.rate).decisions
@@ -217,7 +254,7 @@ class Search:
         """The winner. `rival` wins unless another policy is clearly cheaper."""
         found = self.candidates()
         if found[0].rate == math.inf:
-            raise self.refusal or InputError("No policy near the theory's can be simulated.")
+            raise self.prices.refusal or InputError("No policy near the theory's can be simulated.")
         main = found[0].decisions.get(self.key, NEVER)
         if main != NEVER and np.mean(main) > self.longest * math.exp(-PERIOD_STEP) > 0:
             self.notes.append(
@@ -232,7 +269,7 @@ class Search:
                 finalists.append(rival)
         if len(finalists) == 1:
             return finalists[0]
-        asked = replace(self.request, cycles=None, tolerance=min(1.5 * self.request.tolerance, 0.5))
+        asked = replace(for_ranking(self.request), tolerance=min(1.5 * self.request.tolerance, 0.5))
         final = compared(rivals, asked, (self.stream, 2), self.workers)
         favoured = [
             finalist is rival or NEVER in finalist.decisions.values() for finalist in finalists

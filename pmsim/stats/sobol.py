@@ -107,20 +107,21 @@ def as_uniform(mirrored: Values) -> Values:
 
 
 class Scramble:
-    """One randomisation of the points."""
+    """One randomisation of the points; or `count` independent ones, laid end to end."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.words = rng.integers(2**64, size=(DIMENSIONS, WORDS), dtype=np.uint64)
+    def __init__(self, rng: np.random.Generator, count: int = 1) -> None:
+        self.words = rng.integers(2**64, size=(DIMENSIONS, WORDS, count, 1), dtype=np.uint64)
 
     def column(self, coordinate: int, first: int, size: int) -> Values:
-        """One coordinate of `size` points from number `first` on."""
-        word, one = digits(coordinate, first, size), np.uint64(1)
+        """One coordinate of `size` points from number `first` on, for each randomisation."""
+        count, one = self.words.shape[2], np.uint64(1)
+        word = np.tile(digits(coordinate, first, size), (count, 1))
         # Each step changes a bit only by the bits below it, which are the digits before it.
-        for added, odd, even in self.words[coordinate].reshape(-1, 3):
+        for added, odd, even in self.words[coordinate].reshape(-1, 3, count, 1):
             word += added
             word *= odd | one
             word ^= word * (even << one)
-        return as_uniform(word)
+        return as_uniform(word.ravel())
 
     def points(self, first: int, size: int) -> Values:
         """`size` points from number `first` on, one to a row."""

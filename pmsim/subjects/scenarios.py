@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import analytic
 from analytic import NoClosedForm, Optimum
 from analytic.model import CustomEffect, InputError, Scenario
 from analytic.model.checks import NEVER, OPTIMAL, choice
@@ -19,6 +18,7 @@ from pmsim.running.request import Request
 from pmsim.running.workers import Workers
 from pmsim.search.formulas import parts_of
 from pmsim.search.policies import Search
+from pmsim.search.theory import optimum_of
 from pmsim.subjects.battery import battery, matched
 from pmsim.subjects.protocol import Case, Kind, dotted
 
@@ -72,7 +72,7 @@ class Scenarios(Kind[Scenario]):
 
     def theory(self, subject: Scenario) -> Optimum:
         try:
-            return analytic.optimize(subject)
+            return optimum_of(subject)
         except NoClosedForm:
             raise NoClosedForm("Your PM rule has no closed form, so it was simulated.") from None
         except Unbounded:

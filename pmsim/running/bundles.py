@@ -1,0 +1,70 @@
+"""Several short scrambles in one call, for an experiment whose calls are dear and lanes cheap."""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+
+from pmsim.running.experiment import Experiment, Lot
+from pmsim.running.scrambles import SCRAMBLES, power_of_two
+from pmsim.running.tally import Tally
+
+#: The points of each scramble that a run of its own length starts with.
+FIRST_POINTS = 128
+
+
+class Bundle(Lot):
+    """A lot that holds the same points of several independent scrambles, one after another."""
+
+    scrambles: int
+
+    @classmethod
+    def of(cls, seed: int, stream: tuple[int, ...], count: int, first: int, size: int) -> "Bundle":
+        """`size` points from number `first` on, of each of `count` scrambles."""
+        bundle = cls(seed, stream, first, first, count * size, True, True)
+        bundle.scrambles = count
+        return bundle
+
+
+def takes_bundles(experiment: Experiment) -> bool:
+    """Whether it moves its samples in step, and so can tell a bundle from one scramble."""
+    return getattr(experiment, "engine", None) == "batch" and experiment.fewest <= 2
+
+
+def bundles(
+    seed: int, stream: tuple[int, ...], count: int, points: range, lanes: int
+) -> Iterator[Bundle]:
+    """These points of `count` scrambles, in bundles of about `lanes` samples."""
+    step = power_of_two(lanes / count)
+    for first in points[::step]:
+        yield Bundle.of(seed, stream, count, first, min(step, points.stop - first))
+
+
+def _tally(experiment: Experiment, bundle: Bundle) -> Tally:
+    block = experiment.run(bundle)
+    tally = Tally.of(experiment, block)
+    sums = block.table.reshape(len(block.names), bundle.scrambles, -1).sum(2)
+    for scramble, column in enumerate(sums.T.tolist()):
+        tally.scrambles[str(scramble)] = dict(zip(block.names, column, strict=True))
+    return tally
+
+
+def run(
+    experiment: Experiment, *, seed: int, stream: int, growth: Callable[[Tally], float]
+) -> Tally:
+    """Deepen the scrambles, in this process, until `growth` is at most 1."""
+
+    def tallies(points: range) -> Iterator[Tally]:
+        for bundle in bundles(seed, (stream,), SCRAMBLES, points, experiment.block_size):
+            yield _tally(experiment, bundle)
+
+    budget = experiment.pace.budget / experiment.events / SCRAMBLES
+    points = FIRST_POINTS
+    tally = reduce(Tally.merged, tallies(range(points)))
+    while (factor := growth(tally)) > 1:
+        if 2 * points > budget:
+            tally.out_of_budget = True
+            break
+        # The variance falls faster than 1 / points, so a long way is not gone in one step.
+        times = min(max(power_of_two(factor**0.8), 2), 16, power_of_two(budget / points))
+        tally = reduce(Tally.merged, tallies(range(points, points * times)), tally)
+        points *= times
+    return tally
