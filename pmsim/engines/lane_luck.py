@@ -2,9 +2,9 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, repeat
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -35,7 +35,8 @@ def uniform(rng: np.random.Generator, size: int) -> Values:
     return rng.random(size)
 
 
-class Frailty(NamedTuple):
+@dataclass(frozen=True)
+class Frailty:
     """A sampler of the gamma law with mean 1."""
 
     variance: float
