@@ -17,6 +17,12 @@ from analytic.model.lifetimes import Lifetime
 from analytic.model.scenario import Scenario
 
 NODES, WEIGHTS = gauss(24)
+#: How far from the middle of [0, 1] the inner nodes of Lobatto's five lie.
+LOBATTO = (3 / 7) ** 0.5 / 2
+#: Two rules agree if they differ by this share of the failures. The better one is far closer still.
+AGREE = 1e-9
+#: With fewer periods than this, trying a cheaper rule first costs more than it saves.
+MANY = 256
 
 
 def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> Values:
@@ -27,20 +33,47 @@ def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> V
     return _within(scenario.lifetime, starts(scenario.pm, scenario.lifetime, a, x), x, delta)
 
 
-def _within(life: Lifetime, start: Starts, x: Values, delta: float) -> Values:
+def _by(life: Lifetime, start: Starts, time: Values) -> Values:
     age, offset, factor = start
+    return np.where(time == 0, 0.0, offset * time) + factor * life.increase(age, time)
 
-    def by(time: Values) -> Values:
-        return np.where(time == 0, 0.0, offset * time) + factor * life.increase(age, time)
 
+def _graded(life: Lifetime, start: Starts, span: Values, delta: float) -> Values:
+    """∫ exp(−δs) by(s) ds over the span, with s = span · y² to smooth a power of age at 0."""
+    y, weights = (values.reshape(-1, *[1] * span.ndim) for values in (NODES, WEIGHTS))
+    time = span * y * y
+    return (2 * span * y * weights * np.exp(-delta * time) * _by(life, start, time)).sum(0)
+
+
+def _adaptive(life: Lifetime, start: Starts, span: Values, delta: float, whole: Values) -> Values:
+    """The same, given by(span). Late in a long cycle it is so smooth that three more points do.
+
+    They make Lobatto's rule of degree 7, which is kept wherever Simpson's, of degree 3, agrees.
+    """
+    times = (span * share for share in (0.5 - LOBATTO, 0.5, 0.5 + LOBATTO))
+    early, middle, later = (np.exp(-delta * time) * _by(life, start, time) for time in times)
+    end = np.exp(-delta * span) * whole
+    area = span * (49 * (early + later) + 64 * middle + 9 * end) / 180
+    simpson = span * (4 * middle + end) / 6
+    rough = ~(delta * np.abs(area - simpson) <= AGREE * np.abs(end))
+    if rough.any():
+        age, offset, factor, span = (
+            np.broadcast_to(values, rough.shape)[rough] for values in (*start, span)
+        )
+        area[rough] = _graded(life, (age, offset, factor), span, delta)
+    return area
+
+
+def _within(life: Lifetime, start: Starts, x: Values, delta: float) -> Values:
+    age, offset, _ = start
     span = np.minimum(x, FADED / delta) if delta else x
-    failures = by(span)
-    if delta:
-        # By parts, with time = span · y² to smooth a power of age at 0.
-        y, weights = (values.reshape(-1, *[1] * x.ndim) for values in (NODES, WEIGHTS))
-        time = span * y * y
-        rest = (2 * span * y * weights * np.exp(-delta * time) * by(time)).sum(0)
-        failures = np.exp(-delta * span) * failures + delta * rest
+    failures = _by(life, start, span)
+    if delta:  # by parts
+        if x.size < MANY:
+            area = _graded(life, start, span, delta)
+        else:
+            area = _adaptive(life, start, span, delta, failures)
+        failures = np.exp(-delta * span) * failures + delta * area
     failures = np.where(np.isnan(failures) & ~np.isnan(age), np.inf, failures)  # overflow
     if np.any(offset < 0):
         lowest = np.min([life.hazard(age + x * part) for part in np.linspace(0, 1, 5)], axis=0)
