@@ -102,7 +102,10 @@ class Likelihood:
         self.wait = np.diff(self.time, prepend=0.0)
         self.period = log.period[acts] / self.unit
         self.rank = index - np.maximum.accumulate(np.where(opens, index, 0))
-        self.known: dict[tuple[float, ...], Intervals] = {}
+        self.maintained = np.flatnonzero((self.event == MAINTAINED) & ~opens)
+        #: For the latest levels: the states after the actions, and each row's age. No age depends
+        #: on the lifetime.
+        self.known: dict[tuple[float, ...], tuple[Values, Values]] = {}
 
     @cached_property
     def _steps(self) -> tuple[list[tuple[int, Values]], Values]:
@@ -117,10 +120,8 @@ class Likelihood:
         ]
         return [step for step in steps if step[1].size], np.sort(groups[wide])
 
-    def intervals(self, life: Lifetime, point: Point) -> Intervals:
-        key = tuple(point[name] for name in self.model.levels)
-        if key in self.known:
-            return self.known[key]
+    def _replayed(self, life: Lifetime, point: Point) -> Values:
+        """The state just after each action, with a row for each of its fields."""
         effect, theta, kind = (
             self.model.effect(point),
             point.get("repair_theta", 1.0),
@@ -158,14 +159,44 @@ class Likelihood:
             )
             previous = row
         if after:
-            states[:2, rest] = [state[0] for state in after], [state[1] for state in after]
-        found = Intervals(states[0][self.last] + self.since, states[1][self.last])
-        found.age[self.unseen] = found.offset[self.unseen] = 0.0
-        if not isinstance(
-            effect, ImprovementFactor | Canfield
-        ):  # their offsets depend on the hazard
-            self.known = {**dict(list(self.known.items())[-2:]), key: found}
-        return found
+            states[:, rest] = np.array(after, float).T
+        return states
+
+    def _offsets(self, life: Lifetime, point: Point, states: Values) -> Values:
+        """The offset after each action, given the ages, for an effect that leaves one.
+
+        A PM keeps a share of the offset and adds a jump. So one call of the rule finds every jump,
+        which is far quicker than replaying the log for each lifetime that is tried.
+        """
+        effect, rows = self.model.effect(point), self.maintained
+        assert effect
+        age, _, factor, pm_age, repair_age = states[:, rows - 1]
+        before = State(age + self.wait[rows], 0.0, factor, pm_age, repair_age)
+        offsets, kept = np.zeros(self.event.size), (self.rank > 0).astype(float)
+        offsets[rows] = rules.rule(effect, life, before, effect.level, self.period[rows]).offset
+        if not np.isfinite(offsets).all():  # 0 · ∞ would spoil the next unit's offsets too
+            return self._replayed(life, point)[1]
+        if isinstance(effect, ImprovementFactor):
+            kept[rows] = effect.level
+        # Each pass doubles the number of earlier actions that a row has taken in.
+        for reach in 2 ** np.arange(int(self.rank.max()).bit_length()):
+            offsets[reach:] += kept[reach:] * offsets[:-reach]
+            kept[reach:] *= kept[:-reach]
+        return offsets
+
+    def intervals(self, life: Lifetime, point: Point) -> Intervals:
+        key = tuple(point[name] for name in self.model.levels)
+        if key not in self.known:
+            states = self._replayed(life, point)
+            ages = states[0][self.last] + self.since
+            ages[self.unseen] = 0.0
+            self.known = {**dict(list(self.known.items())[-2:]), key: (states, ages)}
+        states, ages = self.known[key]
+        if not isinstance(self.model.effect(point), ImprovementFactor | Canfield):
+            return Intervals(ages, np.zeros(ages.size))
+        offsets = self._offsets(life, point, states)[self.last]
+        offsets[self.unseen] = 0.0
+        return Intervals(ages, offsets)
 
     def total(self, values: Values, rows: Values = slice(None)) -> float:
         """The sum over units of values that belong to these rows."""
