@@ -9,11 +9,14 @@ import math
 import numpy as np
 
 from analytic.forms.cycle import Counts, Pricer
+from analytic.forms.effects import NoClosedForm
 from analytic.forms.horizon import Horizon, periods_of
 from analytic.model.checks import NEVER, InputError, Values
 from analytic.model.effects import NEGATIVE_INTENSITY
 from analytic.model.policies import Scheduled
 from analytic.model.scenario import Scenario, as_scenario
+
+NO_DOWNTIME = "The closed form sees no downtime, so availability must be simulated."
 
 
 def _counts(pricer: Pricer) -> Counts:
@@ -50,7 +53,9 @@ def components(scenario: Scenario) -> dict[str, float]:
     >>> analytic.components(scenario)
     {'repair': 2.0, 'failure': 0.0, 'pm': 0.0, 'replacement': 3.0, 'warranty': 0.0}
     """
-    pricer = Pricer(as_scenario(scenario))
+    if as_scenario(scenario).objective.maximised:
+        raise NoClosedForm(NO_DOWNTIME)
+    pricer = Pricer(scenario)
     counts = Counts(*(np.ravel(values)[-1] for values in _counts(pricer)))
     if math.isnan(counts.failures):
         raise InputError(NEGATIVE_INTENSITY)

@@ -8,7 +8,7 @@ from analytic.model.checks import InputError, choice, settle
 from analytic.model.custom import as_lifetime
 from analytic.model.lifetimes import Lifetime
 
-DURATIONS = ("repair_time", "pm_time", "replacement_time")
+DURATIONS = ("repair_time", "pm_time", "replacement_time", "breakdown_time")
 MAX_UNITS = 10_000
 
 
@@ -26,6 +26,8 @@ class Departures:
         The chance that a repair leaves the unit as good as new.
     repair_time, pm_time, replacement_time
         How long the work takes: a number, or a law with a finite variance.
+    breakdown_time
+        How long a replacement takes after a failure, where that is not `replacement_time`.
     clock
         Whether the schedule counts "operating" time or "calendar" time.
     pm_skipped
@@ -61,6 +63,7 @@ class Departures:
     pm_spread: float = 0.0
     frailty: float = 0.0
     repair_cost_growth: float = 0.0
+    breakdown_time: float | Lifetime | None = None
 
     def __post_init__(self) -> None:
         for name in ("repair_theta", "repair_renews", "pm_skipped", "pm_ineffective", "pm_jitter"):
@@ -72,6 +75,8 @@ class Departures:
         choice("departures.clock", self.clock, ("operating", "calendar"))
         for name in DURATIONS:
             value = getattr(self, name)
+            if value is None and name == "breakdown_time":
+                continue
             if isinstance(value, Real | str | list):
                 settle(self, f"departures.{name}")
                 continue
@@ -84,6 +89,12 @@ class Departures:
     def active(self) -> list[str]:
         """The names of the departures that are not at their neutral value."""
         return [field.name for field in fields(self) if getattr(self, field.name) != field.default]
+
+    def time_to_replace(self, failed: bool) -> float | Lifetime:
+        """How long a replacement takes, after a failure or as planned."""
+        if failed and self.breakdown_time is not None:
+            return self.breakdown_time
+        return self.replacement_time
 
     @property
     def minimal_repair(self) -> bool:

@@ -68,11 +68,8 @@ class Scenario:
         self._check_policy()
         self._check_departures()
         self._check_current()
-        if self.objective.criterion == "total" or self.objective.counts_downtime:
-            raise InputError(
-                'objective: the criteria "total" and "availability", and min_availability, are for '
-                "written models."
-            )
+        if self.objective.criterion == "total":
+            raise InputError('objective.criterion = "total" is for written models.')
         if self.objective.per_cycle and (
             not isinstance(self.policy, Age) or self.warranty or self.fleet
         ):
@@ -121,6 +118,11 @@ class Scenario:
                     f'departures.{name} has no meaning with policy.kind = "{self.policy.kind}", '
                     "which makes no repairs."
                 )
+            if name == "breakdown_time" and not self._replaces_on_failure:
+                raise InputError(
+                    "departures.breakdown_time has no meaning: no failure brings a replacement. "
+                    "For the time that a repair takes, use departures.repair_time."
+                )
             if name.startswith("pm_") and self._has_no_pm(self.decisions):
                 raise InputError(f"departures.{name} has no meaning: the policy does no PM.")
         spread = self.departures.pm_spread
@@ -134,21 +136,31 @@ class Scenario:
                 f"can vary about pm.{self.pm.level_key} = {level:g}."
             )
 
+    @property
+    def _replaces_on_failure(self) -> bool:
+        return bool(self.covered) or not isinstance(self.policy, Scheduled)
+
     def _check_current(self) -> None:
         if self.current is None:
             return
         if OPTIMAL in vars(self.current).values():
             raise InputError('current is what is done today, so none of it can be "optimal".')
+        if getattr(self.current, "replace_after", 1) != 1 and "theta" in self.undecided:
+            raise InputError('current needs the level of its PM, so pm.theta can\'t be "optimal".')
         try:
             self.under(self.current)
         except InputError as error:
             raise InputError(f"current: {str(error).replace('policy.', 'current.')}") from None
 
     def under(self, policy: Policy) -> "Scenario":
-        """A copy with another policy, less `current` and whatever has no meaning for that policy."""
+        """A copy with another policy, less `current` and what has no meaning for that policy."""
         main = getattr(policy, policy.decision)
         maintains = isinstance(policy, Scheduled) and policy.replace_after != 1 and main != NEVER
-        moot = (() if maintains else ("pm_",)) + (() if policy.repairs else ("repair_",))
+        moot: tuple[str, ...] = (() if maintains else ("pm_",)) + (
+            () if policy.repairs else ("repair_",)
+        )
+        if isinstance(policy, Scheduled) and not self.covered:
+            moot += ("breakdown_time",)
         kept = [name for name in self.departures.active if not name.startswith(moot)]
         departures = Departures(**{name: getattr(self.departures, name) for name in kept})
         needs_pm = isinstance(policy, Scheduled) and policy.replace_after != 1

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.forms.rates import components, cost_rate, priced
+from analytic.forms.effects import NoClosedForm
+from analytic.forms.rates import NO_DOWNTIME, components, cost_rate, priced
 from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, InputError
 from analytic.model.effects import NEGATIVE_INTENSITY, Canfield
 from analytic.model.policies import FailureCount, Periodic, Sequential
@@ -106,6 +107,8 @@ def optimize(scenario: Scenario) -> Optimum:
     (2.0, 4.0)
     """
     theory = as_scenario(scenario).in_theory()
+    if theory.objective.counts_downtime and theory.undecided:
+        raise NoClosedForm(NO_DOWNTIME)
     found = _candidates(theory)
     winner, settled = best(found), best(c for c in found if not c.edge)
     beyond = winner.edge and settled.rate <= winner.rate * (1 + 1e-3)

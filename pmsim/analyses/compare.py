@@ -18,6 +18,7 @@ from analytic.model import (
     Sequential,
 )
 from analytic.model.checks import NEVER, OPTIMAL
+from pmsim.analyses.current import against_current
 from pmsim.analyses.estimates import estimate
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
@@ -56,6 +57,8 @@ class Comparison(Result):
 
     rows: list[dict[str, Any]]
     scenarios: list[Scenario]
+    #: With a scenario's `current`: that `policy`, its `cost_rate`, and the best row's `saving`.
+    current: dict[str, Any] | None = None
 
     @property
     def table(self) -> Any:
@@ -77,7 +80,8 @@ class Comparison(Result):
         return pd.DataFrame([flat(row) for row in self.rows])
 
     def body(self) -> dict[str, Any]:
-        return {"policy": self.rows[0]["policy"], "rows": self.rows}
+        current = {"current": self.current} if self.current else {}
+        return {"policy": self.rows[0]["policy"], "rows": self.rows, **current}
 
 
 def _kinds(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
@@ -93,13 +97,7 @@ def _kinds(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
         policies["periodic PM"] = Periodic(OPTIMAL, OPTIMAL, cap)
         policies["sequential PM"] = Sequential(OPTIMAL, OPTIMAL, cap)
     for name, policy in policies.items():
-        pm = scenario.pm if name.endswith("PM") else None
-        moot = (() if pm else ("pm_",)) + (() if policy.repairs else ("repair_",))
-        kept = [key for key in scenario.departures.active if not key.startswith(moot)]
-        departures = type(scenario.departures)(
-            **{key: getattr(scenario.departures, key) for key in kept}
-        )
-        yield name, replace(scenario, policy=policy, pm=pm, departures=departures)
+        yield name, scenario.under(policy)
 
 
 def _entry(
@@ -121,6 +119,9 @@ def _entry(
         if not optimum:
             raise
         notes.append(f"{name}: {reason}")
+    least = world.objective.min_availability or 0.0
+    if simulated and simulated.availability + 2 * simulated.errors["availability"] < least:
+        raise InputError(f"Its availability is only {simulated.availability:.4g}.")
     answer = optimum or simulated
     assert answer
     row = {
@@ -223,12 +224,15 @@ def compare(
                 notes += remarks
         if not found:
             raise InputError(notes[-1])
+        loss = scenario.objective.loss
         # Of equals, the simpler kind stays ahead.
-        found.sort(key=lambda pair: float(f"{pair[0]['cost_rate']:.8g}"))
+        found.sort(key=lambda pair: float(f"{loss(pair[0]['cost_rate']):.8g}"))
         rows = [row for row, _ in found]
-        baseline = next((row["cost_rate"] for row in rows if row["name"] == BASELINE), None)
+        baseline = next((loss(row["cost_rate"]) for row in rows if row["name"] == BASELINE), 0.0)
         for row in rows if baseline else []:
-            row["saving"] = 1 - row["cost_rate"] / baseline
+            row["saving"] = 1 - loss(row["cost_rate"]) / baseline
         if rows[0]["simulated"]:
             _test_gaps(found, request, workers)
-    return Comparison(request, tuple(notes), strict(rows), [chosen for _, chosen in found])
+        scenarios = [chosen for _, chosen in found]
+        current = against_current(scenario, scenarios[0], rows[0]["cost_rate"], request, workers)
+    return Comparison(request, tuple(notes), strict(rows), scenarios, current)

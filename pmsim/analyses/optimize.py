@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from analytic import Optimum
+from pmsim.analyses.current import against_current
 from pmsim.analyses.estimates import Simulation, estimate
 from pmsim.analyses.neighbours import neighbours
 from pmsim.analyses.regret import excess
@@ -75,6 +76,8 @@ class Optimization(Result):
     best: Simulation | None = None
     regret: Estimate | None = None
     alike: tuple[dict[str, Any], ...] = ()
+    #: With a scenario's `current`: that `policy`, its `cost_rate`, and the `saving` against it.
+    current: dict[str, Any] | None = None
 
     @property
     def answer(self) -> Simulation | Optimum:
@@ -120,6 +123,8 @@ class Optimization(Result):
                 **self.best.figures(),
                 "alike": self.alike,
             }
+        if self.current:
+            found["current"] = self.current
         if self.regret:
             value, margin = self.regret.value, self.regret.margin()
             found |= {"regret": value, "regret_low": value - margin, "regret_high": value + margin}
@@ -198,9 +203,11 @@ def optimize(
     with started(asked, seed, execution) as (request, workers):
         chosen, optimum, notes = decided(scenario, request, workers)
         if optimum and scenario.ideal:
-            return Optimization(request, notes, optimum)
-        if not scenario.undecided:
+            found = Optimization(request, (), optimum)
+        elif scenario.undecided:
+            found = _searched(scenario, chosen, optimum, request, workers)
+        else:
             simulated = estimate(chosen, request, workers)
-            return Optimization(request, (*notes, *simulated.notes), optimum, simulated)
-        found = _searched(scenario, chosen, optimum, request, workers)
-    return replace(found, notes=(*notes, *found.notes))
+            found = Optimization(request, simulated.notes, optimum, simulated)
+        current = against_current(scenario, found.scenario, found.cost_rate, request, workers)
+    return replace(found, notes=(*notes, *found.notes), current=current)

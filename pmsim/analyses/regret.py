@@ -38,9 +38,14 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
     return (loss - least) / abs(least) if least else math.inf if loss else 0.0
 
 
-def _figures(subject: Any, request: Request, stream: int) -> Simulation:
-    """`estimate`, for one world among many. It is one task, so its scrambles can share calls."""
+def _figures(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
+    """`estimate`, for one world among many. It is one task, so its scrambles can share calls.
+
+    A `check` on a formula that gives the figures themselves is kept short, on the slow engine.
+    """
     simulator = simulator_for(subject, request)
+    if check and simulator.engine == "simpy" and not (request.cycles or request.engine):
+        return estimate(subject, request.rough().rough().rough(), stream=stream)
     if request.cycles or not (request.uses_sobol(simulator) and bundles.takes_bundles(simulator)):
         return estimate(subject, request, stream=stream)
     growth = partial(shortfall, simulator, tolerance=request.tolerance)
@@ -52,7 +57,7 @@ def excess(
     policy: Any, best: Any, request: Request, key: tuple[int, ...], workers: Workers | None = None
 ) -> Estimate:
     """The regret of one policy against another in one world, on fresh random numbers."""
-    if policy.decisions == best.decisions:
+    if policy_of(policy) == policy_of(best):
         return Estimate(0.0, 0.0, 2)
     simulators = [simulator_for(subject, request) for subject in (best, policy)]
     return compared(simulators, request, key, workers).excess(1, 0)
@@ -76,7 +81,7 @@ def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str
     kind, rate = kind_of(world), kept.cost_rate
     found: dict[str, Any] = {"method": "closed form", "cost_rate": rate}
     with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
-        found["simulated"] = _figures(kept.scenario, request, stream).figures()
+        found["simulated"] = _figures(kept.scenario, request, stream, check=True).figures()
     best = kind.theory(world)
     if best.finite and best.finite.cost_rate <= rate * (1 + 1e-9):
         best = best.finite

@@ -113,15 +113,16 @@ class Asset:
         """Buy a new unit and put it in."""
         self.run.pay("replacement", self.costs.replacement)
         self._log(REPLACED)
-        if self.departures.replacement_time or self.depot:
-            yield from self._stop(self.departures.replacement_time, urgent=urgent, spare=True)
+        duration = self.departures.time_to_replace(failed=urgent)
+        if duration or self.depot:
+            yield from self._stop(duration, urgent=urgent, spare=True)
 
     def claim(self, share: float) -> Steps:
         """Put in a new unit from the seller, for a share of its price."""
         self.run.pay("warranty", share * self.costs.replacement)
         self._log(REPLACED)
-        if self.departures.replacement_time:
-            yield from self._stop(self.departures.replacement_time, urgent=True)
+        if duration := self.departures.time_to_replace(failed=True):
+            yield from self._stop(duration, urgent=True)
 
     def book_claims(self, count: int, share: float) -> None:
         """Pay for a given history of claims. As in the paper, only the last is charged a share."""

@@ -158,10 +158,15 @@ class Batch:
             drawn = self.luck.take("frailty", lanes, Frailty(variance))
             self.frailty[lanes] = np.maximum(drawn, rules.LEAST_FRAILTY)
 
-    def replace(self, lanes: Values, component: str, cost: Values) -> None:
+    def replacing(self, failed: bool) -> str:
+        """The departure that says how long a replacement takes."""
+        differs = failed and self.departures.breakdown_time is not None
+        return "breakdown_time" if differs else "replacement_time"
+
+    def replace(self, lanes: Values, component: str, cost: Values, failed: bool = True) -> None:
         self.charge(component, lanes, cost)
         self.record(row.REPLACED, lanes)
-        self.pause("replacement_time", lanes)
+        self.pause(self.replacing(failed), lanes)
 
     def fail(self, lanes: Values, component: str, harm: float, ahead: Values = 0.0) -> None:
         self.table[row.FAILURE_COUNT][lanes] += 1
@@ -355,7 +360,7 @@ class Batch:
             if number == plan.warm_up:
                 self.start_counting()
         if plan.replaces:
-            self.replace(lanes, "replacement", self.scenario.costs.replacement)
+            self.replace(lanes, "replacement", self.scenario.costs.replacement, failed=False)
         return lanes
 
     def run(self) -> Samples:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic.model import InputError, Scenario
+from analytic.model import InputError, Lifetime, Scenario
 from analytic.model.checks import choice
+from analytic.model.departures import DURATIONS
 from analytic.model.terms import COMPONENTS
 from pmsim.engines import batch, reference
 from pmsim.engines import fleet as twin
@@ -113,6 +114,12 @@ class BuiltIn(Simulator):
 
     def dearest(self, tally: Tally) -> float:
         scenario, costs = self.plan.scenario, self.plan.scenario.costs
+        if self.objective.maximised:
+            stops = [getattr(scenario.departures, name) or 0.0 for name in DURATIONS]
+            longest = max(
+                stop.inverse(3.0) if isinstance(stop, Lifetime) else stop for stop in stops
+            )
+            return float(longest + (scenario.fleet.lead_time if scenario.fleet else 0.0))
         dearest = costs.failure + costs.repair + (0.0 if self.plan.simple else costs.replacement)
         if scenario.warranty:
             dearest = max(dearest, scenario.warranty.failure_cost + costs.replacement)
@@ -161,7 +168,9 @@ class BuiltIn(Simulator):
             notes.append(
                 "An event log needs plain draws, under which this interval can be too narrow."
             )
-        if tally.moments.mean_of("down") and not scenario.costs.downtime:
+        if tally.moments.mean_of("down") and not (
+            scenario.costs.downtime or self.objective.maximised
+        ):
             notes.append(
                 "costs.downtime is 0, so time lost makes the cost per unit of time look lower."
             )

@@ -51,8 +51,6 @@ class Diary(Batch):
         #: Each lane's jobs so far, those of them that were a warm-up, and when the last fell due.
         self._written, self.uncounted = np.zeros((2, luck.size), int)
         self._last = np.zeros(luck.size)
-        #: Whether a replacement now would be for a failure.
-        self._operating = False
 
     def _write(self, lanes: Values, duration: Values, kind: int) -> None:
         lanes = self.index[lanes]
@@ -95,16 +93,10 @@ class Diary(Batch):
     def pause(self, name: str, lanes: Values) -> None:
         self._job(name, lanes, URGENT if name == "repair_time" else 0)
 
-    def replace(self, lanes: Values, component: str, cost: Values) -> None:
+    def replace(self, lanes: Values, component: str, cost: Values, failed: bool = True) -> None:
         self.charge(component, lanes, cost)
-        kind = URGENT if component == "warranty" else SPARE + URGENT * self._operating
-        self._job("replacement_time", lanes, kind)
-
-    def operate(self, lanes: Values, due: Values) -> Values:
-        self._operating = True
-        lanes = super().operate(lanes, due)
-        self._operating = False
-        return lanes
+        kind = URGENT if component == "warranty" else SPARE + URGENT * failed
+        self._job(self.replacing(failed), lanes, kind)
 
     def start_counting(self) -> None:
         super().start_counting()

@@ -84,6 +84,8 @@ def costs(result: Any, simulated: Callable[[], Simulation | None], ax: Any) -> A
         )
         low, high = ax.get_ylim()
         ax.set_ylim(min(low, 0.92 * min(y)), max(high, 1.1 * y[0]))
+        if scenario.objective.maximised:
+            ax.autoscale(axis="y")
     return legend_above(ax)
 
 

@@ -132,6 +132,24 @@ def _(result: Simulation) -> Summary:
     return Summary(describe(result.scenario), lines, [*_tables(result, None, result), spread])
 
 
+def saving_lines(result: Any) -> list[str]:
+    """What the best policy saves against the scenario's `current`, if it has one."""
+    if not result.current:
+        return []
+    given, current = result.run.scenario, result.current
+    today = given.under(given.current)
+    ends = current.get("saving_interval")
+    interval = f" (95% interval {percent(ends[0])} to {percent(ends[1])})" if ends else ""
+    of = "the downtime" if given.objective.maximised else "that"
+    lines = [
+        f"Today: {describe(today)}, at {rate_text(today, current['cost_rate'])}.",
+        f"The saving is {percent(current['saving'])} of {of}{interval}.",
+    ]
+    if (ends[0] if ends else current["saving"] or 0) <= 0:
+        lines.append("That does not show a gain, so change nothing yet.")
+    return lines
+
+
 def _alike(result: Optimization) -> str:
     policies = [following(result.scenario, policy).decisions for policy in result.alike]
     ranges = []
@@ -170,6 +188,7 @@ def _(result: Optimization) -> Summary:
             f"It {worse} {percent(value)} more than the best ({percent(value - margin)} to "
             f"{percent(value + margin)})."
         )
+    lines += saving_lines(result)
     return Summary(
         describe(result.scenario), lines, _tables(result, optimum, result.simulated or result.best)
     )

@@ -7,6 +7,7 @@ from analytic.display import rate_text
 from pmsim.analyses.compare import Comparison
 from pmsim.analyses.stress import MATTERS, Stress
 from pmsim.analyses.sweep import Sweep
+from pmsim.reports.policies import saving_lines
 from pmsim.reports.summary import Summary, Table, amount, brief, describe, percent, setting, words
 from pmsim.subjects import following
 
@@ -162,8 +163,12 @@ def _(result: Stress) -> Summary:
 @words.register
 def _(result: Comparison) -> Summary:
     best, scenario = result.rows[0], result.scenarios[0]
-    saving = f", {percent(best['saving'])} less than running to failure" if best["saving"] else ""
+    down = " downtime" if scenario.objective.maximised else ""
+    saving = (
+        f", {percent(best['saving'])} less{down} than running to failure" if best["saving"] else ""
+    )
     lines = [f"The best kind is {best['name']}: {rate_text(scenario, best['cost_rate'])}{saving}."]
+    lines += saving_lines(result)
     if close := [row["name"] for row in result.rows if row["confirmed"] is False]:
         lines.append(f"The simulation does not show it to be cheaper than: {', '.join(close)}.")
     elif any(row["confirmed"] for row in result.rows):
@@ -181,7 +186,12 @@ def _(result: Comparison) -> Summary:
         ]
         for row in result.rows
     ]
-    header = ["kind", "policy", "cost", "saving", "simulated", "above best"]
-    return Summary(
-        describe(scenario), lines, [Table("Policies, cheapest first", header, rows, (0, 1))]
-    )
+    header = [
+        "kind",
+        "policy",
+        "availability" if down else "cost",
+        "saving",
+        "simulated",
+        "above best",
+    ]
+    return Summary(describe(scenario), lines, [Table("Policies, best first", header, rows, (0, 1))])

@@ -25,6 +25,7 @@ class Stream(IntEnum):
     CHECK = 3
     REGRET = 4
     ROBUST = 5
+    CURRENT = 9
     #: The first of as many as there are worlds to stress, or kinds of policy to compare.
     CASES = 10
     #: The first of those that figures use.

@@ -30,6 +30,8 @@ def place_of(decision: Decision, value: float) -> float:
     """Where a value lies in its range, from 0 to 1."""
     low, high = decision.low, decision.high
     value = min(max(value, low), high)
+    if low == high:
+        return 0.5
     if _is_wide(decision):
         return math.log(value / low) / math.log(high / low)
     return (value - low) / (high - low)

@@ -81,7 +81,7 @@ def battery(kept: Scenario) -> Iterator[Case]:
     level = effect.level if effect and kept.does_pm else None
     sizes = {
         **UNIT_DEPARTURES,
-        **{name: tuple(period * share for share in (0.02, 0.1, 0.3)) for name in DURATIONS},
+        **{name: tuple(period * share for share in (0.02, 0.1, 0.3)) for name in DURATIONS[:3]},
         "pm_skipped": (0.1, 0.25, 0.5),
         "pm_jitter": (0.1, 0.25, 0.5),
         "pm_spread": tuple(

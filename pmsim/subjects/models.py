@@ -23,8 +23,8 @@ from pmsim.running.seeds import Stream
 from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.search.formulas import evaluated, optimum_of, parts_of
-from pmsim.search.models import ModelSearch
-from pmsim.search.space import value_at
+from pmsim.search.ranges import RangeSearch
+from pmsim.search.space import Space, value_at
 from pmsim.stats.verdicts import ALPHA
 from pmsim.subjects.battery import SHAPES, UNIT_DEPARTURES, matched, rounded
 from pmsim.subjects.protocol import Case, Kind, dotted
@@ -131,7 +131,8 @@ class Models(Kind[Model]):
         stream: int,
         workers: Workers | None,
     ) -> tuple[Model, list[str]]:
-        search = ModelSearch(world, request, stream, workers)
+        space = Space({name: world.range_of(name) for name in world.undecided})
+        search = RangeSearch(world, space, Written, request, stream, workers)
         return search.best(rival), search.notes
 
     def middling(self, subject: Model) -> Model | None:

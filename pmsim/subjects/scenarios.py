@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,19 @@ import numpy as np
 from analytic import NoClosedForm, Optimum
 from analytic.model import CustomEffect, InputError, Scenario
 from analytic.model.checks import NEVER, OPTIMAL, choice
+from analytic.model.departures import DURATIONS
 from analytic.model.terms import COMPONENTS
 from analytic.optima.optimize import Unbounded
 from pmsim.engines.builtin import BuiltIn, pick_engine
 from pmsim.engines.simulator import Engine, Simulator
 from pmsim.files.tables import from_tables, override, to_tables
+from pmsim.kernel.model import Decision
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
 from pmsim.search.formulas import parts_of
 from pmsim.search.policies import Search
+from pmsim.search.ranges import RangeSearch
+from pmsim.search.space import Space
 from pmsim.search.theory import optimum_of
 from pmsim.subjects.battery import battery, matched
 from pmsim.subjects.protocol import Case, Kind, dotted
@@ -25,7 +30,8 @@ from pmsim.subjects.protocol import Case, Kind, dotted
 
 def has_closed_form(world: Scenario) -> bool:
     """Whether the closed form is exact for this scenario."""
-    return world.ideal and not isinstance(world.pm, CustomEffect)
+    exact = world.ideal and not world.objective.counts_downtime
+    return exact and not isinstance(world.pm, CustomEffect)
 
 
 def _other_periods(scenario: Scenario, factors: tuple[float, ...]) -> Iterator[dict[str, Any]]:
@@ -51,6 +57,24 @@ def _other_counts(scenario: Scenario, stretch: bool) -> Iterator[dict[str, Any]]
             yield {"replace_after": other, key: np.multiply(same, factor).tolist()}
 
 
+def _on_engine(engine: Engine, scenario: Scenario, seed: int) -> Simulator:
+    return BuiltIn(scenario, engine)
+
+
+def _space(world: Scenario) -> Space:
+    """The ranges of a scenario's open decisions."""
+    if "periods" in world.undecided:
+        raise InputError("Unequal periods can't be optimised for availability. Use equal ones.")
+    life, cap = world.lifetime.typical, getattr(world.policy, "max_periods", None)
+    ranges = {
+        "period": Decision(life / 200, 10 * life, never=True),
+        "replace_after": Decision(1, cap or 64, never=not cap),
+        "failures": Decision(1, 64, never=True),
+        "theta": Decision(0.0, 1.0),
+    }
+    return Space({name: ranges[name] for name in world.undecided})
+
+
 class Scenarios(Kind[Scenario]):
     """The closed forms are those of `analytic`, and there are two engines."""
 
@@ -74,6 +98,8 @@ class Scenarios(Kind[Scenario]):
         try:
             return optimum_of(subject)
         except NoClosedForm:
+            if subject.objective.counts_downtime:
+                raise
             raise NoClosedForm("Your PM rule has no closed form, so it was simulated.") from None
         except Unbounded:
             if subject.departures.minimal_repair:
@@ -93,6 +119,12 @@ class Scenarios(Kind[Scenario]):
         return rate, parts
 
     def engine(self, subject: Scenario, asked: str | None, default: Engine) -> Engine:
+        stops = subject.fleet or any(getattr(subject.departures, name) for name in DURATIONS)
+        if subject.objective.counts_downtime and not stops:
+            raise InputError(
+                "objective: availability is 1 under any policy, since no work takes time. Give "
+                f"departures.{', '.join(DURATIONS[:-1])} or {DURATIONS[-1]}."
+            )
         return pick_engine(subject, asked, default)
 
     def simulator(
@@ -108,7 +140,10 @@ class Scenarios(Kind[Scenario]):
         stream: int,
         workers: Workers | None,
     ) -> tuple[Scenario, list[str]]:
-        search = Search(world, request, stream, workers)
+        search: Search | RangeSearch = Search(world, request, stream, workers)
+        if world.objective.counts_downtime:
+            simulating = partial(_on_engine, pick_engine(world, request.engine))
+            search = RangeSearch(world, _space(world), simulating, request, stream, workers)
         return search.best(rival), search.notes
 
     def middling(self, subject: Scenario) -> Scenario | None:

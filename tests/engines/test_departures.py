@@ -23,6 +23,7 @@ EACH = {
     "repair_time": {"repair_time": RANDOM_TIME},
     "pm_time": {"pm_time": 0.1},
     "replacement_time": {"replacement_time": RANDOM_TIME},
+    "breakdown_time": {"breakdown_time": 0.3},
     "clock": {"clock": "calendar", "repair_time": 0.4, "pm_time": 0.1, "replacement_time": 0.2},
     "pm_skipped": {"pm_skipped": 0.4},
     "pm_ineffective": {"pm_ineffective": 0.4},
@@ -32,6 +33,7 @@ EACH = {
     "repair_cost_growth": {"repair_cost_growth": 2},
 }
 EVERY = {key: value for departures in EACH.values() for key, value in departures.items()}
+del EVERY["breakdown_time"]  # only a policy that replaces a failed unit takes it
 REPAIRS = {key: value for key, value in EVERY.items() if not key.startswith("pm_")}
 REPLACES = {key: value for key, value in REPAIRS.items() if not key.startswith("repair_")}
 WORLDS = {
@@ -48,6 +50,18 @@ WORLDS = {
     "every-sequential": {
         "departures": EVERY,
         "policy": {"kind": "sequential", "periods": [0.7, 0.5, 0.3]},
+    },
+    **{
+        f"breakdown-{name}": {"departures": {"breakdown_time": time, "replacement_time": 0.1}}
+        | world
+        for name, time, world in (
+            ("block", RANDOM_TIME, unscheduled("block", period=2)),
+            ("count", 0, unscheduled("failure-count", failures=2)),
+        )
+    },
+    "breakdown_time": {
+        "departures": EACH["breakdown_time"],
+        "warranty": WARRANTIES["non-renewing"],
     },
     "count": {"departures": REPAIRS} | unscheduled("failure-count", failures=3),
     "age": {"departures": REPLACES, "warranty": WARRANTIES["renewing"]}

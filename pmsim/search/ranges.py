@@ -1,4 +1,6 @@
-"""Optimising a model by simulation.
+"""Optimising by simulation over the ranges of some decisions, with no theory to start from.
+
+That is how a written model is optimised, and a scenario for which availability counts.
 
 Every point of a stage meets the same luck. Short runs over the whole box show where to start, and
 longer ones go downhill. Close to the bottom, noise hides the slope, so parabolas through points
@@ -7,18 +9,19 @@ search finds is biased low, so the caller prices the winner afresh.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from analytic.model import InputError
 from analytic.model.checks import NEVER
-from pmsim.engines.written import Written
+from pmsim.engines.simulator import Simulator
 from pmsim.kernel.mistakes import StoryError
-from pmsim.kernel.model import Model
+from pmsim.running import scrambles
 from pmsim.running.experiment import LENGTH
 from pmsim.running.request import Request
 from pmsim.running.runner import run_chunk
@@ -27,6 +30,8 @@ from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.search.space import Descent, Point, Space, place_of, value_at
 
+#: Gives the simulator of a decided subject, for a seed.
+Simulating = Callable[[Any, int], Simulator]
 #: For each stage: its number among the search's streams, and its length against the descent's.
 STAGES = {"spread": (1, 1 / 8), "descent": (1, 1), "parabolas": (2, 3), "final": (3, 6)}
 #: A step is short enough for a parabola once the loss rises by less than this share across it.
@@ -34,18 +39,32 @@ FLAT = 0.04
 #: How many points the search starts from for each number, and how many valleys it finishes.
 SPREAD, FINALISTS = 12, 3
 #: A few scrambles gain more than many, and give an error that is good enough to size runs by.
+#: A constraint is kept by a margin of that error, and so gets the usual number.
 SCRAMBLES = 4
 
 
 def _price(
-    model: Model, request: Request, stream: int, samples: int, seconds: float
+    simulating: Simulating,
+    world: Any,
+    point: Point,
+    request: Request,
+    stream: int,
+    samples: int,
+    seconds: float,
 ) -> dict[str, float]:
     """A short run's loss, its error, and an availability that it is fairly sure of."""
-    simulator = Written(model, request.seed)
-    size = int(max(min(samples, seconds / simulator.seconds(1)), 64))
+    try:
+        simulator = simulating(world.decide(**point), request.seed)
+    except StoryError:
+        raise
+    except InputError:  # such a policy is ruled out, or can't be simulated
+        return {"loss": math.inf, "samples_for_one": math.inf, "availability": 0.0, "seconds": 1.0}
+    fewest = simulator.fewest if simulator.fewest > 2 else 256
+    size = int(max(min(samples, seconds / simulator.seconds(1)), fewest))
     if request.uses_sobol(simulator):
-        points = power_of_two(1.5 * size / SCRAMBLES)
-        chunk = run_scrambles(simulator, request.seed, stream, range(SCRAMBLES), 0, points)
+        count = scrambles.SCRAMBLES if world.objective.min_availability else SCRAMBLES
+        points = power_of_two(1.5 * size / count)
+        chunk = run_scrambles(simulator, request.seed, stream, range(count), 0, points)
     else:
         chunk = run_chunk(simulator, request.seed, stream, 0, size)
     tally = Tally.restored(simulator, chunk)
@@ -59,15 +78,21 @@ def _price(
     }
 
 
-class ModelSearch:
+class RangeSearch:
     """Finds the best values of the decisions that are open in `world`."""
 
     def __init__(
-        self, world: Model, request: Request, stream: int, workers: Workers | None
+        self,
+        world: Any,
+        space: Space,
+        simulating: Simulating,
+        request: Request,
+        stream: int,
+        workers: Workers | None,
     ) -> None:
         self.world, self.request, self.stream = world, request, stream
         self.workers = workers or Workers()
-        self.space = Space({name: world.range_of(name) for name in world.undecided})
+        self.space, self.simulating = space, simulating
         self.notes: list[str] = []
         self.priced, self.most_available = 0, 0.0
         #: The length of a run of the descent: in samples, and at most in nominal seconds.
@@ -83,7 +108,7 @@ class ModelSearch:
             4 * seconds,
         )
         tasks = [
-            (f"search-{self.stream}-{count}", (self.world(**point), *size))
+            (f"search-{self.stream}-{count}", (self.simulating, self.world, point, *size))
             for count, point in enumerate(points, self.priced)
         ]
         self.priced += len(points)
@@ -122,7 +147,7 @@ class ModelSearch:
         wanted = pilot["samples_for_one"] / self.request.tolerance**2
         if self.world.objective.min_availability:  # a wall is found only as well as it is measured
             wanted = math.inf
-        self.samples = max(min(wanted, self.seconds / pilot["seconds"]), 256)
+        self.samples = max(min(wanted, self.seconds / pilot["seconds"]), 1)
 
     def _refined(self, fine: Descent, point: Point, steps: dict[str, float]) -> Point:
         """Move each real to the vertex of a parabola, twice; the second time over half the step."""
@@ -144,7 +169,7 @@ class ModelSearch:
                         point = point | {name: value_at(decision, float(vertex))}
         return point
 
-    def best(self, rival: Model | None = None) -> Model:
+    def best(self, rival: Any = None) -> Any:
         """The winner. `rival` is where the search starts, and wins unless another is cheaper."""
         space, descent = self.space, self._descent("descent")
         known = [{name: rival.decisions[name] for name in space.ranges}] if rival else []
@@ -181,12 +206,14 @@ class ModelSearch:
             with suppress(InputError):  # the cycle may then never end
                 winner = final.best_of([winner | {name: NEVER}, winner])
         self.notes += space.on_bounds(winner)
-        return self.world(**winner)
+        return self.world.decide(**winner)
 
     def _no_policy(self) -> InputError:
         least = self.world.objective.min_availability
         if not least:
-            return InputError("The cycles all have no length, at every decision that was tried.")
+            return InputError(
+                "No decision that was tried can be simulated, or has cycles of any length."
+            )
         return InputError(
             f"No decision that was tried is sure to meet objective.min_availability = {least:g}. "
             f"The most that one is sure of is about {self.most_available:.4g}."

@@ -1,0 +1,37 @@
+"""What the best policy saves against the one that is followed today."""
+
+from typing import Any
+
+from analytic.forms.rates import cost_rate
+from analytic.model import InputError
+from pmsim.analyses.estimates import estimate
+from pmsim.analyses.regret import excess
+from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
+from pmsim.running.workers import Workers
+from pmsim.subjects import policy_of
+from pmsim.subjects.scenarios import has_closed_form
+
+
+def against_current(
+    given: Any, best: Any, figure: float, request: Request, workers: Workers
+) -> dict[str, Any] | None:
+    """The JSON's `current`, if the subject as `given` has one. `figure` is that of `best`.
+
+    The saving is 1 − best / current, of the cost or else of the time that is lost. If it has to be
+    simulated, both policies meet the same luck, and it has a 95% interval.
+    """
+    if getattr(given, "current", None) is None:
+        return None
+    today = given.under(given.current)
+    found: dict[str, Any] = {"policy": policy_of(today)}
+    try:
+        if has_closed_form(today) and has_closed_form(best):
+            rate = cost_rate(today)
+            return found | {"cost_rate": rate, "saving": 1 - figure / rate if rate else None}
+        rate = estimate(today, request, workers, stream=Stream.CURRENT).cost_rate
+        gap = excess(best, today, request, (Stream.CURRENT, 1), workers)
+    except InputError as error:
+        raise InputError(f"current: {error}") from None
+    interval = -gap.value - gap.margin(), -gap.value + gap.margin()
+    return found | {"cost_rate": rate, "saving": -gap.value, "saving_interval": interval}
