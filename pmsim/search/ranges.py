@@ -123,7 +123,9 @@ class RangeSearch:
         return [run["loss"] if run["availability"] >= least else math.inf for run in runs]
 
     def _descent(self, stage: str) -> Descent:
-        return Descent(self.space, partial(self.prices, stage), flat=FLAT, finest=1 / 512)
+        # At a wall the loss is not flat, so the last step sets how much is left on the table.
+        finest = 2**-13 if stage == "parabolas" else 2**-9
+        return Descent(self.space, partial(self.prices, stage), flat=FLAT, finest=finest)
 
     def _most_available(self, start: Point) -> Point:
         """A point that meets the constraint, if going uphill in availability finds one."""
