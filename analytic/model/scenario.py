@@ -36,6 +36,8 @@ class Scenario:
         How the world differs from the theory. No closed form reads them.
     name, time_unit, currency
         Labels.
+    current
+        The policy that is followed today, which results give a saving against.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Scenario:
     name: str = ""
     time_unit: str = ""
     currency: str = ""
+    current: Policy | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime("lifetime", self.lifetime))
@@ -64,6 +67,7 @@ class Scenario:
         self._check_types()
         self._check_policy()
         self._check_departures()
+        self._check_current()
         if self.objective.criterion == "total" or self.objective.counts_downtime:
             raise InputError(
                 'objective: the criteria "total" and "availability", and min_availability, are for '
@@ -80,7 +84,7 @@ class Scenario:
     def _check_types(self) -> None:
         kinds = {"policy": Policy, "costs": Costs, "objective": Objective, "departures": Departures}
         labels = {"name": str, "time_unit": str, "currency": str}
-        optional = {"pm": Effect, "warranty": Warranty, "fleet": Fleet}
+        optional = {"pm": Effect, "warranty": Warranty, "fleet": Fleet, "current": Policy}
         for key, kind in (kinds | labels | optional).items():
             value = getattr(self, key)
             if not isinstance(value, kind) and not (value is None and key in optional):
@@ -129,6 +133,27 @@ class Scenario:
                 f"departures.pm_spread must be below {most:.4g}, the most that a level from 0 to 1 "
                 f"can vary about pm.{self.pm.level_key} = {level:g}."
             )
+
+    def _check_current(self) -> None:
+        if self.current is None:
+            return
+        if OPTIMAL in vars(self.current).values():
+            raise InputError('current is what is done today, so none of it can be "optimal".')
+        try:
+            self.under(self.current)
+        except InputError as error:
+            raise InputError(f"current: {str(error).replace('policy.', 'current.')}") from None
+
+    def under(self, policy: Policy) -> "Scenario":
+        """A copy with another policy, less `current` and whatever has no meaning for that policy."""
+        main = getattr(policy, policy.decision)
+        maintains = isinstance(policy, Scheduled) and policy.replace_after != 1 and main != NEVER
+        moot = (() if maintains else ("pm_",)) + (() if policy.repairs else ("repair_",))
+        kept = [name for name in self.departures.active if not name.startswith(moot)]
+        departures = Departures(**{name: getattr(self.departures, name) for name in kept})
+        needs_pm = isinstance(policy, Scheduled) and policy.replace_after != 1
+        pm = self.pm if needs_pm else None
+        return replace(self, policy=policy, pm=pm, departures=departures, current=None)
 
     def _has_no_pm(self, decisions: dict[str, Any]) -> bool:
         idle = decisions[self.policy.decision] == NEVER

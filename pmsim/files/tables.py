@@ -26,6 +26,7 @@ LAYOUT: dict[str, Any] = {
     "": Scenario,
     "lifetime": ("family", FAMILIES),
     "policy": ("kind", POLICIES),
+    "current": ("kind", POLICIES),
     "pm": ("effect", EFFECTS),
     "costs": Costs,
     "warranty": Warranty,
@@ -103,6 +104,8 @@ def build(path: str, table: Any) -> Any:
     except InputError as error:
         if "family" in tags:  # a duration is built like a lifetime, but has its own key
             raise InputError(str(error).replace("lifetime.", prefix)) from None
+        if path == "current":
+            raise InputError(str(error).replace("policy.", prefix)) from None
         raise
 
 
