@@ -5,7 +5,7 @@ intervals allow for the choice of model as well as for its parameters.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 import analytic
 from analytic.display import position, time_text
 from analytic.model import InputError, Objective, Scenario
-from analytic.model.checks import NEVER
+from analytic.model.checks import NEVER, Values
 from pmsim.analyses.estimates import estimate
 from pmsim.engines.plan import make_plan
 from pmsim.files.logs.log import Log
@@ -36,6 +36,22 @@ PLAUSIBLE = 4.0
 REFIT = ({"period": (float, int), "pm": bool, "rate": (float, int), "rates": list}, None)
 
 
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The assets that share their covariates, and so their policy."""
+
+    #: Such as "site = north, load = 3". It is empty if there are no covariates.
+    label: str
+    #: Places in `Log.names`, and how many units they stand for.
+    assets: Values
+    units: float
+    #: The fitted scenario with its decisions open, and under the best policy.
+    world: Scenario
+    best: Scenario
+    #: `world` under each bootstrap refit, in the same order in every group.
+    draws: Sequence[Scenario]
+
+
 @dataclass(frozen=True)
 class Decision:
     """The best policy under the fitted model, and how far to trust it. Intervals are 95%."""
@@ -54,6 +70,7 @@ class Decision:
     expected_cost_rate: float
     #: Each refit's best period.
     periods: tuple[float, ...]
+    groups: tuple[Group, ...]
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -117,6 +134,7 @@ def _refit(
         "rate": rate,
         "rates": rates,
         "free": free,
+        "point": point,
     }
 
 
@@ -208,7 +226,8 @@ def decide(
         for i, pick in enumerate(drawn)
     ]
     effort = 0.05 * (1 + log.time.size / 3000) + 0.2 * simulated
-    found = [refit for refit in workers.map(_refit, tasks, refits * effort, REFIT) if refit]
+    every = list(workers.map(_refit, tasks, refits * effort, REFIT))
+    found = [refit for refit in every if refit]
     if not found:
         raise InputError("No bootstrap refit gave a policy, so its uncertainty is not known.")
     if len(found) < refits:
@@ -231,6 +250,14 @@ def decide(
             "failures cost over the ages in the log."
         )
     periods = tuple(refit["period"] for refit in found)
+    draws = []
+    for index, (refit, pick) in enumerate(zip(every, drawn, strict=True)):
+        if refit:
+            model, rng = model_of(rows[pick]), generator(request.seed, 6, index)
+            # An older resume folder does not hold the refit's estimates.
+            point = refit.get("point") or refitted(log, model, point_of(rows[pick]), rng)
+            draws.append(fitted_scenario(tables, log, model, point))
+    group = Group("", log.asset[log.first], log.units(log.first), world, best, draws)
     decision = Decision(
         scenario=best,
         cost_rate=rate,
@@ -241,5 +268,6 @@ def decide(
         least_expected=world.decide(**safest),
         expected_cost_rate=expected,
         periods=periods,
+        groups=(group,),
     )
     return world, decision, notes + _beyond(log, best)

@@ -64,6 +64,7 @@ def _read(source: Any, layout: LogFormat) -> Log:
         rows=read,
         accounts={"read": read, "used": len(rows.events) - cut, **left_out},
         time_unit=clock.label,
+        unit_seconds=None if clock.kind == "numbers" else clock.unit,
         remarks=(*remarks, *_quiet(log)),
     )
 

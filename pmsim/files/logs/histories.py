@@ -207,4 +207,5 @@ def _as_log(
         event,
         names=tuple(rows.names[observed]),
         counts=None if counts is None else counts[observed],
+        origins=origin[observed] if clock.kind == "dates" else None,
     )

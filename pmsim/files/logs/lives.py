@@ -113,12 +113,13 @@ def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
             "after": ((sound - origin) / clock.unit).where(vague & ~beyond),
             "count": lives["count"],
             "asset": lives["asset"],
+            "origin": origin,
         }
     )
-    return _as_log(ages[~unseen], rows), int(cut.sum())
+    return _as_log(ages[~unseen], rows, clock), int(cut.sum())
 
 
-def _as_log(ages: pd.DataFrame, rows: Rows) -> Log:
+def _as_log(ages: pd.DataFrame, rows: Rows, clock: Clock) -> Log:
     # In an order of their own, so that the order of the file changes no seeded result.
     ages = ages.iloc[np.lexsort([ages[name] for name in reversed(ages.columns)])]
     each, failed = np.arange(len(ages)), ages["failed"].to_numpy(bool)
@@ -133,4 +134,5 @@ def _as_log(ages: pd.DataFrame, rows: Rows) -> Log:
         names=tuple(rows.names[ages["asset"]]),
         counts=None if (counts == 1).all() else counts,
         lives=True,
+        origins=ages["origin"].to_numpy(float) if clock.kind == "dates" else None,
     )

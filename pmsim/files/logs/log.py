@@ -47,6 +47,10 @@ class Log:
     age_known: Values = False
     #: Whether the rows were changed to allow for time that was not observed.
     amended: bool = False
+    #: In a dated log, each asset's time zero in seconds since 1970.
+    origins: Values = None
+    #: The length of the unit of time, if the log has dates or durations.
+    unit_seconds: float | None = None
 
     @classmethod
     def of(
