@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +11,7 @@ from typer import Argument, Option
 import pmsim
 from analytic.model import InputError
 from analytic.model.checks import choice
+from pmsim.cli import logs
 from pmsim.cli import options as o
 from pmsim.cli.job import exits, perform
 from pmsim.files.models import library_example
@@ -154,89 +154,17 @@ def trace(
     perform(lambda subject, seed, progress: pmsim.trace(subject, seed=seed, cycle=cycle), given)
 
 
-@command(_anywhere)
+@command(logs.on_log, _anywhere)
 def fit(
     given: Given,
-    log: Annotated[
-        str, Argument(metavar="LOG", help="A CSV, TSV or xlsx file, or an example's name.")
-    ],
-    scenario: Annotated[
-        str | None, Option(metavar="FILE", help="The costs, and the policy to optimise.")
-    ] = None,
     write_scenario: Annotated[
         Path | None, Option(metavar="OUT.toml", help="Write the fitted scenario.")
     ] = None,
-    family: Annotated[
-        str | None, Option(metavar="NAMES", help="Lifetime families. The data choose by default.")
-    ] = None,
-    pm_effect: Annotated[
-        str | None, Option(metavar="NAMES", help="none, perfect, or effects.")
-    ] = None,
-    repair_effect: Annotated[
-        str | None, Option(metavar="NAMES", help="minimal, kijima1 or kijima2.")
-    ] = None,
-    shape: Annotated[
-        float | None, Option(metavar="X", help="The shape, if known. One failure is then enough.")
-    ] = None,
-    bootstrap: Annotated[int, Option(help="Refits for the decision's uncertainty.")] = 200,
-    column: Annotated[
-        list[str] | None,
-        o.reading(
-            metavar="NAME=HEADING",
-            help="Your heading for asset, time, event, in_service, count, start, after or end.",
-        ),
-    ] = None,
-    code: Annotated[
-        list[str] | None,
-        o.reading(metavar="CODE=MEANING", help="What your event code means, or skip."),
-    ] = None,
-    lives: Annotated[bool, o.reading("--lives", help="Each row is one unit's life.")] = False,
-    times: Annotated[
-        str | None, o.reading(metavar="KIND", help="age (the default), gaps or meter.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, o.reading(metavar="HEADING=VALUE", help="Keep only those rows.")
-    ] = None,
-    assets: Annotated[
-        str | None, o.reading(metavar="FILE", help="A register: asset, in_service, start, end.")
-    ] = None,
-    in_service: Annotated[
-        str | None, o.reading(metavar="DATE", help="For assets that have no such date.")
-    ] = None,
-    start: Annotated[
-        str | None,
-        o.reading(metavar="WHEN", help="When observation begins. Earlier events are cut."),
-    ] = None,
-    end: Annotated[
-        str | None, o.reading(metavar="WHEN", help="When observation ends. Later events are cut.")
-    ] = None,
-    time_unit: Annotated[
-        str | None, o.reading(metavar="UNIT", help="hours, days, weeks, months or years.")
-    ] = None,
-    dates: Annotated[
-        str | None, o.reading(metavar="ORDER", help="day-first or month-first.")
-    ] = None,
-    decimal: Annotated[
-        str | None, o.reading(metavar="MARK", help="The decimal mark: . or ,")
-    ] = None,
-    encoding: Annotated[str | None, o.reading(metavar="NAME", help="Such as cp1252.")] = None,
-    sheet: Annotated[str | None, o.reading(metavar="NAME", help="The workbook's sheet.")] = None,
 ) -> None:
     """Fit a model to a maintenance log and, with --scenario, find the best policy."""
-    if write_scenario and not scenario:
+    if write_scenario and not given["scenario"]:
         raise InputError("--write-scenario needs the costs that --scenario gives.")
-    plain = {f.name: given[f.name] for f in fields(pmsim.LogFormat) if f.name in given}
-    paired: Given = {
-        "columns": o.pairs("--column", column),
-        "codes": o.pairs("--code", code),
-        "where": o.pairs("--where", where),
-    }
-    layout = pmsim.LogFormat(**(plain | paired))
-    models = {
-        name: given[name]
-        for name in ("family", "pm_effect", "repair_effect", "shape", "scenario", "bootstrap")
-    }
-    perform(pmsim.fit, given, layout=layout, changes=o.changes(given["set_"]), **models)
+    perform(pmsim.fit, given, **logs.arguments(given))
 
 
 @command()

@@ -1,20 +1,12 @@
 """Which figures each kind of result has."""
 
-from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from analytic.model import Scenario
 from pmsim.analyses.trace import trace
 from pmsim.reports import plot_fit, plot_model, plot_policy, plot_survey, traces
-
-
-class Figure(NamedTuple):
-    caption: str
-    #: Draws on the given axes, or on new ones, and returns them.
-    draw: Callable[[Any], Any]
-    #: In inches.
-    height: float = 3.6
+from pmsim.reports.summary import Figure
 
 
 def _timeline(result: Any) -> Figure:

@@ -1,11 +1,11 @@
 """A result in words and tables. The terminal, the notebook and the page all show this."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from analytic import display
 from analytic.display import figure
@@ -29,6 +29,14 @@ class Table:
     rows: Sequence[Sequence[str]]
     #: The columns that hold words, and so are set flush left.
     words: Sequence[int] = (0,)
+
+
+class Figure(NamedTuple):
+    caption: str
+    #: Draws on the given axes, or on new ones, and returns them.
+    draw: Callable[[Any], Any]
+    #: In inches.
+    height: float = 3.6
 
 
 @dataclass
