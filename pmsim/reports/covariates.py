@@ -1,7 +1,7 @@
 """What a fit says of its covariates and failure modes, in words and in tables."""
 
 from pmsim.fitting.fit import Fit
-from pmsim.reports.views import Table
+from pmsim.reports.summary import Table
 
 
 def lines(fit: Fit) -> list[str]:
