@@ -24,6 +24,7 @@ from pmsim.fitting.inputs import cost_tables, recorded, warranty_of, with_time_u
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
+from pmsim.fitting.saving import NoSaving, Saving, against_practice
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
 from pmsim.running.request import Request
@@ -46,6 +47,8 @@ class Fit(Result):
         The tests of trend and of fit, and what the data can't settle, in words.
     scenario, decision
         Given costs, the fitted scenario and the best policy with its uncertainty.
+    current
+        Given costs, what that policy saves against today's practice.
     log
         The log as it was read.
 
@@ -65,6 +68,7 @@ class Fit(Result):
     #: Given costs: the fitted scenario, which `validate` and `stress` take, and the decision.
     scenario: Scenario | None = None
     decision: Decision | None = None
+    current: Saving | NoSaving | None = None
 
     @property
     def random(self) -> bool:
@@ -150,6 +154,7 @@ class Fit(Result):
             found |= {
                 "policy": policy_of(self.decision.scenario),
                 "decision": self.decision.figures(),
+                "current": self.current.figures() if self.current else None,
             }
         return found
 
@@ -263,12 +268,12 @@ def fit(
         if tables is None:
             return Fit(request, tuple(notes), data, models, surface)
         world, decision, more = decide(tables, used, models, refits, request, workers)
+        current = against_practice(used, decision, request, workers)
     if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
         )
-    notes += [*policy_notes(tables, used, world), *more]
+    notes += [*policy_notes(tables, used, world), *more, *current.notes]
     world = _to_keep(world, decision)
-    return Fit(
-        replace(request, scenario=world), tuple(notes), data, models, surface, world, decision
-    )
+    request = replace(request, scenario=world)
+    return Fit(request, tuple(notes), data, models, surface, world, decision, current)
