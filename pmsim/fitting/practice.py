@@ -72,16 +72,10 @@ def _replacing(log: Log, planned: Values) -> list[Habit]:
     """The habits of a fleet that replaces a unit when it fails."""
     if log.count(MAINTAINED):
         raise Unclear("the log has both PM and replacement at failure, as no built-in policy does")
-    kind: type[Age | Block] = Age
-    try:
-        ages = _intervals(log, planned, log.period, "planned replacement")
-        cut_short = log.period[planned] < 0.95 * ages[log.asset[planned]]
-    except Unclear:
-        kind, ages = Block, _intervals(log, planned, log.since(planned), "planned replacement")
-    else:
-        gaps = log.since(planned)[planned]
-        if cut_short.any() and gaps.std() < log.period[planned].std() / 2:
-            kind, ages = Block, _intervals(log, planned, log.since(planned), "planned replacement")
+    gaps = log.since(planned)
+    by_calendar = planned.any() and gaps[planned].std() < log.period[planned].std() / 2
+    kind, waits = (Block, gaps) if by_calendar else (Age, log.period)
+    ages = _intervals(log, planned, waits, "planned replacement")
     return [
         Habit([kind(NEVER if age == math.inf else _rounded(age))], np.flatnonzero(ages == age))
         for age in np.unique(ages[~np.isnan(ages)])
@@ -103,9 +97,7 @@ def _periodic(period: float, life: float, oldest: float) -> list[Policy]:
 
 def _repairing(log: Log, planned: Values) -> list[Habit]:
     """The habits of a fleet that repairs a unit when it fails."""
-    maintained = (log.event == MAINTAINED) & (log.since(log.event != FAILED) > 0)
-    watched = np.cumsum(log.event == ENDED) < np.cumsum(log.event < FAILED)
-    periods = _intervals(log, maintained & watched, log.period, "PM")
+    periods = _intervals(log, (log.event == MAINTAINED) & (log.span > 0), log.period, "PM")
     ages, habits = log.since_new - log.covered, []
     for period in np.unique(periods[~np.isnan(periods)]):
         rows = periods[log.asset] == period

@@ -204,7 +204,7 @@ def _notes(log: Log, world: Scenario, found: list[Habit], cost: float) -> Iterat
             "Under today's practice a unit wears without limit, and so does its cost. The saving "
             "then tends to 100%, and has no figure in money."
         )
-    if log.lives:
+    if log.lives and not world.fleet:
         yield (
             "The fleet's saving counts one unit for each life in the log. If lives followed one "
             "another in one place, multiply one unit's saving by the number in service."
@@ -261,7 +261,7 @@ def against_practice(
     return Saving(
         practice=_practice(parts),
         inferred=world.current is None,
-        units=sum(group.units for group in groups),
+        units=world.fleet.units if world.fleet else round(sum(group.units for group in groups)),
         cost_rate=current,
         advised_cost_rate=advised,
         saving=float(_share(current, advised)),

@@ -7,6 +7,7 @@ from analytic.display import describe, rate_text
 from pmsim.files.logs.log import Log
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fit import Fit
+from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
 SHOWN = 8
@@ -23,6 +24,7 @@ def _decision(decision: Decision) -> list[str]:
         else ""
     )
     return [
+        f"Best policy: {describe(scenario)}.",
         f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval "
         f"{between(decision.cost_interval, 3)}).",
         f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from "
@@ -31,6 +33,23 @@ def _decision(decision: Decision) -> list[str]:
         f"Averaged over the refits, the cost is least ({amount(decision.expected_cost_rate)}) "
         f"with: {describe(decision.least_expected)}.",
     ]
+
+
+def _saving(result: Fit) -> list[str]:
+    if not (saving := advice.saving_of(result)) or saving.cost_rate == math.inf:
+        return []
+    return [
+        f"Today's practice costs {rate_text(saving.practice[0][0], saving.cost_rate)} for one "
+        f"unit. The policy was chosen on this log, which is expected to flatter its saving by "
+        f"{100 * saving.optimism:.2f} percentage points. The interval's lower end allows for that."
+    ]
+
+
+def _practice(result: Fit) -> list[Table]:
+    if not (saving := advice.saving_of(result)) or len(saving.practice) == 1:
+        return []
+    rows = [[describe(scenario), f"{share:.0%}"] for scenario, share in saving.practice]
+    return [Table("Today's practice", ["schedule", "units"], rows)]
 
 
 def _trend(test: dict[str, Any]) -> str:
@@ -77,15 +96,13 @@ def _(result: Fit) -> Summary:
     if not result.log.lives:
         named += f", PM effect {model.pm_effect}, {model.repair_effect} repair"
     lines = [
-        *(
-            _decision(decision)
-            if decision
-            else ["Give --scenario with your costs to get a policy."]
-        ),
+        *(_decision(decision) if decision else []),
+        *_saving(result),
         _read(result.log),
         f"Best fit: {named}; log-likelihood {result.loglik:,.2f}.",
         _trend(result.checks["trend"]),
         _goodness(result.checks["goodness"]),
+        *covariates.lines(result),
         *result.doubts,
     ]
     rows = [
@@ -105,9 +122,7 @@ def _(result: Fit) -> Summary:
         tables.append(
             Table(title, ["lifetime", "PM", "repair", "log L", "AIC above best"], rows, (0, 1, 2))
         )
-    if not decision:
-        return Summary(named[0].upper() + named[1:], lines, tables)
-    idle = decision.scenario.decisions[decision.scenario.policy.decision] == "never"
-    return Summary(
-        ("PM does not pay. " if idle else "") + describe(decision.scenario), lines, tables
-    )
+    headline = advice.headline(result) if decision else named[0].upper() + named[1:]
+    first = advice.lines(result)
+    tables = [*_practice(result), *covariates.tables(result), *tables]
+    return advice.Brief(headline, [*first, *lines], tables, leading=len(first))

@@ -101,6 +101,9 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
         elif name in ("columns", "codes", "where"):
             for key, item in value.items():
                 yield from (flag.removesuffix("s"), f"{key}={item}")
+        elif name == "covariate":
+            for heading in value:
+                yield from (flag, heading)
         elif name == "claim" and isinstance(value, dict):
             yield from (flag, ",".join(f"{key}={item}" for key, item in value.items()))
         elif name == "events":
@@ -125,11 +128,10 @@ def _settings(tables: dict[str, Any]) -> Iterator[str]:
 def _rerun(document: dict[str, Any]) -> dict[str, Any]:
     command, options = document["command"], dict(document["options"])
     source, tables = "scenario.toml", document["scenario"]
-    if command == "fit":
+    if command in ("fit", "due"):
         source, tables = options.get("log", "log.csv"), options.get("costs")
-        del options["tolerance"]
-    if command == "trace":
-        del options["tolerance"]
+    if command in ("fit", "due", "trace"):
+        options.pop("tolerance", None)
     words = ["pmsim", command, source, "--seed", str(document["seed"]), *_flags(options)]
     if tables and "source" in tables:  # a written model is in the user's own file
         words[2] = f"FILE.py:{tables['model'].removeprefix('python:')}"
@@ -154,7 +156,8 @@ def page(result: Result) -> str:
     from pmsim.reports.figures import figures
 
     scenario = result.run.scenario
-    return TEMPLATES.get_template("page.html").render(
+    template = "fit.html" if result.run.command == "fit" else "page.html"
+    return TEMPLATES.get_template(template).render(
         name=scenario.name if scenario else "",
         summary=summarise(result),
         notes=result.notes,

@@ -1,14 +1,103 @@
 """Figures for `fit`."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from analytic.display import COLOURS, axes, position, time_label
+from analytic.display import COLOURS, axes, figure, plain, position, time_label
+from pmsim.engines.samples import FAILED
 from pmsim.fitting.peaks import REACH
+from pmsim.fitting.saving import Saving
+from pmsim.reports import advice
+from pmsim.reports.probability import first_lives, points
+from pmsim.reports.summary import Figure
+
+#: The percentages failed that are marked on Weibull paper, and the most points that are drawn.
+MARKS = (1e-5, 1e-4, 0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.99)
+POINTS = 300
+
+
+def savings(saving: Saving, ax: Any) -> Any:
+    """The fleet's cost today and under the best policy, and the gap with its interval."""
+    currency = saving.practice[0][0].currency or "Cost"
+    ax = axes(ax, f"{currency} {advice.span(saving)}, for the whole fleet", "")
+    gain = saving.cost_rate - saving.advised_cost_rate
+    rates = {"Today": saving.cost_rate, "Best policy": saving.advised_cost_rate, "Saving": gain}
+    totals = [saving.for_fleet(rate) for rate in rates.values()]
+    low, high = np.clip([saving.for_fleet(end) for end in saving.rate_interval], -totals[0], None)
+    high = min(high, 3 * totals[0])
+    ax.barh(list(rates), totals, 0.6, color=["#999999", COLOURS[0], COLOURS[2]])
+    ax.plot([low, high], [2, 2], "|-", color="black", ms=12, mew=1.5)
+    ends = [*totals[:2], max(high, totals[2], 0)]
+    for row, (rate, end) in enumerate(zip(rates.values(), ends, strict=True)):
+        label = plain(advice.money(saving, rate))
+        ax.annotate(label, (end, row), (6, 0), textcoords="offset points", va="center", size=12)
+    ax.axvline(0, color="black", lw=0.8)
+    ax.set_xlim(1.3 * min(low, totals[2], 0), 1.45 * max(ends))
+    ax.spines[["left", "bottom"]].set_visible(False)
+    ax.set_xticks([])
+    ax.tick_params(left=False, labelsize=12)
+    ax.invert_yaxis()
+    return ax
+
+
+def _lifetime(result: Any) -> Any:
+    return result.model.lifetime(result.parameters)
+
+
+def probability(result: Any, ax: Any) -> Any:
+    """Weibull paper, on which a Weibull lifetime is a straight line whose slope is its shape."""
+    log, life = result.surface.likelihood.log, _lifetime(result)
+    ax = axes(ax, f"Age ({log.time_unit or 'units of time'})", "Failed by that age (%)")
+    ages, hazard = points(first_lives(log), life.cumulative)
+    ages, hazard = ages[hazard > 1e-9], hazard[hazard > 1e-9]
+    if ages.size > POINTS:  # evenly up the paper, so that the early failures all stay
+        kept = np.unique(hazard[:-1].searchsorted(np.geomspace(hazard[0], hazard[-1], POINTS)))
+        ages, hazard = ages[kept], hazard[kept]
+    first, last = ages[[0, -1]] if ages.size else (log.oldest / 10, log.oldest)
+    line = np.geomspace(first / 1.5, last * 1.5, 100)
+    fitted = life.cumulative(line)
+    sizes = [name for name in ("shape", "scale") if result.parameters.get(name)]
+    label = ", ".join([life.family, *(f"{n} {figure(result.parameters[n])}" for n in sizes)])
+    ax.loglog(ages, hazard, "o", ms=4, mfc="none", color=COLOURS[5], label="observed")
+    ax.loglog(line, fitted, color=COLOURS[0], label=label)
+
+    heights = hazard if ages.size > 1 else np.r_[hazard, fitted[fitted > 0]]
+    bottom, top = heights.min() / 2, max(heights.max() * 2, 1.2)
+    marks = [mark for mark in MARKS if top / bottom < 3e3 or mark not in (2, 5, 20, 40, 99)]
+    ax.set_yticks(-np.log1p(-np.divide(marks, 100)), [f"{mark:g}" for mark in marks])
+    ax.set_ylim(bottom, top)
+    steps = (1,) if last > 300 * first else (1, 2, 5)
+    ax.xaxis.get_major_locator().set_params(subs=steps)
+    ax.xaxis.set_major_formatter(lambda age, _: f"{age:,.10g}")
+    ax.minorticks_off()
+    ax.grid(color="#e2e2e2")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def _paper(result: Any) -> str:
+    """The probability plot's caption, which says which lives it shows."""
+    log = result.surface.likelihood.log
+    lives = first_lives(log)
+    shown, failures = int(lives.counts[lives.failed].sum()), log.count(FAILED)
+    caption = "Weibull probability plot. Points near the line bear the model out."
+    if not log.lives:
+        caption += (
+            " It shows each unit up to its first failure or its first PM, which takes in "
+            f"{shown:,} of the {failures:,} failures. The line is fitted to them all."
+        )
+    if (lives.entry[np.r_[True, lives.entry[1:] != lives.end[:-1]]] > 0).any():
+        caption += " Units count from the age at which they were first watched."
+    if lives.entry.size and lives.entry.min() > 0:
+        caption += " Before the earliest such age, the model stands in."
+    return caption
 
 
 def mean_cumulative(result: Any, ax: Any) -> Any:
+    """Failures per unit by age, as observed and as the model expects."""
     curves = result.checks["mean_cumulative"]
     ax = axes(
         ax,
@@ -22,6 +111,7 @@ def mean_cumulative(result: Any, ax: Any) -> Any:
 
 
 def profile(result: Any, name: str, ax: Any) -> Any:
+    """The profile likelihood of a level of PM or repair."""
     ax, curve = axes(ax, name, "Log-likelihood, less its peak"), result.profiles[name]
     drops = np.array(curve["loglik"]) - result.loglik
     ax.axvspan(*result.intervals[name], color=COLOURS[4], alpha=0.3, lw=0, label="95% interval")
@@ -33,6 +123,7 @@ def profile(result: Any, name: str, ax: Any) -> Any:
 
 
 def periods(result: Any, ax: Any) -> Any:
+    """The best period over the refits."""
     decision = result.decision
     scenario, found = decision.scenario, np.array(decision.periods)
     label = (
@@ -58,3 +149,20 @@ def periods(result: Any, ax: Any) -> Any:
             fontsize="medium",
         )
     return ax
+
+
+def figures(result: Any) -> list[Figure]:
+    """One picture for a manager, then the probability plot, then the statistics."""
+    found = [
+        Figure("Failures per unit, observed and by the model.", partial(mean_cumulative, result))
+    ]
+    for name in result.model.levels:
+        found.append(Figure(f"How well each value of {name} fits.", partial(profile, result, name)))
+    if result.decision:
+        found.append(Figure("The best period in each bootstrap refit.", partial(periods, result)))
+    saving = advice.saving_of(result)
+    if saving and 0 < saving.cost_rate < math.inf:
+        caption = "The black line spans the saving's 95% interval."
+        found.insert(0, Figure(caption, partial(savings, saving), 2.2))
+    found.insert(1, Figure(_paper(result), partial(probability, result), 4.0))
+    return found

@@ -28,7 +28,11 @@ def show(result: Result, console: Console) -> None:
     if scenario and scenario.name:
         say(scenario.name, "dim")
     say(f"{summary.headline}.", "bold")
-    for line in summary.lines:
+    leading = getattr(summary, "leading", 0)
+    for index, line in enumerate(summary.lines):
+        if leading and index == leading:
+            console.print()
+            say("The statistics", "bold")
         say(line)
     for table in summary.tables:
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -1,0 +1,73 @@
+"""The points of a probability plot: what a log says of a new unit's life, with no model."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from analytic.model.checks import Values
+from pmsim.engines.samples import FAILED, MAINTAINED, REPLACED
+from pmsim.files.logs.log import Log
+
+#: The steps of Turnbull's iteration.
+STEPS = 300
+
+
+class Spells(NamedTuple):
+    """Ages through which units were watched. One that `failed` did so after the age `sound`."""
+
+    entry: Values
+    sound: Values
+    end: Values
+    failed: Values
+    counts: Values
+
+
+def first_lives(log: Log) -> Spells:
+    """Each unit's time under observation, up to its first failure or its first PM."""
+    worked = np.cumsum((log.event == FAILED) | (log.event == MAINTAINED))
+    opened = np.maximum.accumulate(np.where(log.opens, np.arange(worked.size), 0))
+    untouched = np.roll(worked == worked[opened], 1)
+    rows = untouched & (log.span > 0)
+    entry = np.where(np.roll(log.event, 1) == REPLACED, 0.0, np.roll(log.since_new, 1))
+    end = log.since_new
+    sound = np.where(log.inspected, entry + log.sound, end)
+    return Spells(entry[rows], sound[rows], end[rows], log.event[rows] == FAILED, log.weights[rows])
+
+
+def points(spells: Spells, cumulative: Callable[[Values], Values]) -> tuple[Values, Values]:
+    """The ages at which failures were found, and the cumulative hazard at each.
+
+    It is Nelson's estimate, with tied failures taken one after another, and Turnbull's iteration to
+    share out those between inspections. A failure at a known age is put halfway up its step. Over
+    ages at which no unit was watched, the model's `cumulative` hazard stands in.
+    """
+    entry, sound, end, failed, counts = spells
+    if not failed.any():
+        return np.empty(0), np.empty(0)
+    ages = np.unique(np.r_[0.0, entry, sound, end])
+    last = ages.searchsorted(end)
+    first = np.minimum(ages.searchsorted(sound), last - 1)
+
+    def within(low: Values, high: Values, weights: Values) -> Values:
+        """For each gap between two ages, the sum of the weights whose range holds it."""
+        steps = np.bincount(low, weights, ages.size) - np.bincount(high, weights, ages.size)
+        return steps.cumsum()[:-1]
+
+    watched = within(ages.searchsorted(entry), last, counts)
+    low, high, found = first[failed], last[failed], counts[failed]
+    gone = np.bincount(high, found, ages.size).cumsum()[:-1]
+    mass = np.diff(ages) / ages[-1]
+    for _ in range(STEPS if (high - low > 1).any() else 1):
+        total = np.append(0.0, mass.cumsum())
+        chance = np.maximum(total[high] - total[low], 1e-12)
+        failures = np.maximum(mass * within(low, high, found / chance), 0.0)
+        at_risk = watched + gone - (failures.cumsum() - failures)
+        left = np.maximum(at_risk - failures, 0.0)
+        rise = scipy.special.digamma(left + failures + 1) - scipy.special.digamma(left + 1)
+        mass = np.exp(rise - rise.cumsum()) * -np.expm1(-rise)
+    hazard = np.where(watched > 0, rise, np.diff(cumulative(ages))).cumsum()
+    timed = np.isin(np.arange(1, ages.size), last[failed & (sound == end)])
+    shown = np.unique(high) - 1
+    return ages[1:][shown], (hazard - timed * rise / 2)[shown]
