@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pmsim.errors import CannotSimulate, RunError
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
+    from pmsim.fitting.due import Due, due
     from pmsim.fitting.fit import Fit, fit
     from pmsim.kernel.model import Model, decision, model
     from pmsim.kernel.play import Steps as Steps
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CannotSimulate",
     "Comparison",
+    "Due",
     "Fit",
     "InputError",
     "LogFormat",
@@ -48,6 +50,7 @@ __all__ = [
     "changed",
     "compare",
     "decision",
+    "due",
     "fit",
     "load",
     "model",
@@ -74,6 +77,7 @@ _HOMES = {
     "pmsim.errors": ("CannotSimulate", "RunError"),
     "pmsim.files.layout": ("LogFormat",),
     "pmsim.files.scenarios": ("load", "save"),
+    "pmsim.fitting.due": ("Due", "due"),
     "pmsim.fitting.fit": ("Fit", "fit"),
     "pmsim.kernel.model": ("Model", "decision", "model"),
     "pmsim.kernel.play": ("Steps",),

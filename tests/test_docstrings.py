@@ -28,7 +28,7 @@ PUBLIC = {
 }
 #: Classes that users are handed and never build. They describe attributes, not parameters.
 HANDED = {
-    *("Comparison", "Fit", "Model", "Optimization", "Optimum", "Run", "Search"),
+    *("Comparison", "Due", "Fit", "Model", "Optimization", "Optimum", "Run", "Search"),
     *("Simulation", "Stress", "SweepFrame", "Trace", "Validation"),
 }
 

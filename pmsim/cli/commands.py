@@ -167,6 +167,12 @@ def fit(
     perform(pmsim.fit, given, **logs.arguments(given))
 
 
+@command(logs.on_log, _anywhere)
+def due(given: Given) -> None:
+    """List each asset's next work, and the years ahead. It needs --scenario."""
+    perform(pmsim.due, given, **logs.arguments(given))
+
+
 @command()
 def example(given: Given, name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled examples and the library's models, or print one to start from."""

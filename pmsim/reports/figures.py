@@ -5,7 +5,7 @@ from typing import Any
 
 from analytic.model import Scenario
 from pmsim.analyses.trace import trace
-from pmsim.reports import plot_fit, plot_model, plot_policy, plot_survey, traces
+from pmsim.reports import dues, plot_fit, plot_model, plot_policy, plot_survey, traces
 from pmsim.reports.summary import Figure
 
 
@@ -73,24 +73,8 @@ def figures(result: Any) -> list[Figure]:
                 for key in sized
             ),
         ]
+    if command == "due":
+        return dues.figures(result)
     if command == "fit":
-        found = [
-            Figure(
-                "Failures per unit, observed and by the model.",
-                partial(plot_fit.mean_cumulative, result),
-            )
-        ]
-        for name in result.model.levels:
-            found.append(
-                Figure(
-                    f"How well each value of {name} fits.", partial(plot_fit.profile, result, name)
-                )
-            )
-        if result.decision:
-            found.append(
-                Figure(
-                    "The best period in each bootstrap refit.", partial(plot_fit.periods, result)
-                )
-            )
-        return found
+        return plot_fit.figures(result)
     return _policy(result)

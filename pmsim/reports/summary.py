@@ -15,6 +15,7 @@ from pmsim.analyses.result import Result
 #: The module that has each command's wording, where that is not `policies`.
 WORDING = {
     "fit": "fits",
+    "due": "dues",
     "sweep": "surveys",
     "stress": "surveys",
     "compare": "surveys",

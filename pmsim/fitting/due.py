@@ -1,0 +1,296 @@
+"""`due`: from a maintenance log to each asset's next work, and to the years ahead."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError, Objective, Scenario
+from analytic.model.checks import Values
+from analytic.model.units import year_in
+from pmsim.analyses.optimize import optimize
+from pmsim.analyses.result import Result
+from pmsim.engines.samples import MAINTAINED
+from pmsim.errors import CannotSimulate
+from pmsim.files.layout import LogFormat
+from pmsim.files.logs.log import Log
+from pmsim.files.tables import from_tables
+from pmsim.fitting.fit import Fit, fit
+from pmsim.fitting.inputs import cost_tables, recorded, with_time_unit
+from pmsim.fitting.ranking import Names
+from pmsim.fitting.standing import Cohort, moment, outlook
+from pmsim.fitting.states import Past, Wear, ends_of, in_service
+from pmsim.fitting.unfitted import read_unfitted
+from pmsim.running.request import Request
+from pmsim.running.workers import Execution, workers_for
+from pmsim.subjects import policy_of
+
+YEARS, REFITS = 5, 200
+#: Under these departures, a log does not show the state that a unit is in.
+HIDDEN = ("frailty", "repair_renews", "pm_ineffective", "pm_spread")
+FOLLOWED = ("repair_theta", "repair_effect", "repair_cost_growth")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Due(Result):
+    """The next work on each asset, and the years ahead for the whole fleet.
+
+    Attributes
+    ----------
+    rows, table
+        One `{asset, age, action, due_in, due, failure_probability}` for each asset in service, the
+        most urgent first; as dicts and as a frame.
+    years, total
+        For each year and for them all: `start`, `end`, and an `{expected, low, high}` each for
+        `failures`, `pms`, `replacements` and `spend`. The ends are a 95% prediction interval.
+    policies
+        The decided scenario of each group of assets, by its label. With no covariates there is
+        one, labelled "".
+    as_of
+        The log's end, in UTC, if it has dates.
+    fit
+        The fit, or None if the scenario gave the lifetime.
+
+    Examples
+    --------
+    >>> import pmsim
+    >>> result = pmsim.due("pump-log", scenario="pump", seed=1)
+    >>> len(result.rows), len(result.years), result.fit
+    (60, 5, None)
+    """
+
+    rows: list[dict[str, Any]]
+    years: list[dict[str, Any]]
+    total: dict[str, Any] | None
+    policies: dict[str, Scenario]
+    as_of: str | None
+    fit: Fit | None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A pandas frame with a row for each asset, the most urgent first."""
+        return pd.DataFrame(self.rows)
+
+    def body(self) -> dict[str, Any]:
+        found = {name: getattr(self, name) for name in ("rows", "years", "total", "as_of")}
+        policies = [
+            {"group": label, "policy": policy_of(scenario)}
+            for label, scenario in self.policies.items()
+        ]
+        main = self.fit.decision.scenario if self.fit and self.fit.decision else self.policies[""]
+        return found | {"policy": policy_of(main), "policies": policies, "fitted": bool(self.fit)}
+
+
+def _check_departures(tables: Mapping[str, Any]) -> None:
+    departures = tables.get("departures")
+    for name in HIDDEN:
+        if isinstance(departures, Mapping) and departures.get(name):
+            raise InputError(
+                f"due can't allow for departures.{name}: a log does not show what it did to each "
+                f"unit. Take it out, as --set departures.{name}=0 does."
+            )
+
+
+def _as_given(
+    source: Any,
+    scenario: Any,
+    tables: dict[str, Any],
+    layout: LogFormat,
+    seed: int | None,
+    execution: Execution,
+) -> tuple[Request, Log, Scenario, list[str]]:
+    """The log as it was read, and the decided scenario under its own lifetime."""
+    log = read_unfitted(source, with_time_unit(layout, tables))
+    try:
+        best = world = from_tables({"time_unit": log.time_unit} | tables)
+    except InputError as error:
+        name = scenario if isinstance(scenario, str | PathLike) else "scenario"
+        raise InputError(f"{name}: {error}") from None
+    options = {
+        "log": None if isinstance(source, pd.DataFrame) else str(source),
+        "log_sha256": log.digest(),
+        "layout": recorded(layout) or None,
+        "costs": tables,
+    }
+    notes = [
+        *log.remarks,
+        "The scenario's lifetime is taken as known, so the log was not fitted. To fit it, take "
+        "[lifetime] out.",
+    ]
+    if world.undecided:
+        optimum = optimize(world, seed=seed, **execution)
+        best, seed = optimum.scenario, optimum.seed
+        notes += optimum.notes
+    else:
+        with workers_for({"command": "due", **options}, seed, execution) as (_, chosen):
+            seed = chosen
+    if log.count(MAINTAINED) and not best.pm:
+        notes.append("The scenario has no [pm], so the log's PMs are taken to have done nothing.")
+    return Request(command="due", scenario=world, seed=seed, extra=options), log, best, notes
+
+
+def _wear(world: Scenario, best: Scenario) -> Wear:
+    pm = best.pm if "theta" in world.undecided else world.pm
+    return Wear(world.lifetime, pm, world.departures.repair_effect, world.departures.repair_theta)
+
+
+def _fitted_wear(world: Scenario, best: Scenario, fitted: Fit) -> Wear:
+    """The fit says what the log's PMs and repairs did, where the policy itself does none."""
+    point = {name: value for name, value in fitted.parameters.items() if value is not None}
+    wear = _wear(world, best)
+    if not world.policy.repairs and "repair_theta" in point:
+        wear = wear._replace(
+            repair_effect=fitted.model.repair_effect, repair_theta=point["repair_theta"]
+        )
+    return wear._replace(pm=wear.pm or fitted.model.effect(point))
+
+
+def _cohorts(past: Past, serving: Values, given: Scenario, fitted: Fit | None) -> dict[str, Cohort]:
+    """The assets in service, by the label of their group."""
+    if not (fitted and fitted.decision):
+        return {"": Cohort(past, np.flatnonzero(serving), given, _wear(given, given), ())}
+    found = {}
+    for group in fitted.decision.groups:
+        assets = np.sort(group.assets[serving[group.assets]])
+        if assets.size:
+            worlds = (group.world, *group.draws)
+            wear, *draws = (_fitted_wear(world, group.best, fitted) for world in worlds)
+            found[group.label] = Cohort(past, assets, group.best, wear, draws)
+    return found
+
+
+def _limits(scenario: Scenario) -> Iterator[str]:
+    """What the scenario says that the rows and the outlook do not follow."""
+    left_out = [f"departures.{name}" for name in scenario.departures.active if name not in FOLLOWED]
+    left_out += ["[fleet]"] * bool(scenario.fleet)
+    if left_out:
+        yield (
+            f"The dates and the years ahead leave out {', '.join(left_out)}. They take all work to "
+            "be done when it is due, with no wait and no downtime."
+        )
+    if scenario.objective.discount_rate:
+        yield "The spend by year is not discounted by objective.discount_rate."
+    if scenario.warranty and scenario.warranty.age_at_expiry is not None:
+        yield "Each asset's own history stands in for warranty.age_at_expiry and replacements."
+    if scenario.policy.decision == "failures":
+        yield "Replacement at a failure has no date. It is listed where the next failure brings it."
+    if not year_in(scenario.time_unit):
+        yield "time_unit is not hours, days, weeks, months or years, so one unit counts as a year."
+
+
+def _years(scenario: Scenario) -> Values:
+    horizon = scenario.objective.horizon or YEARS * (year_in(scenario.time_unit) or 1.0)
+    return Objective(horizon=horizon).years(scenario.time_unit)
+
+
+def _urgency(row: dict[str, Any]) -> tuple[float, bool, float]:
+    due_in = math.inf if row["due_in"] is None else row["due_in"]
+    return due_in, row["action"] == "none", -(row["failure_probability"] or 0.0)
+
+
+def due(
+    log: Any,
+    *,
+    scenario: Any,
+    family: Names = None,
+    pm_effect: Names = None,
+    repair_effect: Names = None,
+    shape: float | None = None,
+    covariate: Names = None,
+    changes: Mapping[str, Any] | None = None,
+    layout: LogFormat | None = None,
+    bootstrap: int = REFITS,
+    seed: int | None = None,
+    **execution: Unpack[Execution],
+) -> Due:
+    """List each asset's next work, and simulate the fleet on from where it stands.
+
+    Parameters
+    ----------
+    log
+        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives.
+    scenario
+        A file, a dict of tables or a Scenario, with the costs and the policy. If it has a
+        lifetime, that is taken as known. Otherwise the log is fitted.
+    family, pm_effect, repair_effect, shape, covariate, bootstrap
+        As for `fit`. They are refused if the scenario has a lifetime.
+    changes, layout, seed, **execution
+        As for `fit`.
+
+    Returns
+    -------
+    Due
+        The work, most urgent first; and the failures, work and spend by year.
+
+    Examples
+    --------
+    >>> import pandas as pd, pmsim
+    >>> from analytic.model import Age, Costs, Scenario, Weibull
+    >>> log = pd.DataFrame({"asset": ["A", "B"], "time": [1, 4], "event": "end"})
+    >>> scenario = Scenario(Weibull(2, 10), Age(3), Costs(1, failure=9))
+    >>> [(row["asset"], row["due_in"]) for row in pmsim.due(log, scenario=scenario).rows]
+    [('B', -1.0), ('A', 2.0)]
+    """
+    tables = None if scenario is None else cost_tables(scenario, changes)
+    if tables is None:
+        raise InputError("due needs --scenario, with the costs and any policy.")
+    if not isinstance(layout, LogFormat | None):
+        raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
+    _check_departures(tables)
+    models: dict[str, Any] = {
+        "family": family,
+        "pm_effect": pm_effect,
+        "repair_effect": repair_effect,
+        "shape": shape,
+        "covariate": covariate or None,
+        "bootstrap": None if bootstrap == REFITS else bootstrap,
+    }
+    models = {name: value for name, value in models.items() if value is not None}
+    fitted, layout = None, layout or LogFormat()
+    if "lifetime" not in tables:
+        given: dict[str, Any] = {"scenario": scenario, "changes": changes, "layout": layout}
+        fitted = fit(log, seed=seed, **given, **models, **execution)
+        assert fitted.decision
+        request, data, best = fitted.run, fitted.log, fitted.decision.scenario
+        on_saving = fitted.current.notes if fitted.current else ()
+        notes = [note for note in (*fitted.notes, *fitted.doubts) if note not in on_saving]
+    elif unused := [*models, *["column mode"] * bool(layout.columns.get("mode"))]:
+        raise InputError(
+            f"--{unused[0].replace('_', '-')} is for a fit, but the scenario gives the lifetime. "
+            "Take one of them out."
+        )
+    else:
+        request, data, best, notes = _as_given(log, scenario, tables, layout, seed, execution)
+
+    serving, remarks = in_service(data)
+    past = Past(data, best)
+    cohorts = _cohorts(past, serving, best, fitted)
+    notes += [*remarks, *past.notes(serving), *_limits(best)]
+    rows = [
+        row | {"group": label} if label else row
+        for label, cohort in cohorts.items()
+        for row in cohort.rows()
+    ]
+    try:
+        progress = execution.get("progress")
+        *years, total = outlook(list(cohorts.values()), _years(best), request.seed, progress)
+    except CannotSimulate as reason:
+        years, total = [], {}
+        notes.append(f"No figures by year are given: {reason}.")
+    ends = ends_of(data)
+    last = 0 if data.origins is None else np.argmax(data.origins + ends * data.unit_seconds)
+    today = moment(data, int(last), ends[last])
+    return Due(
+        replace(request, command="due"),
+        tuple(notes),
+        rows=sorted(rows, key=_urgency),
+        years=years,
+        total=total or None,
+        policies={label: cohort.scenario for label, cohort in cohorts.items()},
+        as_of=today and today.isoformat(" ", "minutes"),
+        fit=fitted,
+    )

@@ -1,0 +1,134 @@
+"""The wording and the figures of `due`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analytic.display import COLOURS, axes, describe, figure, time_label, time_text
+from analytic.model import Scenario
+from pmsim.fitting.due import Due
+from pmsim.reports.summary import Figure, Summary, Table, amount, percent, words
+
+SHOWN = 50
+ACTIONS = {"pm": "PM", "replacement": "replacement", "none": "none"}
+HEADINGS = {"failures": "failures", "pms": "PMs", "replacements": "replacements", "spend": "spend"}
+
+
+def _scenario(result: Due) -> Scenario:
+    return next(iter(result.policies.values()))
+
+
+def _headline(result: Due) -> str:
+    first, scenario = result.rows[0], _scenario(result)
+    if first["action"] == "none":
+        return "No planned work is due"
+    work = f"{ACTIONS[first['action']]} of {first['asset']}"
+    if first["due_in"] is None:
+        return f"First: {work}, at its next failure"
+    wait = time_text(scenario, abs(first["due_in"]))
+    when = f"overdue by {wait}" if first["due_in"] < 0 else f"due in {wait}"
+    return f"First: {work}, {when}" + (f" ({first['due']})" if first["due"] else "")
+
+
+def _range(found: dict[str, float]) -> str:
+    low, high = (
+        f"{end:,.0f}" if end.is_integer() else figure(end) for end in (found["low"], found["high"])
+    )
+    return f"{figure(found['expected'])} ({low} to {high})"
+
+
+def _work(result: Due) -> Table:
+    rows, unit = result.rows[:SHOWN], _scenario(result).time_unit or "units of time"
+    columns = {
+        "asset": [row["asset"] for row in rows],
+        "work": [ACTIONS[row["action"]] for row in rows],
+        "due in": [amount(row["due_in"], 3) for row in rows],
+        "date": [amount(row["due"]) for row in rows],
+        "risk": [percent(row["failure_probability"]) for row in rows],
+        "age": [amount(row["age"], 3) for row in rows],
+    }
+    if not result.as_of:
+        del columns["date"]
+    if "count" in rows[0]:
+        columns["units"] = [amount(row["count"]) for row in rows]
+    title = f"The next work, in {unit}"
+    if len(rows) < len(result.rows):
+        title += f": the first {len(rows)} of {len(result.rows):,} rows (--out writes all)"
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), (0, 1))
+
+
+def _ahead(result: Due, total: dict[str, Any]) -> Table:
+    spans = {f"{figure(year['end'], 4)}": year for year in result.years} | {"all": total}
+    rows = [[label, *(_range(span[name]) for name in HEADINGS)] for label, span in spans.items()]
+    header = [time_label(_scenario(result), "until"), *HEADINGS.values()]
+    return Table("The years ahead: expected (95% interval)", header, rows)
+
+
+@words.register
+def _(result: Due) -> Summary:
+    scenario, rows = _scenario(result), result.rows
+    units = sum(row.get("count", 1) for row in rows)
+    overdue = sum(row.get("count", 1) for row in rows if (row["due_in"] or 0) < 0)
+    end = f"on {result.as_of} UTC" if result.as_of else "at the log's end"
+    lines = [f"Assets in service {end}: {units:,}. Overdue: {overdue:,}."]
+    tables = [_work(result)]
+    if len(result.policies) == 1:
+        lines.append(f"The policy: {describe(scenario)}.")
+    else:
+        listed = [[label, describe(one)] for label, one in result.policies.items()][:SHOWN]
+        title = f"The policies of {len(listed)} of the {len(result.policies):,} groups"
+        tables.append(Table(title, ["group", "policy"], listed, (0, 1)))
+    if total := result.total:
+        allowed = "chance and the fit's uncertainty" if result.fit else "chance alone"
+        lines.append(
+            f"Over the next {time_text(scenario, total['end'])}, expect "
+            f"{_range(total['failures'])} failures and a spend of "
+            f"{_range(total['spend'])} {scenario.currency}".rstrip()
+            + f". The 95% intervals allow for {allowed}."
+        )
+        tables.insert(1, _ahead(result, total))
+    lines.append(
+        "The risk is the chance of a failure before the work is due. It is 0 for overdue work, "
+        "which is taken to be done at once."
+    )
+    return Summary(_headline(result), lines, tables)
+
+
+def _by_year(result: Due, name: str, label: str, ax: Any) -> Any:
+    ax = axes(ax, time_label(_scenario(result), "Time from the log's end"), label)
+    start, end = np.array([(year["start"], year["end"]) for year in result.years]).T
+    mean, low, high = (
+        [year[name][key] for year in result.years] for key in ("expected", "low", "high")
+    )
+    ax.bar((start + end) / 2, mean, 0.85 * (end - start), color=COLOURS[4])
+    ax.vlines((start + end) / 2, low, high, color="black")
+    return ax
+
+
+def _backlog(result: Due, ax: Any) -> Any:
+    ax = axes(ax, time_label(_scenario(result), "Time from the log's end"), "Assets due by then")
+    dated = [row for row in result.rows if row["due_in"] is not None]
+    counts = np.cumsum([row.get("count", 1) for row in dated])
+    ax.step([row["due_in"] for row in dated], counts, ".-", where="post", color=COLOURS[0])
+    ax.axvline(0, color="black", linestyle=":", lw=1)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def figures(result: Due) -> list[Figure]:
+    """The spend and the failures by year, and how the next work falls due."""
+    currency = _scenario(result).currency
+    labels = {"spend": f"Spend ({currency})" if currency else "Spend", "failures": "Failures"}
+    found = [
+        Figure(
+            f"The expected {name} by year. Lines are 95% intervals.",
+            partial(_by_year, result, name, label),
+        )
+        for name, label in labels.items()
+        if result.years
+    ]
+    if not found or result.rows[0]["due_in"] is not None:
+        caption = "When the next work falls due. Left of the dotted line, it is overdue."
+        found.append(Figure(caption, partial(_backlog, result)))
+    return found
