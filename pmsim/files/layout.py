@@ -10,7 +10,7 @@ from analytic.model import InputError
 from analytic.model.checks import choice
 from pmsim.engines.samples import EVENTS
 
-COLUMNS = ("asset", "time", "event", "in_service", "count", "start", "after", "end")
+COLUMNS = ("asset", "time", "event", "in_service", "count", "start", "after", "end", "mode")
 MEANINGS = (*EVENTS, "in_service", "skip")
 #: The options that hold a time.
 MOMENTS = ("in_service", "start", "end")

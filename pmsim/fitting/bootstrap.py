@@ -5,15 +5,20 @@ in one. Otherwise a failure brings a replacement as often as it did in the log, 
 is due for planned replacement at an age that is drawn from the log's.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from analytic.model import InputError, State
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
 from pmsim.files.logs.log import Log
+from pmsim.fitting.groups import Estimates
 from pmsim.fitting.likelihood import Model, Point
 from pmsim.fitting.lives import Limits, is_resampled, redrawn_lives
+from pmsim.fitting.modes import with_common_level
 from pmsim.fitting.peaks import Surface
+from pmsim.fitting.proportional import check_design, surface_of
 from pmsim.fitting.ranking import shortage
 from pmsim.kernel import rules
 
@@ -55,6 +60,9 @@ class Fleet:
         self.states = np.zeros((len(State._fields), self.clock.size))
         self.put(slice(None), State(age=self.clock, repair_age=self.clock))
         self.born = np.zeros(self.clock.size)
+        self.factors = np.ones(self.clock.size)
+        if log.design:
+            self.factors = log.design.multipliers(point)[log.design.group]
         self.drawn: list[tuple[Values, Values, Values]] = []
         self.allowance = 50 * log.count(FAILED) + 1000
 
@@ -120,7 +128,7 @@ class Fleet:
         """Lets time pass under observation."""
         while units.size:
             age, offset = self.states[:2, units]
-            wear, flat = self.rng.standard_exponential((2, units.size))
+            wear, flat = self.rng.standard_exponential((2, units.size)) / self.factors[units]
             gap = np.minimum(self.life.gap(age, wear), flat / np.maximum(offset, 0.0))
             left = np.maximum(np.minimum(until, self.retires[units]) - self.clock[units], 0.0)
             hit = gap < left
@@ -141,7 +149,8 @@ class Fleet:
 def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> Log:
     """A log that the model could have given, had it been observed and maintained as this one."""
     if log.lives:
-        return redrawn_lives(log, model.lifetime(point), rng)
+        factors = log.design.multipliers(point) if log.design else (1.0,)
+        return redrawn_lives(log, model.lifetime(point), rng, factors)
     fleet = Fleet(log, model, point, rng)
     asset, time, event = log.asset[fleet.kept], log.time[fleet.kept], log.event[fleet.kept]
     period = log.period[fleet.kept]
@@ -156,22 +165,37 @@ def redrawn(log: Log, model: Model, point: Point, rng: np.random.Generator) -> L
         fleet.renew(asset[rows[event[rows] == REPLACED]])
     columns = zip((asset, time, event), *fleet.drawn, strict=True)
     asset, time, event = map(np.concatenate, columns)
-    return Log.of(asset, time, event, warranty=log.warranty)
+    return Log.of(asset, time, event, warranty=log.warranty, design=log.design)
+
+
+def _surface(other: Log, model: Model, point: Point) -> tuple[Surface, Point]:
+    """A redrawn log's surface, and the point that it was drawn from in that surface's units."""
+    if shortage(other, model.shape):
+        raise InputError("The redrawn log says too little to fit.")
+    check_design(other)
+    surface = surface_of(other, model)
+    return surface, point | {"scale": point["scale"] / surface.likelihood.unit}
+
+
+def _alone(log: Log, model: Model, point: Point, rng: np.random.Generator) -> Point:
+    other = redrawn(log, model, point, rng)
+    if model.shape and not model.levels and not log.design and not other.count(FAILED):
+        # The best scale is then infinite. To leave the refit out would cut the interval's long end
+        # off, so the longest scale that the real log allows stands in.
+        return point | {"scale": Surface(log, model).interval("scale")[1]}
+    # Climbs from the fitted point and from each side of each level stand in for a whole scan.
+    surface, start = _surface(other, model, point)
+    starts = [start, *(start | {name: level} for name in model.levels for level in (0.03, 0.9))]
+    peaks = [surface.climb(start, surface.sizes + model.levels) for start in starts]
+    return surface.in_log_units(max(peaks, key=lambda peak: peak.loglik).point)
 
 
 @np.errstate(all="ignore")
-def refitted(log: Log, model: Model, point: Point, rng: np.random.Generator) -> Point:
-    """One bootstrap estimate of the parameters."""
-    other = redrawn(log, model, point, rng)
-    if model.shape and not model.levels and not other.count(FAILED):
-        # The best scale is then infinite. To leave the refit out would cut the interval's long end
-        # off, so the longest scale that the real log allows stands in.
-        return point | {"scale": Surface(log, model).intervals()["scale"][1]}
-    if shortage(other, model.shape):
-        raise InputError("The redrawn log says too little to fit.")
-    # Climbs from the fitted point and from each side of each level stand in for a whole scan.
-    surface = Surface(other, model)
-    start = point | {"scale": point["scale"] / surface.likelihood.unit}
-    starts = [start, *(start | {name: level} for name in model.levels for level in (0.03, 0.9))]
-    peaks = [surface.climb(start, model.sizes + model.levels) for start in starts]
-    return surface.in_log_units(max(peaks, key=lambda peak: peak.loglik).point)
+def refitted(logs: Sequence[Log], estimates: Estimates, rng: np.random.Generator) -> list[Point]:
+    """One bootstrap estimate of the parameters, from each mode's own log or from the only one."""
+    parts = [(log, *estimate) for log, estimate in zip(logs, estimates, strict=True)]
+    if len(parts) == 1 or not estimates[0][0].levels:
+        return [_alone(*part, rng) for part in parts]
+    drawn = [_surface(redrawn(*part, rng), *part[1:]) for part in parts]
+    peaks = with_common_level(drawn, 0.0, 1.0)
+    return [one.in_log_units(peak.point) for (one, _), peak in zip(drawn, peaks, strict=True)]

@@ -19,6 +19,7 @@ from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
 from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Intervals, Likelihood, Model, Point
+from pmsim.fitting.proportional import Proportional
 
 #: The most bands along the age, and along the time since a PM or a repair.
 AGE_BANDS, WORK_BANDS = 24, 6
@@ -82,18 +83,19 @@ def _bands(likelihood: Likelihood, point: Point, begin: Values, most: int) -> Ba
     ends = np.r_[0, passed[tops], passed[-1]] / passed[-1]
 
     state = likelihood.intervals(life, point)
-    below = _load_below(edges, life, state, begin, likelihood.span, log.weights)
+    factors = likelihood.multipliers(point)
+    below = _load_below(edges, life, state, begin, likelihood.span, log.weights * factors)
     timed = likelihood.failed
     seen = np.bincount(edges.searchsorted(reading[timed]), log.weights[timed], edges.size)
     # Only lives have inspections, and there the clock is the age.
-    pairs = np.column_stack([(begin + likelihood.span)[found].round(12), reading[found]])
+    pairs = np.column_stack([(begin + likelihood.span).round(12), reading, factors])[found]
     pairs, pair = np.unique(pairs, axis=0, return_inverse=True)
-    reached = np.clip(np.append(0.0, edges), pairs[:, :1], pairs[:, 1:])
+    reached = np.clip(np.append(0.0, edges), pairs[:, :1], pairs[:, 1:2])
     return Bands(
         place=scipy.special.ndtri((ends[1:] + ends[:-1]) / 2),
         seen=seen,
         expected=np.diff(below, prepend=0.0),
-        between=np.diff(life.cumulative(reached)),
+        between=np.diff(life.cumulative(reached)) * pairs[:, 2:],
         found=np.bincount(pair.ravel(), log.weights[found], len(pairs)),
     )
 
@@ -155,8 +157,9 @@ def trend(log: Log) -> dict[str, Any]:
         test = "likelihood-ratio"
         constant = Likelihood(log, Model("exponential", "none", "minimal"))
         mean = float((log.weights * log.span).sum()) / constant.failures / constant.unit
+        point = Proportional(log, constant.model).best.point if log.design else {"scale": mean}
         age = (log.since_new - log.span) / constant.unit
-        if ratio := _ratio(_bands(constant, {"scale": mean}, age, AGE_BANDS), 1, 1):
+        if ratio := _ratio(_bands(constant, point, age, AGE_BANDS), 1, 1):
             score = math.copysign(math.sqrt(ratio.statistic), ratio.slope)
     p = None if score is None else math.erfc(abs(score) / math.sqrt(2))
     return {"score": score, "p": p, "test": test}
@@ -198,7 +201,8 @@ def mean_cumulative(likelihood: Likelihood, point: Point, steps: int = 60) -> di
     end, failed = begin + span, log.event == FAILED
     edges = np.linspace(begin[span > 0].min(), end[span > 0].max(), steps + 1)
     state = likelihood.intervals(life, point)
-    expected = _load_below(edges, life, state, begin, span, log.weights)
+    weights = log.weights * likelihood.multipliers(point)
+    expected = _load_below(edges, life, state, begin, span, weights)
     seen = np.bincount(edges[:-1].searchsorted(end[failed]), log.weights[failed], edges.size)
     exposure = [(log.weights * np.clip(edge - begin, 0, span)).sum() for edge in edges]
     at_risk = np.diff(exposure) / np.diff(edges)
@@ -212,3 +216,17 @@ def mean_cumulative(likelihood: Likelihood, point: Point, steps: int = 60) -> di
         "observed": per_unit(seen[1:]),
         "model": per_unit(np.diff(expected)),
     }
+
+
+def of_modes(pooled: dict[str, Any], modes: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """The checks of all failures, where the model is the sum of the modes' with these checks."""
+    found = {name: one["goodness"] for name, one in modes.items()}
+    done = {name: test for name, test in found.items() if test["p"] is not None}
+    test = next(iter(found.values()))
+    if done:
+        worst = min(done, key=lambda name: done[name]["p"])
+        p, against = min(len(done) * done[worst]["p"], 1.0), done[worst]["against"]
+        test = done[worst] | {"p": p, "against": f"{against}, in the mode {worst!r}"}
+    total = np.sum([one["mean_cumulative"]["model"] for one in modes.values()], axis=0)
+    curve = pooled["mean_cumulative"] | {"model": total.tolist()}
+    return pooled | {"goodness": test, "mean_cumulative": curve}

@@ -15,14 +15,24 @@ import numpy as np
 import analytic
 from analytic.display import position, time_text
 from analytic.model import InputError, Objective, Scenario
-from analytic.model.checks import NEVER, Values
+from analytic.model.checks import NEVER
 from pmsim.analyses.estimates import estimate
 from pmsim.engines.plan import make_plan
 from pmsim.files.logs.log import Log
 from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
-from pmsim.fitting.ranking import model_of, point_of
-from pmsim.fitting.world import fitted_scenario
+from pmsim.fitting.groups import (
+    Estimates,
+    Group,
+    check_groups,
+    labels_of,
+    members,
+    middle,
+    worlds,
+)
+from pmsim.fitting.likelihood import Point
+from pmsim.fitting.modes import Candidate, split
+from pmsim.fitting.ranking import model_of
 from pmsim.running.request import Request
 from pmsim.running.seeds import generator
 from pmsim.running.workers import Workers
@@ -32,29 +42,18 @@ from pmsim.subjects.scenarios import has_closed_form
 
 #: Models whose AIC is further than this above the best are not drawn.
 PLAUSIBLE = 4.0
+#: With more groups than this, only the middle one is optimised in each refit.
+MOST_INTERVALS = 12
 #: What a refit looks like in a resume folder.
 REFIT = ({"period": (float, int), "pm": bool, "rate": (float, int), "rates": list}, None)
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The assets that share their covariates, and so their policy."""
-
-    #: Such as "site = north, load = 3". It is empty if there are no covariates.
-    label: str
-    #: Places in `Log.names`, and how many units they stand for.
-    assets: Values
-    units: float
-    #: The fitted scenario with its decisions open, and under the best policy.
-    world: Scenario
-    best: Scenario
-    #: `world` under each bootstrap refit, in the same order in every group.
-    draws: Sequence[Scenario]
-
-
 @dataclass(frozen=True)
 class Decision:
-    """The best policy under the fitted model, and how far to trust it. Intervals are 95%."""
+    """The best policy under the fitted model, and how far to trust it. Intervals are 95%.
+
+    With covariates, each of `groups` has its own policy, and the rest is for the middle group.
+    """
 
     #: The fitted scenario under that policy.
     scenario: Scenario
@@ -101,17 +100,42 @@ def _cost_left_alone(world: Scenario, log: Log) -> float:
     return (world.costs.repair + world.costs.failure) * failures / log.oldest
 
 
+def _period(best: Scenario) -> float:
+    place = position(best)
+    return math.inf if place is None else place
+
+
+def _interval(values: Sequence[float]) -> tuple[float, float]:
+    ordered = np.sort(values)
+    cut = max(int(0.025 * (ordered.size + 1)) - 1, 0)
+    return float(ordered[cut]), float(ordered[-1 - cut])
+
+
+def _redrawn(log: Log, estimates: Estimates, request: Request, index: int) -> list[Point]:
+    logs = list(split(log).values()) or [log]
+    return refitted(logs, estimates, generator(request.seed, 6, index))
+
+
+def _at(estimates: Estimates, points: list[Point]) -> Estimates:
+    return [(model, point) for (model, _), point in zip(estimates, points, strict=True)]
+
+
 def _refit(
     tables: Mapping[str, Any],
     log: Log,
-    row: dict[str, Any],
+    estimates: Estimates,
+    main: int,
     lines: list[Line],
     request: Request,
     index: int,
 ) -> dict[str, Any] | None:
     try:
-        point = refitted(log, model_of(row), point_of(row), generator(request.seed, 6, index))
-        world = fitted_scenario(tables, log, model_of(row), point)
+        points = _redrawn(log, estimates, request, index)
+        every = worlds(tables, log, _at(estimates, points))
+        world, periods = every[main], {}
+        if 1 < len(every) <= MOST_INTERVALS and has_closed_form(world):
+            others = {place: one for place, one in enumerate(every) if place != main}
+            periods = {str(place): _period(_optimum(one).scenario) for place, one in others.items()}
         rates = [prices(world, line, request, 1 + index) for line in lines]
         if has_closed_form(world):
             optimum = _optimum(world)
@@ -126,15 +150,14 @@ def _refit(
     if free := not rate:
         rate = _cost_left_alone(world, log)
         rates = [[max(cost, rate) for cost in costs] for costs in rates]
-    place = position(best)
-    period = math.inf if place is None else place
     return {
-        "period": period,
-        "pm": best.does_pm and place is not None,
+        "period": _period(best),
+        "pm": best.does_pm and position(best) is not None,
         "rate": rate,
         "rates": rates,
         "free": free,
-        "point": point,
+        "points": points,
+        "periods": periods,
     }
 
 
@@ -175,28 +198,21 @@ def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario
     return best, rate, [note]
 
 
-def _plausible(models: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _plausible(candidates: list[Candidate]) -> list[Candidate]:
     """The models near the best, but for any whose imperfect repair does not earn its parameter."""
-    kept: list[dict[str, Any]] = []
-    for row in models:
-        plain = replace(model_of(row), repair_effect="minimal")
-        if row["delta_aic"] <= PLAUSIBLE and plain not in map(model_of, kept):
-            kept.append(row)
+    kept: list[Candidate] = []
+    for one in candidates:
+        plain = [replace(model_of(row), repair_effect="minimal") for row in one.rows]
+        beaten = any(plain == list(map(model_of, other.rows)) for other in kept)
+        if one.delta_aic <= PLAUSIBLE and not beaten:
+            kept.append(one)
     return kept
 
 
-def decide(
-    tables: Mapping[str, Any],
-    log: Log,
-    models: list[dict[str, Any]],
-    refits: int,
-    request: Request,
-    workers: Workers,
-) -> tuple[Scenario, Decision, list[str]]:
-    """The best model's scenario, the decision, and notes on it."""
-    check_redrawable(log)
-    rows = _plausible(models)
-    world, *rivals = (fitted_scenario(tables, log, model_of(row), point_of(row)) for row in rows)
+def _advice(
+    world: Scenario, log: Log, request: Request, workers: Workers
+) -> tuple[Scenario, float, list[str]]:
+    """The best policy, a cost that the log can support, and notes on them."""
     best, rate, notes = _best(world, request, workers)
     if not rate and (rate := _cost_left_alone(world, log)):
         notes.append(
@@ -204,11 +220,51 @@ def decide(
             f"that is left alone, averaged up to age {time_text(world, log.oldest)}, the oldest in "
             "the log. The log can't show a long-run cost."
         )
+    return best, rate, notes
+
+
+def _group_notes(log: Log, groups: Sequence[Group], main: int) -> list[str]:
+    """Which group the single figures are for, and where a policy goes beyond the log."""
+    if not log.design:
+        return _beyond(log, groups[0].best)
+    notes = [
+        "Each group of assets has its own policy. Where one policy, cost or scenario is given, it "
+        f"is that of the middle group: {groups[main].label}."
+    ]
+    beyond = [(group.label, note) for group in groups for note in _beyond(log, group.best)]
+    if beyond:
+        others = f" The like holds for {len(beyond) - 1:,} more." * (len(beyond) > 1)
+        notes.append(f"{beyond[0][1]} That is for the group {beyond[0][0]}.{others}")
+    return notes
+
+
+def decide(
+    tables: Mapping[str, Any],
+    log: Log,
+    candidates: list[Candidate],
+    refits: int,
+    request: Request,
+    workers: Workers,
+) -> tuple[Scenario, Decision, list[str]]:
+    """The best model's scenario, the decision, and notes on it."""
+    check_redrawable(log)
+    check_groups(log, simulated=False)
+    rows = _plausible(candidates)
+    fitted, *others = (worlds(tables, log, row.estimates) for row in rows)
+    main = middle(log, fitted)
+    world, rivals = fitted[main], [other[main] for other in others]
+    simulated = not world.ideal or any("repair_theta" in row.estimates[0][1] for row in rows)
+    check_groups(log, simulated=simulated)
+    # A resume folder has room for one search, so the other groups' are not saved.
+    advice = [
+        _advice(one, log, request, workers if one is world else Workers(workers.jobs))
+        for one in fitted
+    ]
+    best, rate, notes = advice[main]
     optima = [best]
     for rival in rivals:
         with suppress(InputError):
             optima.append(_optimum(rival).scenario)
-    simulated = any("repair_theta" in point_of(row) for row in rows) or not world.ideal
     lines, bare = lines_around(world, optima, not simulated), request.bare()
     if simulated:  # refits are then dear, so they leave out the counts that suit no model
         lows = np.array(
@@ -219,10 +275,10 @@ def decide(
     if rivals:
         notes.append(f"The refits are drawn from {len(rows)} plausible models, by their AIC.")
 
-    weights = np.exp([-row["delta_aic"] / 2 for row in rows])
+    weights = np.exp([-row.delta_aic / 2 for row in rows])
     drawn = generator(request.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
     tasks = [
-        (f"refit-{i}{log.edition}", (tables, log, rows[pick], lines, bare, i))
+        (f"refit-{i}{log.edition}", (tables, log, rows[pick].estimates, main, lines, bare, i))
         for i, pick in enumerate(drawn)
     ]
     effort = 0.05 * (1 + log.time.size / 3000) + 0.2 * simulated
@@ -238,11 +294,6 @@ def decide(
     means = [np.mean([refit["rates"][i] for refit in found], axis=0) for i in range(len(lines))]
     safest, expected = cheapest(lines, means, world.policy.decision)
 
-    def interval(name: str) -> tuple[float, float]:
-        values = np.sort([refit[name] for refit in found])
-        cut = max(int(0.025 * (values.size + 1)) - 1, 0)
-        return float(values[cut]), float(values[-1 - cut])
-
     if free := sum(refit.get("free", not refit["rate"]) for refit in found):
         notes.append(
             f"In {free} of the refits, a unit that is left alone costs nothing in the limit, as it "
@@ -253,21 +304,29 @@ def decide(
     draws = []
     for index, (refit, pick) in enumerate(zip(every, drawn, strict=True)):
         if refit:
-            model, rng = model_of(rows[pick]), generator(request.seed, 6, index)
+            estimates = rows[pick].estimates
             # An older resume folder does not hold the refit's estimates.
-            point = refit.get("point") or refitted(log, model, point_of(rows[pick]), rng)
-            draws.append(fitted_scenario(tables, log, model, point))
-    group = Group("", log.asset[log.first], log.units(log.first), world, best, draws)
+            points = refit.get("points") or _redrawn(log, estimates, request, index)
+            draws.append(worlds(tables, log, _at(estimates, points)))
+    groups = []
+    for place, (label, (assets, units)) in enumerate(
+        zip(labels_of(log), members(log), strict=True)
+    ):
+        own = periods if place == main else [one["periods"].get(str(place)) for one in found]
+        ends = None if None in own else _interval(own)
+        policy, cost, _ = advice[place]
+        again = [draw[place] for draw in draws]
+        groups.append(Group(label, assets, units, fitted[place], policy, again, cost, ends))
     decision = Decision(
         scenario=best,
         cost_rate=rate,
-        period_interval=interval("period"),
-        cost_interval=interval("rate"),
+        period_interval=_interval(periods),
+        cost_interval=_interval([refit["rate"] for refit in found]),
         pm_pays=float(np.isfinite(periods).mean()),
         pm_between_replacements=float(np.mean([refit["pm"] for refit in found])),
         least_expected=world.decide(**safest),
         expected_cost_rate=expected,
         periods=periods,
-        groups=(group,),
+        groups=tuple(groups),
     )
-    return world, decision, notes + _beyond(log, best)
+    return world, decision, notes + _group_notes(log, groups, main)

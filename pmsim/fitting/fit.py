@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -14,21 +14,23 @@ from analytic.model import InputError, Scenario
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
 from pmsim.analyses.result import Result, started
-from pmsim.engines.samples import MAINTAINED
+from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
 from pmsim.files.logs.log import Log
 from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
-from pmsim.fitting.inputs import cost_tables, recorded, warranty_of, with_time_unit
+from pmsim.fitting.inputs import cost_tables, headings_of, recorded, warranty_of, with_time_unit
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
+from pmsim.fitting.modes import Candidate, candidates_of, repairs_with_modes, split
 from pmsim.fitting.peaks import Surface
+from pmsim.fitting.proportional import check_baseline, check_design, check_families
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
 from pmsim.fitting.saving import NoSaving, Saving, against_practice
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
 from pmsim.running.request import Request
-from pmsim.running.workers import Execution
+from pmsim.running.workers import Execution, Workers
 from pmsim.subjects import policy_of
 from pmsim.subjects.scenarios import has_closed_form
 
@@ -43,6 +45,11 @@ class Fit(Result):
         The best model, its estimates, its log-likelihood and its 95% profile intervals.
     models, table
         Every model that was fitted, as dicts and as a frame.
+    coefficients
+        What each covariate does, with its 95% profile interval.
+    modes
+        Each failure mode's own Fit. The other attributes then pool all failures, but for the
+        checks and the decision.
     checks, doubts
         The tests of trend and of fit, and what the data can't settle, in words.
     scenario, decision
@@ -69,6 +76,7 @@ class Fit(Result):
     scenario: Scenario | None = None
     decision: Decision | None = None
     current: Saving | NoSaving | None = None
+    modes: Mapping[str, "Fit"] = field(default_factory=dict)
 
     @property
     def random(self) -> bool:
@@ -98,6 +106,18 @@ class Fit(Result):
         return self.surface.intervals()
 
     @cached_property
+    def coefficients(self) -> list[dict[str, Any]]:
+        """A heading, level, value, low and high for each number, and each level but the base."""
+        if not (design := self.log.design):
+            return []
+        found = []
+        for term, key in zip(design.terms, design.keys, strict=True):
+            low, high = self.surface.interval(key)
+            value = self.surface.best.point[key]
+            found.append(term._asdict() | {"value": value, "low": low, "high": high})
+        return found
+
+    @cached_property
     def profiles(self) -> dict[str, Any]:
         """The profile likelihood of each level of PM or repair that the best model has."""
         return {name: self.surface.profile(name) for name in self.model.levels}
@@ -106,15 +126,19 @@ class Fit(Result):
     def checks(self) -> dict[str, Any]:
         """The "trend" test, the "goodness" of fit, and the "mean_cumulative" failures."""
         likelihood, point = self.surface.likelihood, self.surface.best.point
-        return {
+        found = {
             "trend": checks.trend(likelihood.log),
             "goodness": checks.goodness(likelihood, point),
             "mean_cumulative": checks.mean_cumulative(likelihood, point),
         }
+        each = {name: mode.checks for name, mode in self.modes.items()}
+        return checks.of_modes(found, each) if each else found
 
     @property
     def doubts(self) -> list[str]:
         """What the data can't settle."""
+        if self.modes:
+            return [f"{name}: {doubt}" for name, one in self.modes.items() for doubt in one.doubts]
         found = []
         if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
             names = "; ".join(", ".join(model_of(row).names.values()) for row in rivals[:4])
@@ -150,6 +174,12 @@ class Fit(Result):
             **{name: getattr(self, name) for name in names},
             "log": self.log.summary(),
         }
+        if design := self.log.design:
+            found |= {"coefficients": self.coefficients, "baseline": design.baseline}
+        if self.modes:
+            found["modes"] = {name: mode._as_mode() for name, mode in self.modes.items()}
+        if self.decision and design:
+            found["groups"] = [group.figures(self.log.names) for group in self.decision.groups]
         if self.decision:
             found |= {
                 "policy": policy_of(self.decision.scenario),
@@ -158,8 +188,25 @@ class Fit(Result):
             }
         return found
 
+    def _as_mode(self) -> dict[str, Any]:
+        found = {key: value for key, value in self.body().items() if key != "log"}
+        return found | {"failures": self.log.count(FAILED)}
+
 
 def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:
+    if log.design:
+        base = (
+            f"{heading} = {value if isinstance(value, str) else format(value, '.6g')}"
+            for heading, value in log.design.baseline.items()
+        )
+        yield f"The lifetime's parameters are those of an asset with {', '.join(base)}."
+    if log.modes:
+        yield (
+            "The modes are taken to be independent, and to cost the same. The best fit and its "
+            "parameters pool all failures, but a decision rests on the modes' own models."
+        )
+    if log.modes and log.repaired.any():
+        yield "With modes, repairs are taken to be minimal."
     if log.tied.any() and any(row["repair_effect"] != "minimal" for row in models):
         yield "Failures at one time were taken to happen at one age, before a single repair."
     if log.warranty and models[0]["pm_effect"] == "canfield":
@@ -170,6 +217,34 @@ def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:
             "are unknown and were taken as minimal. That biases the fit: where you can, give each "
             "unit's history from new."
         )
+
+
+def _common_pm(log: Log, best: Candidate) -> Iterator[str]:
+    if len(log.modes) > 1 and log.count(MAINTAINED):
+        model, point = best.estimates[0]
+        level = f", at {point['theta']:.3g}" if model.levels else ""
+        yield f"For the decision, the modes share one PM effect: {model.pm_effect}{level}."
+
+
+def _fitted_modes(
+    log: Log,
+    asked: tuple[list[str], list[str], list[str], float | None],
+    request: Request,
+    workers: Workers,
+) -> dict[str, Fit]:
+    """Each mode's own fit, for the families, effects and shape that were asked for."""
+    found = {}
+    for name, own in split(log).items():
+        try:
+            if problem := shortage(own, asked[-1]):
+                raise InputError(f"It {problem} Merge it with another mode.")
+            check_design(own)
+            models, surface = ranked(own, *asked, workers)
+            check_baseline(surface)
+        except InputError as error:
+            raise InputError(f"The mode {name!r}: {error}") from None
+        found[name] = Fit(request, (), own, models, surface)
+    return found
 
 
 def _to_keep(world: Scenario, decision: Decision) -> Scenario:
@@ -186,6 +261,7 @@ def fit(
     pm_effect: Names = None,
     repair_effect: Names = None,
     shape: float | None = None,
+    covariate: Names = None,
     scenario: Any = None,
     changes: Mapping[str, Any] | None = None,
     layout: LogFormat | None = None,
@@ -204,6 +280,9 @@ def fit(
     shape
         The lifetime's shape, if it is known. One failure is then enough. The family is Weibull
         unless another is named.
+    covariate
+        A heading or several, in the log or its register. Each is a number or a category that
+        multiplies an asset's intensity by exp(coefficient · value).
     scenario
         A file, a dict of tables or a Scenario, with the costs and the policy to optimise. With no
         policy, it is age replacement if most failures end in replacement, and periodic otherwise.
@@ -233,6 +312,8 @@ def fit(
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
     shape = known_shape(shape, families)
+    if covariates := headings_of(covariate):
+        check_families(families, shape)
     refits = number("bootstrap", bootstrap, 1, 1e5, whole=True)
     tables = cost_tables(scenario, changes)
     if not isinstance(layout, LogFormat | None):
@@ -240,7 +321,7 @@ def fit(
     layout = layout or LogFormat()
     path = None if isinstance(log, pd.DataFrame) else str(log)
 
-    data = read_log(log, with_time_unit(layout, tables))
+    data = read_log(log, with_time_unit(layout, tables), covariates)
     if problem := shortage(data, shape):
         raise InputError(f"{path or 'the frame'}: {problem}")
     if data.like_lives:
@@ -252,11 +333,16 @@ def fit(
     used, assumed = allow_for_unseen(data, pm_matters=pms != ["none"])
     if problem := shortage(used, shape):
         raise InputError(f"{path or 'the frame'}: {assumed[0]} What is left {problem}")
+    check_design(used)
 
     named = {"family": families, "pm_effect": pms, "repair_effect": repairs, "shape": shape}
     options: dict[str, Any] = {"log": path, "log_sha256": data.digest()}
     options |= {key: value or None for key, value in named.items()}
     options["layout"] = recorded(layout) or None
+    if covariates:
+        options["covariate"] = covariates
+    if used.modes:
+        repairs = repairs_with_modes(used, repairs)
     if tables is not None:
         options |= {"costs": tables, "bootstrap": refits}
     with started(Request(command="fit", scenario=None, extra=options), seed, execution) as (
@@ -264,10 +350,15 @@ def fit(
         workers,
     ):
         models, surface = ranked(used, families, pms, repairs, shape, workers)
+        check_baseline(surface)
+        modes = _fitted_modes(used, (families, pms, repairs, shape), request, workers)
         notes = [*data.remarks, *assumed, *_assumptions(used, models)]
         if tables is None:
-            return Fit(request, tuple(notes), data, models, surface)
-        world, decision, more = decide(tables, used, models, refits, request, workers)
+            return Fit(request, tuple(notes), data, models, surface, modes=modes)
+        logs = [mode.log for mode in modes.values()] or [used]
+        candidates = candidates_of(logs, [mode.models for mode in modes.values()] or [models], pms)
+        notes += _common_pm(used, candidates[0])
+        world, decision, more = decide(tables, used, candidates, refits, request, workers)
         current = against_practice(used, decision, request, workers)
     if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):
         notes.append(
@@ -276,4 +367,4 @@ def fit(
     notes += [*policy_notes(tables, used, world), *more, *current.notes]
     world = _to_keep(world, decision)
     request = replace(request, scenario=world)
-    return Fit(request, tuple(notes), data, models, surface, world, decision, current)
+    return Fit(request, tuple(notes), data, models, surface, world, decision, current, modes)

@@ -1,7 +1,7 @@
 """What `fit` is given beside the log: the costs and the layout, checked and put on record."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from os import PathLike
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from analytic.model import InputError, Warranty
 from analytic.model.units import days_in
-from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.layout import MOMENTS, LogFormat, folded
 from pmsim.files.logs.log import Log
 from pmsim.files.scenarios import read_tables
 from pmsim.files.tables import override, to_tables
@@ -29,6 +29,18 @@ def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, A
         return override(read_tables(scenario), changes or {})
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
+
+
+def headings_of(covariate: Any) -> list[str]:
+    """The covariates' headings. A heading may hold a comma, so text is never split."""
+    several = isinstance(covariate, Iterable) and not isinstance(covariate, str)
+    headings = list(covariate) if several else [] if covariate is None else [covariate]
+    for place, heading in enumerate(headings):
+        if not isinstance(heading, str) or not heading.strip():
+            raise InputError(f"a covariate must be a column's heading, not {heading!r}.")
+        if folded(heading) in map(folded, headings[:place]):
+            raise InputError(f"the covariate {heading!r} is named twice.")
+    return headings
 
 
 def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:

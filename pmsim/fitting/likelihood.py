@@ -172,14 +172,29 @@ class Likelihood:
         weighted = values if self.log.counts is None else values * self.log.weights[rows]
         return float(weighted.sum())
 
+    def multipliers(self, point: Point) -> Values:
+        """For each row, what its asset's covariates multiply the intensity by."""
+        if not (design := self.log.design):
+            return np.ones(self.span.size)
+        return design.multipliers(point)[design.group[self.log.asset]]
+
     def terms(self, life: Lifetime, point: Point) -> tuple[float, float, Values]:
         """Σ log intensity at the timed failures, and ∫ intensity over the time known to be sound.
 
         Last comes ∫ intensity between the two inspections, for each failure that was found by one.
         """
+        logs, loads, between = self.baseline(life, point)
+        if self.log.design:
+            factors = self.multipliers(point)
+            logs += self.total(np.log(factors[self.failed]), self.failed)
+            loads, between = loads * factors, between * factors[self.found]
+        return logs, self.total(loads), between
+
+    def baseline(self, life: Lifetime, point: Point) -> tuple[float, Values, Values]:
+        """Those terms without the covariates, and with the second for each row and one unit."""
         age, offset = self.intervals(life, point)
         end = age + self.span
-        load = self.total(offset * self.span + life.cumulative(end) - life.cumulative(age))
+        load = offset * self.span + life.cumulative(end) - life.cumulative(age)
         between = life.increase(end[self.found], self.width) if self.found.size else self.width
         below = np.flatnonzero(offset < 0)
         if below.size and not (offset[below] + life.hazard(end[below]) >= 0).all():

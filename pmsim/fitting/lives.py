@@ -4,6 +4,7 @@ A unit that did not fail keeps its end. For one that failed, the log does not sa
 would have ended, so that is drawn from the ends of the others: the conditional bootstrap.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from analytic.model import Lifetime
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, FAILED, STARTED
+from pmsim.files.logs.design import Design
 from pmsim.files.logs.log import Log
 
 #: The most rows that one row is split into, however many units it stands for.
@@ -48,6 +50,8 @@ class Lives(NamedTuple):
     time: Values
     failed: Values
     counts: Values
+    #: Which of the design's groups the units belong to. One value stands for all.
+    kind: Values = 0
 
     @classmethod
     def of(cls, log: Log) -> "Lives":
@@ -58,10 +62,13 @@ class Lives(NamedTuple):
                 log.inspected[last], np.maximum(log.after[last], log.time[start]), after
             )
         failed = log.event[last] == FAILED
-        return cls(log.time[start], after, log.time[last], failed, log.weights[start].astype(int))
+        counts = log.weights[start].astype(int)
+        kind = log.design.group if log.design else np.zeros(start.size, int)
+        return cls(log.time[start], after, log.time[last], failed, counts, kind)
 
-    def log(self) -> Log:
-        entry, after, time, failed, counts = (column[self.counts > 0] for column in self)
+    def log(self, design: Design | None = None) -> Log:
+        columns = np.broadcast_arrays(*self)
+        entry, after, time, failed, counts, kind = (column[self.counts > 0] for column in columns)
         each, unknown = np.arange(entry.size), np.full(2 * entry.size, np.nan)
         return Log.of(
             np.concatenate([each, each, each[failed]]),
@@ -70,6 +77,7 @@ class Lives(NamedTuple):
             np.append(unknown, after[failed]),
             counts=counts,
             lives=True,
+            design=design and replace(design, group=kind),
         )
 
 
@@ -87,8 +95,19 @@ def is_resampled(log: Log) -> bool:
     return bool(log.inspected.any()) and _inspections(Lives.of(log)) is None
 
 
-def _windows(lives: Lives, rng: np.random.Generator) -> tuple[Values, Values, Values]:
-    """Each group's age at entry, the age at which it is last seen if it lasts, and its count."""
+class Windows(NamedTuple):
+    """For each group of like units: its age at entry, and that at which it is last seen."""
+
+    entry: Values
+    limit: Values
+    counts: Values
+    kind: Values
+    #: What multiplies its hazard.
+    factor: Values
+
+
+def _windows(lives: Lives, factors: Values, rng: np.random.Generator) -> Windows:
+    """When the units would be watched, if they lasted."""
     parts = np.where(lives.failed, np.minimum(lives.counts, PARTS), 1)
     group = np.repeat(np.arange(parts.size), parts)
     part = np.arange(group.size) - group.searchsorted(group)
@@ -96,58 +115,67 @@ def _windows(lives: Lives, rng: np.random.Generator) -> tuple[Values, Values, Va
     ends = ~lives.failed & (lives.time > lives.entry)
     drawn = Limits(lives.entry, lives.time, ends, lives.counts).draw(lives.time[group], rng)
     limit = np.where(lives.failed[group], drawn, lives.time[group])
-    pairs, pair = np.unique(np.c_[lives.entry[group], limit], axis=0, return_inverse=True)
-    return pairs[:, 0], pairs[:, 1], np.bincount(pair.ravel(), counts).astype(int)
+    alike = np.c_[lives.entry[group], limit, lives.kind[group]]
+    alike, which = np.unique(alike, axis=0, return_inverse=True)
+    counts, kind = np.bincount(which.ravel(), counts).astype(int), alike[:, 2].astype(int)
+    return Windows(alike[:, 0], alike[:, 1], counts, kind, factors[kind])
 
 
-def _binned(life: Lifetime, edges: Values, counts: Values, rng: np.random.Generator) -> Lives:
+def _binned(life: Lifetime, edges: Values, windows: Windows, rng: np.random.Generator) -> Lives:
     """Failures between the ages in each row of `edges`, which runs from the entry to the limit."""
-    survival = np.exp(life.cumulative(edges[:, :1]) - life.cumulative(edges))
+    _, _, counts, kind, factor = windows
+    survival = np.exp(factor[:, None] * (life.cumulative(edges[:, :1]) - life.cumulative(edges)))
     chances = np.c_[np.maximum(-np.diff(survival), 0), survival[:, -1]]
     drawn = rng.multinomial(counts, chances / chances.sum(axis=1, keepdims=True))
     group, cell = np.nonzero(drawn)
     failed = cell < edges.shape[1] - 1
     after = np.where(failed, edges[group, cell], np.nan)
-    return Lives(edges[group, 0], after, edges[group, cell + failed], failed, drawn[group, cell])
+    time = edges[group, cell + failed]
+    return Lives(edges[group, 0], after, time, failed, drawn[group, cell], kind[group])
 
 
-def _timed(
-    life: Lifetime, entry: Values, limit: Values, counts: Values, rng: np.random.Generator
-) -> Lives:
+def _timed(life: Lifetime, windows: Windows, rng: np.random.Generator) -> Lives:
     """Failures at known times. Those of a large group are counted in narrow slices of age."""
-    chance = -np.expm1(life.cumulative(entry) - life.cumulative(limit))
+    entry, limit, counts, kind, factor = windows
+    chance = -np.expm1(factor * (life.cumulative(entry) - life.cumulative(limit)))
     failures = rng.binomial(counts, np.clip(chance, 0, 1))
-    lasted = Lives(
-        entry, np.full(entry.size, np.nan), limit, np.zeros(entry.size, bool), counts - failures
-    )
+    unknown, sound = np.full(entry.size, np.nan), np.zeros(entry.size, bool)
+    lasted = Lives(entry, unknown, limit, sound, counts - failures, kind)
 
     def age(group: Values, share: Values) -> Values:
         """The age by which this share of the group's failures has happened."""
         wear = -np.log1p(-share * np.minimum(chance[group], 1 - 1e-12))
-        return entry[group] + life.gap(entry[group], wear)
+        return entry[group] + life.gap(entry[group], wear / factor[group])
 
     few = np.repeat(np.arange(entry.size), np.where(failures <= PARTS, failures, 0))
     ones = np.ones(few.size, int)
-    single = Lives(entry[few], ones * np.nan, age(few, rng.random(few.size)), ones > 0, ones)
+    times = age(few, rng.random(few.size))
+    single = Lives(entry[few], ones * np.nan, times, ones > 0, ones, kind[few])
 
     shares = np.sin(np.linspace(0, np.pi / 2, PARTS + 1)) ** 2
     many = np.flatnonzero(failures > PARTS)
     drawn = rng.multinomial(failures[many], np.diff(shares)).ravel()
     group, cell = np.repeat(many, PARTS), np.tile(np.arange(PARTS), many.size)
     after = np.where(cell > 0, age(group, shares[cell]), entry[group])
-    sliced = Lives(entry[group], after, age(group, shares[cell + 1]), drawn > 0, drawn)
+    sliced = Lives(entry[group], after, age(group, shares[cell + 1]), drawn > 0, drawn, kind[group])
     return Lives(*map(np.concatenate, zip(lasted, single, sliced, strict=True)))
 
 
-def redrawn_lives(log: Log, life: Lifetime, rng: np.random.Generator) -> Log:
-    """New lives, observed as the log's were: from the same ages, and by the same inspections."""
+def redrawn_lives(
+    log: Log, life: Lifetime, rng: np.random.Generator, factors: Values = (1.0,)
+) -> Log:
+    """New lives, observed as the log's were: from the same ages, and by the same inspections.
+
+    `factors` multiply the hazard in each group of the log's design.
+    """
     lives = Lives.of(log)
     if is_resampled(log):
         total = lives.counts.sum()
-        return lives._replace(counts=rng.multinomial(total, lives.counts / total)).log()
-    entry, limit, counts = _windows(lives, rng)
+        return lives._replace(counts=rng.multinomial(total, lives.counts / total)).log(log.design)
+    windows = _windows(lives, np.asarray(factors), rng)
     if not log.inspected.any():
-        return _timed(life, entry, limit, counts, rng).log()
+        return _timed(life, windows, rng).log(log.design)
     ages = np.r_[0.0, _inspections(lives), np.inf]
-    limit = np.minimum(limit, lives.time.max())
-    return _binned(life, np.clip(ages, entry[:, None], limit[:, None]), counts, rng).log()
+    limit = np.minimum(windows.limit, lives.time.max())
+    edges = np.clip(ages, windows.entry[:, None], limit[:, None])
+    return _binned(life, edges, windows, rng).log(log.design)

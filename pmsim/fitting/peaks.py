@@ -63,6 +63,8 @@ class Surface:
         self.likelihood, self.model = Likelihood(log, model), model
         self.bounds = {"shape": shape_bounds(model.family), "scale": (1e-20, 1e20)}
         self.bounds |= dict.fromkeys(model.levels, (0.0, 1.0))
+        #: The parameters that are fitted afresh at each value of the levels.
+        self.sizes = model.sizes
 
     def coordinate(self, name: str, value: float) -> float:
         """Sizes are searched in logarithms, and levels in a form that widens their ends."""
@@ -107,20 +109,26 @@ class Surface:
             float(scipy.optimize.brentq(slope, low, high)) if slope(low) > 0 > slope(high) else low
         )
 
+    def solved(self, free: list[str]) -> list[str]:
+        """Those of the `free` parameters whose best values need no search."""
+        return ["scale"] if self.model.family == "weibull" and "scale" in free else []
+
+    def settle(self, point: Point, solved: list[str]) -> Peak:
+        """The point with the best values of those, and its height."""
+        if solved:
+            return self._weibull(point["shape"], {name: point[name] for name in self.model.levels})
+        return Peak(self.likelihood(point), point)
+
     def climb(self, start: Point, free: list[str]) -> Peak:
         """The local peak over the `free` parameters."""
-        closed = self.model.family == "weibull" and "scale" in free
-        names = [name for name in free if not (closed and name == "scale")]
+        solved = self.solved(free)
+        names = [name for name in free if name not in solved]
 
         def at(coordinates: Values) -> Peak:
             point = start | {
                 name: self.value(name, x) for name, x in zip(names, coordinates, strict=True)
             }
-            if closed:
-                return self._weibull(
-                    point["shape"], {name: point[name] for name in self.model.levels}
-                )
-            return Peak(self.likelihood(point), point)
+            return self.settle(point, solved)
 
         begin = np.array([self.coordinate(name, start[name]) for name in names])
         if not names:
@@ -181,18 +189,18 @@ class Surface:
             grid = FINE if len(model.levels) < 2 else COARSE
             for values in itertools.product(grid.tolist(), repeat=len(model.levels)):
                 found.append(
-                    self.climb(sizes | dict(zip(model.levels, values, strict=True)), model.sizes)
+                    self.climb(sizes | dict(zip(model.levels, values, strict=True)), self.sizes)
                 )
                 sizes = found[-1].point
             return found
         # A start carried over from the last level alone could get stuck where the family is flat.
         weibull = replace(model, family="weibull", shape=None)
-        for _, near in Surface(self.likelihood.log, weibull).scanned:
-            levels = {name: near[name] for name in model.levels}
+        for _, near in type(self)(self.likelihood.log, weibull).scanned:
+            levels = {name: x for name, x in near.items() if name not in ("shape", "scale")}
             fresh = max((guess | levels for guess in self._guesses(near)), key=self.likelihood)
             starts = [found[-1].point | levels, fresh] if found else self._guesses(near)
             found.append(
-                max((self.climb(start | levels, model.sizes) for start in starts), key=_height)
+                max((self.climb(start | levels, self.sizes) for start in starts), key=_height)
             )
         return found
 
@@ -208,9 +216,7 @@ class Surface:
             (grid == scipy.ndimage.maximum_filter(grid, 3, mode="nearest")).ravel()
         )
         tops = tops[np.argsort(-heights[tops], kind="stable")[:3]]
-        climbed = [
-            self.climb(self.scanned[index].point, self.model.sizes + names) for index in tops
-        ]
+        climbed = [self.climb(self.scanned[index].point, self.sizes + names) for index in tops]
         return sorted(climbed, key=_height, reverse=True)
 
     @property
@@ -224,7 +230,7 @@ class Surface:
         """Where the profile leaves the 95% band, going out from its furthest point in it."""
         top, others = (
             self.best.loglik,
-            [n for n in self.model.sizes + self.model.levels if n != name],
+            [n for n in self.sizes + self.model.levels if n != name],
         )
         inside = [p.point for p in self.scanned + self.peaks if top - p.loglik < REACH**2 / 2]
         start = max(inside, key=lambda point: side * point[name])
@@ -248,16 +254,19 @@ class Surface:
                     name, scipy.optimize.brentq(outside, here, there, xtol=2e-3 * step)
                 )
             here, step = there, 2 * step
-        return edge if name in self.model.levels else math.inf if side > 0 else 0.0
+        if name in self.model.levels:
+            return edge
+        return 0.0 if side < 0 and name in self.model.sizes else side * math.inf
 
     @np.errstate(all="ignore")
+    def interval(self, name: str) -> tuple[float, float]:
+        """A 95% profile interval. Where the band has several parts, they are all enclosed."""
+        unit = self.likelihood.unit if name == "scale" else 1.0
+        return self._end(name, -1) * unit, self._end(name, 1) * unit
+
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """95% profile intervals. Where the band has several parts, they are all enclosed."""
-        found = {}
-        for name in self.model.sizes + self.model.levels:
-            unit = self.likelihood.unit if name == "scale" else 1.0
-            found[name] = (self._end(name, -1) * unit, self._end(name, 1) * unit)
-        return found
+        """Those of the lifetime's parameters and of the levels."""
+        return {name: self.interval(name) for name in self.model.sizes + self.model.levels}
 
     @np.errstate(all="ignore")
     def profile(self, name: str) -> dict[str, Any]:
@@ -267,7 +276,7 @@ class Surface:
             tops[peak.point[name]] = peak
         values, others = (
             sorted(tops),
-            [n for n in self.model.sizes + self.model.levels if n != name],
+            [n for n in self.sizes + self.model.levels if n != name],
         )
         if len(self.model.levels) > 1:
             tops = {value: self.climb(peak.point, others) for value, peak in tops.items()}

@@ -11,9 +11,11 @@ from analytic.model import InputError
 from analytic.model.checks import choice, number
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
+from pmsim.files.logs.design import coefficient_keys
 from pmsim.files.logs.log import FEWEST, Log
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model, Point
-from pmsim.fitting.peaks import Surface, shape_bounds
+from pmsim.fitting.peaks import Peak, Surface, shape_bounds
+from pmsim.fitting.proportional import MULTIPLIED_BY, surface_of
 from pmsim.running.workers import Workers
 
 Names = str | Iterable[str] | None
@@ -62,23 +64,28 @@ def model_of(row: dict[str, Any]) -> Model:
 
 
 def point_of(row: dict[str, Any]) -> Point:
-    return {name: value for name, value in row["parameters"].items() if value is not None}
+    point = {name: value for name, value in row["parameters"].items() if value is not None}
+    values = row.get("coefficients", [])
+    return point | dict(zip(coefficient_keys(len(values)), values, strict=True))
 
 
-def row_of(surface: Surface) -> dict[str, Any]:
-    model, (loglik, point) = surface.model, surface.best
-    parameters = dict.fromkeys(PARAMETERS) | surface.in_log_units(point)
+def row_of(surface: Surface, peak: Peak | None = None) -> dict[str, Any]:
+    """A fitted model as plain data: at this peak, or else at the surface's best."""
+    model, design = surface.model, surface.likelihood.log.design
+    loglik, point = peak or surface.best
+    point = surface.in_log_units(point)
     return {
         **model.names,
         **({"known_shape": True} if model.shape else {}),
-        "parameters": parameters,
+        "parameters": {name: point.get(name) for name in PARAMETERS},
+        **({"coefficients": [point[key] for key in design.keys]} if design else {}),
         "loglik": loglik,
-        "aic": 2 * len(model.sizes + model.levels) - 2 * loglik,
+        "aic": 2 * len(surface.sizes + model.levels) - 2 * loglik,
     }
 
 
 def _fitted(log: Log, model: Model) -> dict[str, Any]:
-    return row_of(Surface(log, model))
+    return row_of(surface_of(log, model))
 
 
 def ranked(
@@ -110,6 +117,7 @@ def ranked(
     if families == ["exponential"] and not (pms and repairs):  # it does not age, so no effect shows
         models = [model for model in models if not model.levels] or models
     most = log.count(FAILED) if shape else log.count(FAILED) - 1
+    most -= len(log.design.terms) if log.design else 0
     models = [m for m in models if len(m.sizes + m.levels) <= most]
     if not models:
         raise InputError(f"{log.count(FAILED)} failures are too few to fit so many parameters.")
@@ -119,13 +127,14 @@ def ranked(
         effort = sum(0.01 * 6 ** len(m.levels) for m in models) * (1 + log.time.size / 3000)
         return list(workers.map(_fitted, tasks, effort, ROW))
 
-    surface = Surface(log, models[0])
+    surface = surface_of(log, models[0])
     rows = fitted(models) if len(models) > 1 else [row_of(surface)]
     if not (families or shape):
         best = min(rows, key=lambda row: row["aic"])
         pairs = dict.fromkeys([effects[0], (best["pm_effect"], best["repair_effect"])])
+        allowed = MULTIPLIED_BY if log.design else FAMILIES
         others = [
-            Model(family, *pair) for family in FAMILIES if family != "weibull" for pair in pairs
+            Model(family, *pair) for family in allowed if family != "weibull" for pair in pairs
         ]
         rows += fitted(
             [
@@ -143,4 +152,6 @@ def ranked(
         )
     for row in rows:
         row["delta_aic"] = row["aic"] - rows[0]["aic"]
-    return rows, surface if surface.model == model_of(rows[0]) else Surface(log, model_of(rows[0]))
+    return rows, surface if surface.model == model_of(rows[0]) else surface_of(
+        log, model_of(rows[0])
+    )

@@ -31,11 +31,10 @@ def hides_repairs(log: Log) -> bool:
     return bool(_late_starts(log).size)
 
 
-def _with_rows(log: Log, asset: Values, time: Values, event: Values) -> Log:
-    rows = Log.of(asset, time, event)
-    return replace(
-        log, asset=rows.asset, time=rows.time, event=rows.event, after=None, amended=True
-    )
+def _with_rows(log: Log, asset: Values, time: Values, event: Values, mode: Values) -> Log:
+    rows = Log.of(asset, time, event, mode=mode)
+    columns = {name: getattr(rows, name) for name in ("asset", "time", "event", "mode")}
+    return replace(log, **columns, after=None, labels=None, amended=True)
 
 
 def _next(marked: Values, rows: Values) -> Values:
@@ -71,7 +70,8 @@ def _known_ages(log: Log) -> Log:
     kept = steps.cumsum() == 0
     time = log.time.copy()
     time[starts] = time[resumes]
-    return _with_rows(log, log.asset[kept], time[kept], log.event[kept])
+    mode = log.mode[kept] if log.modes else None
+    return _with_rows(log, log.asset[kept], time[kept], log.event[kept], mode)
 
 
 def _pm_periods(log: Log) -> Values:
@@ -126,6 +126,7 @@ def _with_pms(log: Log, asset: Values, time: Values) -> Log:
         np.concatenate([log.asset, asset, late, late]),
         np.concatenate([log.time, time, np.zeros(2 * late.size)]),
         np.concatenate([log.event, events]),
+        np.append(log.mode, np.full(events.size, -1)) if log.modes else None,
     )
 
 

@@ -3,9 +3,10 @@
 bytes to cells      `cells`, with `delimited`, `workbook` and `headings`
 cells to rows       `rows` and `register`; then `clock`, with `numerals`, `dates` and `readings`
 rows to histories   `histories`, with `spells`; or `lives`
+covariates, modes   `traits`, with `design`
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,14 +24,16 @@ from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import assets_named
 from pmsim.files.logs.register import read_register
 from pmsim.files.logs.rows import rows_of
+from pmsim.files.logs.traits import check_covariates, with_covariates, with_modes
 
 __all__ = ["read_log"]
 
 
-def read_log(source: Any, layout: LogFormat) -> Log:
+def read_log(source: Any, layout: LogFormat, covariates: Sequence[str] = ()) -> Log:
     """The checked histories in a log, with remarks on what was assumed.
 
     `source` is a file, a bundled example's name or a frame, and `layout` says how to read it.
+    `covariates` are headings in the log or its register.
     Whatever could be read in two ways raises an `InputError` that names the rows and the remedy.
 
     >>> import pandas as pd
@@ -40,15 +43,16 @@ def read_log(source: Any, layout: LogFormat) -> Log:
     {'read': 3, 'used': 1, 'skipped': 0, 'filtered': 0, 'cut': 2}
     """
     try:
-        return _read(source, layout)
+        return _read(source, layout, covariates)
     except InputError as error:
         raise InputError(f"{name_of(source)}: {error}") from None
 
 
-def _read(source: Any, layout: LogFormat) -> Log:
+def _read(source: Any, layout: LogFormat, covariates: Sequence[str]) -> Log:
     remarks: list[str] = []
-    table = read_table(source, for_log(layout), layout, remarks)
-    register = read_register(layout, table, remarks)
+    table = read_table(source, for_log(layout, covariates), layout, remarks)
+    register = read_register(layout, table, covariates, remarks)
+    check_covariates(table, register, covariates)
     rows = rows_of(table, register, layout, remarks)
     rows, clock = read_times(rows, layout, remarks)
     log, cut = (lives_of if rows.lives else histories_of)(rows, clock, remarks)
@@ -57,6 +61,7 @@ def _read(source: Any, layout: LogFormat) -> Log:
         raise InputError(f"has no failure{within}, so there is nothing to fit.")
     if not log.span.any():
         raise InputError("no asset was observed for any time.")
+    log = with_covariates(with_modes(log, rows), rows, covariates, layout, remarks)
     read = len(table.cells)
     left_out = {"skipped": rows.skipped, "filtered": rows.filtered, "cut": cut}
     return replace(

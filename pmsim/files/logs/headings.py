@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analytic.model import InputError
-from pmsim.files.layout import MOMENTS, LogFormat, folded
+from pmsim.files.layout import COLUMNS, MOMENTS, LogFormat, folded
 
 #: The header must be within this many rows of the top.
 TOP = 100
@@ -55,22 +55,28 @@ def filter_on(heading: str) -> str:
     return f"where {heading}"
 
 
-def _filters(layout: LogFormat) -> dict[str, str]:
-    return {filter_on(heading): str(heading) for heading in layout.where}
+def covariate_on(heading: str) -> str:
+    """The name of the column that --covariate looks at."""
+    return f"covariate {heading}"
 
 
-def for_log(layout: LogFormat) -> Wanted:
+def _extras(layout: LogFormat, covariates: Sequence[str]) -> dict[str, str]:
+    filters = {filter_on(heading): str(heading) for heading in layout.where}
+    return filters | {covariate_on(heading): heading for heading in covariates}
+
+
+def for_log(layout: LogFormat, covariates: Sequence[str]) -> Wanted:
     """The columns of a log. With a register, some that the user named may be there instead."""
     elsewhere = () if layout.assets is None else MOMENTS
     named = [name for name, heading in layout.columns.items() if heading and name not in elsewhere]
     needed = tuple(dict.fromkeys(["time", *named]))
-    return Wanted(IN_LOG, {**layout.columns, **_filters(layout)}, needed, layout.lives)
+    return Wanted(IN_LOG, {**layout.columns, **_extras(layout, covariates)}, needed, layout.lives)
 
 
-def for_register(layout: LogFormat) -> Wanted:
+def for_register(layout: LogFormat, covariates: Sequence[str]) -> Wanted:
     """The columns of a register."""
     named = {name: heading for name, heading in layout.columns.items() if name in IN_REGISTER}
-    return Wanted(IN_REGISTER, named | _filters(layout), ("asset",))
+    return Wanted(IN_REGISTER, named | _extras(layout, covariates), ("asset",))
 
 
 def _header(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
@@ -82,7 +88,7 @@ def _header(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
             places[name] = [headings.index(folded(part)) for part in parts]
             if any(headings.count(folded(part)) > 1 for part in parts):
                 doubtful.append(name)
-    taken = {place for name in places if not name.startswith("where ") for place in places[name]}
+    taken = {place for name in places if name in COLUMNS for place in places[name]}
     usual = dict(wanted.usual)
     if wanted.lives or not ("asset" in places or "asset" in headings):
         usual |= IN_LIVES

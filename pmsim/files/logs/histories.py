@@ -207,5 +207,6 @@ def _as_log(
         event,
         names=tuple(rows.names[observed]),
         counts=None if counts is None else counts[observed],
+        labels=np.pad(events.index.to_numpy(), len(spells)),
         origins=origin[observed] if clock.kind == "dates" else None,
     )

@@ -134,5 +134,6 @@ def _as_log(ages: pd.DataFrame, rows: Rows, clock: Clock) -> Log:
         names=tuple(rows.names[ages["asset"]]),
         counts=None if (counts == 1).all() else counts,
         lives=True,
+        labels=np.concatenate([ages.index, failures.index, ages.index]),
         origins=ages["origin"].to_numpy(float) if clock.kind == "dates" else None,
     )

@@ -11,6 +11,7 @@ import numpy as np
 from analytic.model import Warranty
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, FAILED, MAINTAINED, REPLACED, STARTED
+from pmsim.files.logs.design import Design
 
 FEWEST = 3
 
@@ -51,6 +52,15 @@ class Log:
     origins: Values = None
     #: The length of the unit of time, if the log has dates or durations.
     unit_seconds: float | None = None
+    #: The covariates, if any were named.
+    design: Design | None = None
+    #: The names of the failure modes; and for each row, its place among them or else −1.
+    modes: tuple[str, ...] = ()
+    mode: Values = None
+    #: Tells one mode's own log from the others', in the names of saved tasks.
+    part: str = ""
+    #: For each row of a log as it was read, its label in the file. A spell's ends have 0.
+    labels: Values = None
 
     @classmethod
     def of(
@@ -58,8 +68,11 @@ class Log:
     ) -> "Log":
         """A log from rows in any order."""
         order = np.lexsort((event, time, asset))
-        after = None if after is None else after[order]
-        return cls(asset[order], time[order], event[order], after=after, **rest)
+        rest["after"] = after
+        for name in ("after", "mode", "labels"):
+            if rest.get(name) is not None:
+                rest[name] = rest[name][order]
+        return cls(asset[order], time[order], event[order], **rest)
 
     @cached_property
     def weights(self) -> Values:
@@ -158,7 +171,7 @@ class Log:
     @property
     def edition(self) -> str:
         """Ends the names of saved tasks, where an older resume folder holds other figures."""
-        return "-2" if self.amended or self.lives or self.renewal_share() else ""
+        return ("-2" if self.amended or self.lives or self.renewal_share() else "") + self.part
 
     @cached_property
     def period(self) -> Values:
@@ -191,6 +204,10 @@ class Log:
             parts.append(self.weights)
         if self.inspected.any():
             parts.append(np.where(self.inspected, self.after, -1.0))
+        if self.design:
+            parts += [self.design.values, self.design.group]
+        if self.modes:
+            parts.append(self.mode)
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     def summary(self) -> dict[str, Any]:

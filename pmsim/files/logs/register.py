@@ -1,5 +1,6 @@
 """Reads the register of assets that --assets gives."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
@@ -34,7 +35,9 @@ def _check_named(layout: LogFormat, tables: list[Table]) -> None:
             raise InputError(f"has no column {heading!r}, which --column {name} names.")
 
 
-def read_register(layout: LogFormat, log: Table, remarks: list[str]) -> pd.DataFrame:
+def read_register(
+    layout: LogFormat, log: Table, covariates: Sequence[str], remarks: list[str]
+) -> pd.DataFrame:
     """The register's cells, indexed by minus the row's number. It has no rows if none is given."""
     source = layout.assets
     if source is None:
@@ -48,7 +51,7 @@ def read_register(layout: LogFormat, log: Table, remarks: list[str]) -> pd.DataF
     try:
         encoding = None if isinstance(source, pd.DataFrame) else _encoding(source, layout, log)
         options = replace(layout, sheet=None, encoding=encoding)
-        table = read_table(source, for_register(layout), options, own)
+        table = read_table(source, for_register(layout, covariates), options, own)
         if table.cells.empty:
             raise InputError("holds no assets.")
     except InputError as error:

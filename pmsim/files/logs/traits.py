@@ -1,0 +1,146 @@
+"""Reads what sets assets and failures apart: the covariates, and the failure modes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from pmsim.engines.samples import FAILED
+from pmsim.files.layout import LogFormat, as_seen
+from pmsim.files.logs import numerals
+from pmsim.files.logs.cells import Table
+from pmsim.files.logs.design import Design, Term
+from pmsim.files.logs.headings import covariate_on
+from pmsim.files.logs.log import Log
+from pmsim.files.logs.messages import assets_named, refuse, refuse_cells
+from pmsim.files.logs.rows import Rows
+from pmsim.files.logs.workbook import ERRORS
+
+MOST_LEVELS = 50
+#: A number is measured from its mean if 0 lies more standard deviations away than this.
+FAR = 10
+
+
+def _spelled_alike(cells: pd.Series) -> pd.Series:
+    """The cells, with one spelling for those that differ only in case or spacing."""
+    spellings = sorted(cells.unique(), reverse=True)
+    usual = {as_seen(text): str(text) for text in spellings}
+    return cells.map({text: usual[as_seen(text)] for text in spellings})
+
+
+def with_modes(log: Log, rows: Rows) -> Log:
+    """The log with each failure's mode, if it has a column for that."""
+    if "mode" not in rows.events:
+        return log
+    failed = log.event == FAILED
+    cells = rows.events["mode"].loc[log.labels[failed]]
+    refuse(cells, cells == "", 'the failure has no mode. Give it one, such as "unknown".')
+    names, which = np.unique(_spelled_alike(cells).to_numpy(object), return_inverse=True)
+    mode = np.full(failed.size, -1)
+    mode[failed] = which
+    return replace(log, mode=mode, modes=tuple(names))
+
+
+def check_covariates(table: Table, register: pd.DataFrame, headings: Sequence[str]) -> None:
+    """Refuses a heading that is not there, or whose column says what became of the units."""
+    places = table.header.places
+    for heading in headings:
+        column = covariate_on(heading)
+        if column not in places and column not in register:
+            raise InputError(f"has no column {heading!r}, which --covariate names.")
+        for name in ("time", "event", "mode", "after", "end", "count"):
+            if name in places and places[name] == places.get(column):
+                raise InputError(f"the covariate {heading!r} is also read as the {name} column.")
+
+
+def _stated(log: Log, rows: Rows, heading: str) -> pd.DataFrame:
+    """Each `cell` that gives the covariate, by its row's label, and the log's `asset` it is of."""
+    column = covariate_on(heading)
+    owners = pd.DataFrame({"asset": np.arange(len(log.names))})
+    owners["named"] = pd.Index(rows.names).get_indexer(pd.Index(log.names))
+    owners["row"] = log.labels[log.first]
+
+    def cells(table: pd.DataFrame, key: str) -> pd.DataFrame:
+        given = table[table[column] != ""] if column in table else table[:0].assign(**{column: ""})
+        found = pd.DataFrame({"cell": given[column], "label": given.index})
+        found[key] = given.index if key == "row" else given["asset"]
+        return found.merge(owners, on=key).set_index("label")[["asset", "cell"]]
+
+    stated = [cells(rows.events, "row" if log.lives else "named"), cells(rows.register, "named")]
+    if not log.lives:  # a row that was passed over speaks only for an asset that has no other
+        passed = cells(rows.passed, "named")
+        stated.append(passed[~passed["asset"].isin(pd.concat(stated)["asset"])])
+    return pd.concat(stated)
+
+
+def _values(log: Log, rows: Rows, heading: str, layout: LogFormat) -> pd.Series:
+    """Each asset's value of a covariate: all numbers, or all text."""
+    stated = _stated(log, rows, heading)
+    cells = stated["cell"]
+    if (missing := np.setdiff1d(np.arange(len(log.names)), stated["asset"])).size:
+        raise InputError(f"it is not given for {assets_named(log.names[i] for i in missing)}.")
+    refuse_cells(cells, cells.isin(ERRORS), "is a spreadsheet's error.")
+    if numerals.look_numeric(cells):
+        values = numerals.numbers(cells, layout.decimal, rows.separator)
+    else:
+        values = _spelled_alike(cells)
+    each = values.groupby(stated["asset"].to_numpy())
+    if (changing := np.flatnonzero(each.nunique() > 1)).size:
+        raise InputError(
+            f"it changes within {assets_named(log.names[i] for i in changing)}. A covariate "
+            "must have one value for each asset, in the log and in the register."
+        )
+    levels = values.nunique()
+    if levels == 1:
+        raise InputError(f"it is constant, at {cells.iloc[0]!r}, so it can explain nothing.")
+    if levels > MOST_LEVELS and values.dtype != float:
+        raise InputError(f"it has {levels:,} levels, and the limit is {MOST_LEVELS}. Merge some.")
+    return each.first()
+
+
+def _text(value: str | float) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def with_covariates(
+    log: Log, rows: Rows, headings: Sequence[str], layout: LogFormat, remarks: list[str]
+) -> Log:
+    """The log with its assets sorted into groups by these covariates."""
+    if not headings:
+        return log
+    given = {}
+    for heading in headings:
+        try:
+            given[heading] = _values(log, rows, heading, layout)
+        except InputError as error:
+            raise InputError(f"the covariate {heading!r}: {error}") from None
+    codes = [np.unique(values.to_numpy(), return_inverse=True)[1] for values in given.values()]
+    _, first, group = np.unique(np.transpose(codes), axis=0, return_index=True, return_inverse=True)
+    columns: dict[Term, pd.Series] = {}
+    baseline: dict[str, str | float] = {}
+    for heading, values in given.items():
+        if values.dtype == float:
+            far = abs(values.mean()) > FAR * values.std()
+            baseline[heading] = float(values.mean()) if far else 0.0
+            columns[Term(heading, None)] = values - baseline[heading]
+            remarks.append(
+                f"The covariate {heading!r} was read as a number. If its values are only codes, "
+                "put a letter before each."
+            )
+        else:
+            baseline[heading], *levels = sorted(values.unique())
+            columns |= {Term(heading, level): values == level for level in levels}
+    phrases = [
+        [f"{heading} = {_text(value)}" for value in values.iloc[first]]
+        for heading, values in given.items()
+    ]
+    design = Design(
+        terms=tuple(columns),
+        values=np.array([column.to_numpy(float)[first] for column in columns.values()]).T,
+        labels=tuple(map(", ".join, zip(*phrases, strict=True))),
+        group=group.ravel(),
+        baseline=baseline,
+    )
+    return replace(log, design=design)
