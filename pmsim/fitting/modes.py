@@ -62,8 +62,8 @@ def split(log: Log) -> dict[str, Log]:
     for index, name in enumerate(log.modes):
         kept = (log.event != FAILED) | (log.mode == index)
         rows = {key: getattr(log, key)[kept] for key in ("asset", "time", "event")}
-        blank = dict.fromkeys(("after", "labels", "mode"))
-        logs[name] = replace(log, **rows, **blank, modes=(), part=f"-mode{index}")
+        rows |= dict.fromkeys(("after", "labels", "mode"))
+        logs[name] = replace(log, **rows, modes=(), part=f"-mode{index}")
     return logs
 
 

@@ -206,7 +206,7 @@ def test_each_group_gets_the_policy_of_its_own_lifetime():
         assert group.best.policy == analytic.optimize(group.world).scenario.policy
         periods = [analytic.optimize(draw).scenario.policy.period for draw in group.draws]
         assert group.period_interval == approx((min(periods), max(periods)))
-    body = fit.to_dict()
+    body = fit.as_json()
     assert [len(group["assets"]) for group in body["groups"]] == [north.units, south.units]
     assert [table.title for table in covariates.tables(fit)] == [
         "Each group's policy",
@@ -222,7 +222,7 @@ def test_a_mode_is_fitted_with_the_others_as_censoring_and_the_decision_adds_the
         assert mode.loglik == approx(pmsim.fit(own, covariate="site", **PLAIN).loglik)
     parts = [mode.model.lifetime(mode.parameters).hazard(4.0) for mode in fit.modes.values()]
     assert fit.decision.groups[0].world.lifetime.hazard(4.0) == approx(sum(parts))
-    assert list(fit.to_dict()["modes"]) == ["chance", "wear"]
+    assert list(fit.as_json()["modes"]) == ["chance", "wear"]
     assert covariates.lines(fit)[0].startswith("Failures by mode: chance")
 
 

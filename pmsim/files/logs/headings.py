@@ -65,7 +65,7 @@ def _extras(layout: LogFormat, covariates: Sequence[str]) -> dict[str, str]:
     return filters | {covariate_on(heading): heading for heading in covariates}
 
 
-def for_log(layout: LogFormat, covariates: Sequence[str]) -> Wanted:
+def for_log(layout: LogFormat, covariates: Sequence[str] = ()) -> Wanted:
     """The columns of a log. With a register, some that the user named may be there instead."""
     elsewhere = () if layout.assets is None else MOMENTS
     named = [name for name, heading in layout.columns.items() if heading and name not in elsewhere]
