@@ -16,11 +16,11 @@ BEARING = Scenario(Weibull(2.5, 2), Age("optimal"), Costs(1000, failure=4000), t
 PUMP = pmsim.load("pump", {"policy.replace_after": 4})
 #: For each case: the world, today's period as a multiple of the best, the log's cycles, the logs.
 CASES = {
-    "age replacement, at the best age": (BEARING, 1.0, 100, 60),
-    "age replacement, 1.4 times too late": (BEARING, 1.4, 60, 60),
-    "age replacement, 2.5 times too late": (BEARING, 2.5, 40, 60),
-    "PM, at the best period": (PUMP, 1.0, 30, 30),
-    "PM, 1.6 times too seldom": (PUMP, 1.6, 15, 30),
+    "age replacement, at the best age": (BEARING, 1.0, 100, 30),
+    "age replacement, 1.4 times too late": (BEARING, 1.4, 60, 25),
+    "age replacement, 2.5 times too late": (BEARING, 2.5, 40, 25),
+    "PM, at the best period": (PUMP, 1.0, 30, 12),
+    "PM, 1.6 times too seldom": (PUMP, 1.6, 15, 12),
 }
 
 

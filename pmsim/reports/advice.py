@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from analytic.display import describe, figure, position, rate_text, time_text, time_unit
-from analytic.model import Periodic, Scenario
+from analytic.model import Scenario
 from analytic.model.units import days_in
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fit import Fit
 from pmsim.fitting.saving import NoSaving, Saving
 from pmsim.reports.summary import Summary
+
+#: The most groups whose policies fit on the first screen.
+GROUPS = 4
 
 
 @dataclass
@@ -74,14 +77,16 @@ def _everyday(scenario: Scenario, time: float) -> str:
 
 
 def _schedule(decision: Decision) -> Iterator[str]:
-    scenario, policy = decision.scenario, decision.scenario.policy
-    if len(decision.groups) > 1 or not isinstance(policy, Periodic) or not scenario.does_pm:
-        return
-    if isinstance(policy.period, float) and isinstance(policy.replace_after, int):
-        life = scenario.covered + policy.period * policy.replace_after
+    scenario = decision.scenario
+    period, count = (scenario.decisions.get(name) for name in ("period", "replace_after"))
+    if len(decision.groups) > GROUPS:
+        yield "Each group's policy is listed with the statistics."
+    elif len(decision.groups) > 1:
+        yield from (f"For {one.label}: {_lower(describe(one.best))}." for one in decision.groups)
+    elif scenario.does_pm and isinstance(period, float) and isinstance(count, int):
         yield (
-            f"In practice: service a unit about every {_everyday(scenario, policy.period)}, and "
-            f"replace it at {_everyday(scenario, life)}."
+            f"In practice: service a unit about every {_everyday(scenario, period)}, and replace "
+            f"it at {_everyday(scenario, scenario.covered + period * count)}."
         )
 
 
@@ -133,7 +138,8 @@ def _alone(decision: Decision, unknown: object) -> Iterator[str]:
     scenario = decision.scenario
     if not scenario.objective.maximised:
         low, high = (figure(end) for end in decision.cost_interval)
-        yield f"One unit then costs about {rate_text(scenario, decision.cost_rate)}."
+        unit = "One unit" if len(decision.groups) == 1 else "A unit in the middle group"
+        yield f"{unit} then costs about {rate_text(scenario, decision.cost_rate)}."
         yield f"We are 95% sure that the best policy costs between {low} and {high}."
     yield f"The chance that planned work pays at all is {decision.pm_pays:.0%}."
     yield from _schedule(decision)

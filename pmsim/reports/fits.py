@@ -24,7 +24,7 @@ def _decision(decision: Decision) -> list[str]:
         else ""
     )
     return [
-        f"Best policy: {describe(scenario)}.",
+        f"Best policy{' for the middle group' * (len(decision.groups) > 1)}: {describe(scenario)}.",
         f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval "
         f"{between(decision.cost_interval, 3)}).",
         f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from "

@@ -44,8 +44,8 @@ def _image(draw: Any, height: float) -> str:
 def _assumptions(scenario: Any) -> Iterator[str]:
     if scenario is None:
         yield (
-            "Assets are alike and independent, and the log holds every failure while they were "
-            "observed."
+            "Assets are independent, and alike but for any covariates. The log holds every failure "
+            "while they were observed."
         )
         return
     if not isinstance(scenario, Scenario):

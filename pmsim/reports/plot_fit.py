@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from analytic.display import COLOURS, axes, figure, plain, position, time_label
+from analytic.model.checks import Values
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.peaks import REACH
 from pmsim.fitting.saving import Saving
@@ -43,26 +45,41 @@ def savings(saving: Saving, ax: Any) -> Any:
     return ax
 
 
-def _lifetime(result: Any) -> Any:
-    return result.model.lifetime(result.parameters)
+def _cumulative(result: Any, ages: Values) -> Values:
+    """The model's cumulative hazard for a unit drawn from the fleet, over all failure modes."""
+    log, design = result.log, result.log.design
+    hazards: Values = 0.0
+    for fit in result.modes.values() or [result]:
+        effects = [row["value"] for row in fit.coefficients]
+        times = np.exp(design.values @ effects) if design else np.ones(1)
+        hazards = hazards + np.outer(fit.model.lifetime(fit.parameters).cumulative(ages), times)
+    units = np.bincount(design.group, log.weights[log.first]) if design else np.ones(1)
+    return -scipy.special.logsumexp(-hazards, axis=1, b=units / units.sum())
+
+
+def _line(result: Any) -> str:
+    """The name of the model's line."""
+    if result.modes or result.log.design:
+        return "model, for the whole fleet"
+    sizes = [name for name in ("shape", "scale") if result.parameters.get(name)]
+    values = (f"{name} {figure(result.parameters[name])}" for name in sizes)
+    return ", ".join([result.model.family, *values])
 
 
 def probability(result: Any, ax: Any) -> Any:
     """Weibull paper, on which a Weibull lifetime is a straight line whose slope is its shape."""
-    log, life = result.surface.likelihood.log, _lifetime(result)
+    log, cumulative = result.surface.likelihood.log, partial(_cumulative, result)
     ax = axes(ax, f"Age ({log.time_unit or 'units of time'})", "Failed by that age (%)")
-    ages, hazard = points(first_lives(log), life.cumulative)
+    ages, hazard = points(first_lives(log), cumulative)
     ages, hazard = ages[hazard > 1e-9], hazard[hazard > 1e-9]
     if ages.size > POINTS:  # evenly up the paper, so that the early failures all stay
         kept = np.unique(hazard[:-1].searchsorted(np.geomspace(hazard[0], hazard[-1], POINTS)))
         ages, hazard = ages[kept], hazard[kept]
     first, last = ages[[0, -1]] if ages.size else (log.oldest / 10, log.oldest)
     line = np.geomspace(first / 1.5, last * 1.5, 100)
-    fitted = life.cumulative(line)
-    sizes = [name for name in ("shape", "scale") if result.parameters.get(name)]
-    label = ", ".join([life.family, *(f"{n} {figure(result.parameters[n])}" for n in sizes)])
+    fitted = cumulative(line)
     ax.loglog(ages, hazard, "o", ms=4, mfc="none", color=COLOURS[5], label="observed")
-    ax.loglog(line, fitted, color=COLOURS[0], label=label)
+    ax.loglog(line, fitted, color=COLOURS[0], label=_line(result))
 
     heights = hazard if ages.size > 1 else np.r_[hazard, fitted[fitted > 0]]
     bottom, top = heights.min() / 2, max(heights.max() * 2, 1.2)
@@ -74,7 +91,7 @@ def probability(result: Any, ax: Any) -> Any:
     ax.xaxis.set_major_formatter(lambda age, _: f"{age:,.10g}")
     ax.minorticks_off()
     ax.grid(color="#e2e2e2")
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(frameon=False, loc="lower right")
     return ax
 
 

@@ -31,7 +31,7 @@ REPORTS = {
     ),
     "stress": (["stress", "lim", "--vary", "departures.pm_time=0.1", *QUICK], 2),
     "compare": (["compare", "age", *QUICK], 1),
-    "fit": ([*FIT, "--seed", 1], 3),
+    "fit": ([*FIT, "--seed", 1], 5),
 }
 
 
@@ -97,8 +97,10 @@ function look(frame) {
 
 
 @pytest.mark.skipif(not (BROWSER or os.environ.get("CI")), reason="needs Chromium")
-def test_a_report_in_a_real_browser_wide_and_narrow(tmp_path):
-    assert cli(*REPORTS["validate"][0], *LABELS, "--report", tmp_path / "out.html").exit_code == 0
+@pytest.mark.parametrize("name", ["validate", "fit"])
+def test_a_report_in_a_real_browser_wide_and_narrow(name, tmp_path):
+    arguments, figures = REPORTS[name]
+    assert cli(*arguments, *LABELS, "--report", tmp_path / "out.html").exit_code == 0
     (tmp_path / "frames.html").write_text(FRAMES)
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -114,4 +116,4 @@ def test_a_report_in_a_real_browser_wide_and_narrow(tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     for width in (360, 1280):
-        assert f"[{width} drawn=4 fits=true ran=false]" in shown
+        assert f"[{width} drawn={figures} fits=true ran=false]" in shown
