@@ -24,7 +24,7 @@ from pmsim.fitting.inputs import cost_tables, headings_of, recorded, warranty_of
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
 from pmsim.fitting.modes import Candidate, candidates_of, repairs_with_modes, split
 from pmsim.fitting.peaks import Surface
-from pmsim.fitting.proportional import check_baseline, check_design, check_families
+from pmsim.fitting.proportional import check_design, check_families
 from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
 from pmsim.fitting.saving import NoSaving, Saving, against_practice
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
@@ -219,7 +219,9 @@ def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:
         )
 
 
-def _common_pm(log: Log, best: Candidate) -> Iterator[str]:
+def _modes_together(log: Log, best: Candidate) -> Iterator[str]:
+    if len(log.modes) > 1:
+        yield "The decision is for the sum of the modes' hazards, which no scenario file can hold."
     if len(log.modes) > 1 and log.count(MAINTAINED):
         model, point = best.estimates[0]
         level = f", at {point['theta']:.3g}" if model.levels else ""
@@ -240,7 +242,6 @@ def _fitted_modes(
                 raise InputError(f"It {problem} Merge it with another mode.")
             check_design(own)
             models, surface = ranked(own, *asked, workers)
-            check_baseline(surface)
         except InputError as error:
             raise InputError(f"The mode {name!r}: {error}") from None
         found[name] = Fit(request, (), own, models, surface)
@@ -350,14 +351,13 @@ def fit(
         workers,
     ):
         models, surface = ranked(used, families, pms, repairs, shape, workers)
-        check_baseline(surface)
         modes = _fitted_modes(used, (families, pms, repairs, shape), request, workers)
         notes = [*data.remarks, *assumed, *_assumptions(used, models)]
         if tables is None:
             return Fit(request, tuple(notes), data, models, surface, modes=modes)
         logs = [mode.log for mode in modes.values()] or [used]
         candidates = candidates_of(logs, [mode.models for mode in modes.values()] or [models], pms)
-        notes += _common_pm(used, candidates[0])
+        notes += _modes_together(used, candidates[0])
         world, decision, more = decide(tables, used, candidates, refits, request, workers)
         current = against_practice(used, decision, request, workers)
     if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):

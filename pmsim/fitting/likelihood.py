@@ -78,6 +78,13 @@ class Intervals(NamedTuple):
     offset: Values
 
 
+class Replay(NamedTuple):
+    """What the lifetime has no part in: each row's first age, and the state before each PM."""
+
+    age: Values
+    before_pm: State
+
+
 class Likelihood:
     """One model's likelihood for one log. Times are in units of `unit`, so none is special."""
 
@@ -102,7 +109,8 @@ class Likelihood:
         self.wait = np.diff(self.time, prepend=0.0)
         self.period = log.period[acts] / self.unit
         self.rank = index - np.maximum.accumulate(np.where(opens, index, 0))
-        self.known: dict[tuple[float, ...], Intervals] = {}
+        self.pms = np.flatnonzero(self.event == MAINTAINED)
+        self.known: dict[tuple[float, ...], Replay] = {}
 
     @cached_property
     def _steps(self) -> tuple[list[tuple[int, Values]], Values]:
@@ -117,10 +125,33 @@ class Likelihood:
         ]
         return [step for step in steps if step[1].size], np.sort(groups[wide])
 
+    @cached_property
+    def _pm_counts(self) -> tuple[Values, Values]:
+        """For each PM, how many its unit had before; for each row, its unit's last PM or −1."""
+        done = np.cumsum(self.event == MAINTAINED)
+        own = done - done[np.arange(done.size) - self.rank]
+        last = np.where(own > 0, done - 1, -1)[self.last]
+        last[self.unseen] = -1
+        return own[self.pms] - 1, last
+
     def intervals(self, life: Lifetime, point: Point) -> Intervals:
         key = tuple(point[name] for name in self.model.levels)
-        if key in self.known:
-            return self.known[key]
+        if key not in self.known:
+            self.known = {**dict(list(self.known.items())[-2:]), key: self._replay(life, point)}
+        age, before = self.known[key]
+        effect = self.model.effect(point)
+        if not isinstance(effect, ImprovementFactor | Canfield):
+            return Intervals(age, np.zeros(age.size))
+        # Each PM adds to the offset, and keeps a share of what the earlier ones added.
+        offset = rules.rule(effect, life, before, effect.level, self.period[self.pms]).offset
+        kept, reach = effect.p if isinstance(effect, ImprovementFactor) else 1.0, 1
+        earlier, last = self._pm_counts
+        while reach <= earlier.max(initial=0):
+            offset[reach:] += np.where(earlier[reach:] >= reach, kept**reach * offset[:-reach], 0)
+            reach *= 2
+        return Intervals(age, np.append(offset, 0.0)[last])
+
+    def _replay(self, life: Lifetime, point: Point) -> Replay:
         effect, theta, kind = (
             self.model.effect(point),
             point.get("repair_theta", 1.0),
@@ -158,14 +189,12 @@ class Likelihood:
             )
             previous = row
         if after:
-            states[:2, rest] = [state[0] for state in after], [state[1] for state in after]
-        found = Intervals(states[0][self.last] + self.since, states[1][self.last])
-        found.age[self.unseen] = found.offset[self.unseen] = 0.0
-        if not isinstance(
-            effect, ImprovementFactor | Canfield
-        ):  # their offsets depend on the hazard
-            self.known = {**dict(list(self.known.items())[-2:]), key: found}
-        return found
+            states[0, rest] = [state.age for state in after]
+            states[3, rest] = [state.pm_age for state in after]
+        ages = states[0][self.last] + self.since
+        ages[self.unseen] = 0.0
+        reached = states[0, self.pms - 1] + self.wait[self.pms]
+        return Replay(ages, State(reached, pm_age=states[3, self.pms - 1]))
 
     def total(self, values: Values, rows: Values = slice(None)) -> float:
         """The sum over units of values that belong to these rows."""

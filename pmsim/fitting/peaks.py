@@ -27,6 +27,8 @@ FINE = np.r_[
     0, np.geomspace(1e-4, 0.07, 10), np.arange(2, 19) / 20, 1 - np.geomspace(0.05, 1e-3, 5), 1
 ]
 COARSE = np.array([0, 0.003, 0.02, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.99, 1])
+#: The range of the scale, in units of the log's longest time.
+SCALES = (1e-20, 1e20)
 #: The root of twice the drop in log L at the ends of a 95% interval.
 REACH = 1.959963984540054
 
@@ -61,7 +63,7 @@ class Surface:
 
     def __init__(self, log: Log, model: Model) -> None:
         self.likelihood, self.model = Likelihood(log, model), model
-        self.bounds = {"shape": shape_bounds(model.family), "scale": (1e-20, 1e20)}
+        self.bounds = {"shape": shape_bounds(model.family), "scale": SCALES}
         self.bounds |= dict.fromkeys(model.levels, (0.0, 1.0))
         #: The parameters that are fitted afresh at each value of the levels.
         self.sizes = model.sizes

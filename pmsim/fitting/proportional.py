@@ -15,7 +15,7 @@ from pmsim.engines.samples import FAILED
 from pmsim.files.logs.design import Design
 from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Model, Point
-from pmsim.fitting.peaks import Peak, Surface
+from pmsim.fitting.peaks import SCALES, Peak, Surface, shape_bounds
 
 #: The families that hold every multiple of their hazards, and the parameter that multiplies it.
 MULTIPLIED_BY = {"weibull": "scale", "gompertz": "shape", "exponential": "scale"}
@@ -184,15 +184,15 @@ def surface_of(log: Log, model: Model) -> Surface:
     return Proportional(log, model) if log.design else Surface(log, model)
 
 
-def check_baseline(surface: Surface) -> None:
-    """Refuses a fit that stopped short because its baseline is beyond the family's range."""
-    if not (design := surface.likelihood.log.design):
+def check_baseline(log: Log, family: str, point: Point) -> None:
+    """Refuses a fit, in the log's units, that stopped short at the end of its family's range."""
+    if not log.design:
         return
-    point, size = surface.best.point, MULTIPLIED_BY[surface.model.family]
-    low, high = surface.bounds[size]
-    flat = size == "shape" and point["scale"] > 100  # a Gompertz hazard that is all but constant
-    if not (flat or 2 * low < point[size] < high / 2):
+    size, scale = MULTIPLIED_BY[family], point["scale"] / log.time.max()
+    low, high = shape_bounds(family) if size == "shape" else SCALES
+    flat = size == "shape" and scale > 100  # a Gompertz hazard that is all but constant
+    if not (flat or 2 * low < (point | {"scale": scale})[size] < high / 2):
         raise InputError(
-            f"The baseline's {size} is out of range. Measure each number among "
-            f"{', '.join(map(repr, design.baseline))} from a typical value, so that 0 is one."
+            f"The {size} of the {family} baseline is out of range. Measure each number among "
+            f"{', '.join(map(repr, log.design.baseline))} from a typical value, so that 0 is one."
         )

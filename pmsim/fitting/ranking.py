@@ -15,7 +15,7 @@ from pmsim.files.logs.design import coefficient_keys
 from pmsim.files.logs.log import FEWEST, Log
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model, Point
 from pmsim.fitting.peaks import Peak, Surface, shape_bounds
-from pmsim.fitting.proportional import MULTIPLIED_BY, surface_of
+from pmsim.fitting.proportional import MULTIPLIED_BY, check_baseline, surface_of
 from pmsim.running.workers import Workers
 
 Names = str | Iterable[str] | None
@@ -151,6 +151,7 @@ def ranked(
             "The model rules this log out: its intensity is 0 or negative at a failure."
         )
     for row in rows:
+        check_baseline(log, row["family"], point_of(row))
         row["delta_aic"] = row["aic"] - rows[0]["aic"]
     return rows, surface if surface.model == model_of(rows[0]) else surface_of(
         log, model_of(rows[0])

@@ -20,7 +20,7 @@ from pmsim.files.logs.workbook import ERRORS
 
 MOST_LEVELS = 50
 #: A number is measured from its mean if 0 lies more standard deviations away than this.
-FAR = 10
+FAR = 20
 
 
 def _spelled_alike(cells: pd.Series) -> pd.Series:
