@@ -186,8 +186,8 @@ def surface_of(log: Log, model: Model) -> Surface:
 
 def check_baseline(log: Log, family: str, point: Point) -> None:
     """Refuses a fit, in the log's units, that stopped short at the end of its family's range."""
-    if not log.design:
-        return
+    if not log.design or (abs(log.design.values.mean(0)) < 2 * log.design.values.std(0)).all():
+        return  # the baseline lies among the assets, so its place is not to blame
     size, scale = MULTIPLIED_BY[family], point["scale"] / log.time.max()
     low, high = shape_bounds(family) if size == "shape" else SCALES
     flat = size == "shape" and scale > 100  # a Gompertz hazard that is all but constant
