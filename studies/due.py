@@ -14,9 +14,9 @@ import pmsim
 from pmsim.files.tables import from_tables
 
 study = Study(__file__, __doc__)
-ASSETS, YEARS, OLDEST = 30, 5, 8
+YEARS, OLDEST = 5, 8
 #: How many logs get the true lifetime, how many are fitted, and the refits of each fit.
-KNOWN, FITTED, REFITS = (2, 1, 4) if study.quick else (100, 30, 20)
+KNOWN, FITTED, REFITS = (2, 1, 4) if study.quick else (25, 15, 20)
 COSTS = {"replacement": 10, "repair": 2, "pm": 1, "failure": 3}
 LIFETIME = {"family": "weibull", "shape": 2.5, "scale": 2}
 #: For each world: its tables, and the effects to fit.
@@ -34,9 +34,8 @@ WORLDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 def happened(future: pd.DataFrame, repairs: bool) -> pd.DataFrame:
     """Each figure of `due`, by year."""
-    year = pd.cut(future["time"], range(YEARS + 1))
-    counts = pd.crosstab(year, future["event"], dropna=False)
-    counts = counts.reindex(columns=["failure", "pm", "replacement"], fill_value=0)
+    counts = pd.crosstab(future["time"].astype(int), future["event"])
+    counts = counts.reindex(range(YEARS), columns=["failure", "pm", "replacement"], fill_value=0)
     prices = [COSTS["failure"] + repairs * COSTS["repair"], COSTS["pm"], COSTS["replacement"]]
     counts["spend"] = counts @ prices
     return counts.set_axis(["failures", "pms", "replacements", "spend"], axis=1)
@@ -47,9 +46,10 @@ def trial(name: str, fitted: bool, seed: int) -> tuple[pd.DataFrame, list[dict[s
     tables = tables | {"costs": COSTS, "time_unit": "years"}
     truth = tables | {"lifetime": LIFETIME}
     world = from_tables(truth | {"objective": {"horizon": OLDEST + YEARS}})
-    events = pmsim.simulate(world, seed=seed, cycles=ASSETS, events=True, jobs=1).events
+    assets = 30 if fitted else 200
+    events = pmsim.simulate(world, seed=seed, cycles=assets, events=True, jobs=1).events
     names = events["asset"].unique()
-    cuts = pd.Series(np.random.default_rng(seed).uniform(1, OLDEST, ASSETS), names)
+    cuts = pd.Series(np.random.default_rng(seed).uniform(1, OLDEST, assets), names)
     ahead = events["time"] - events["asset"].map(cuts)
     ends = pd.DataFrame({"asset": names, "time": cuts.to_numpy(), "event": "end"})
     log, future = pd.concat([events[ahead < 0], ends]), events.assign(time=ahead)[ahead > 0]

@@ -24,8 +24,8 @@ def read_unfitted(source: Any, layout: LogFormat) -> Log:
         if not str(error).endswith("so there is nothing to fit."):
             raise
     remarks: list[str] = []
-    table = read_table(source, for_log(layout), layout, remarks)
-    rows = rows_of(table, read_register(layout, table, remarks), layout, remarks)
+    table = read_table(source, for_log(layout, ()), layout, remarks)
+    rows = rows_of(table, read_register(layout, table, (), remarks), layout, remarks)
     rows, clock = read_times(rows, layout, remarks)
     log, _ = (lives_of if rows.lives else histories_of)(rows, clock, remarks)
     if not log.time.size:

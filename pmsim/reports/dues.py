@@ -35,6 +35,8 @@ def _range(found: dict[str, float]) -> str:
     low, high = (
         f"{end:,.0f}" if end.is_integer() else figure(end) for end in (found["low"], found["high"])
     )
+    if found["low"] == found["expected"] == found["high"]:
+        return low
     return f"{figure(found['expected'])} ({low} to {high})"
 
 
@@ -59,9 +61,9 @@ def _work(result: Due) -> Table:
 
 
 def _ahead(result: Due, total: dict[str, Any]) -> Table:
-    spans = {f"{figure(year['end'], 4)}": year for year in result.years} | {"all": total}
+    spans = {f"{year['end']:,.6g}": year for year in result.years} | {"all": total}
     rows = [[label, *(_range(span[name]) for name in HEADINGS)] for label, span in spans.items()]
-    header = [time_label(_scenario(result), "until"), *HEADINGS.values()]
+    header = [f"to {_scenario(result).time_unit or 'time'}", *HEADINGS.values()]
     return Table("The years ahead: expected (95% interval)", header, rows)
 
 

@@ -185,6 +185,24 @@ def test_a_fit_gives_the_risk_and_widens_the_intervals():
     assert wide > 2 * narrow
 
 
+def test_each_group_follows_its_own_policy():
+    lives = pd.DataFrame(
+        {
+            "time": [2, 3, 4, 1, 6, 9, 12, 1],
+            "event": ["failure", "failure", "failure", "end"] * 2,
+            "site": ["hot"] * 4 + ["mild"] * 4,
+        }
+    )
+    tables = {"costs": {"replacement": 1, "failure": 9}}
+    result = pmsim.due(
+        lives, scenario=tables, shape=3, covariate="site", bootstrap=4, seed=1, jobs=1
+    )
+    # With a known shape, the scale goes as the cube root of the sum of the cubed times.
+    hot, mild = (row["age"] + row["due_in"] for row in result.rows)
+    assert mild / hot == pytest.approx((2674 / 100) ** (1 / 3), rel=1e-3)
+    assert [row["group"] for row in result.rows] == ["site = hot", "site = mild"]
+
+
 @pytest.mark.parametrize(
     ("history", "tables", "options", "message"),
     [
