@@ -291,6 +291,6 @@ def due(
         years=years,
         total=total or None,
         policies={label: cohort.scenario for label, cohort in cohorts.items()},
-        as_of=today and today.isoformat(" ", "minutes"),
+        as_of=today.isoformat(" ", "minutes") if today else None,
         fit=fitted,
     )

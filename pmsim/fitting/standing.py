@@ -66,7 +66,7 @@ class Cohort:
                 "age": abs(float(places.born[index])),
                 "action": str(actions[index]),
                 "due_in": float(due[index]) if planned[index] else None,
-                "due": when and when.date().isoformat(),
+                "due": when.date().isoformat() if when else None,
                 "failure_probability": float(chances[index]) if planned[index] else None,
             }
             yield row if log.counts is None else row | {"count": int(self.counts[index])}
