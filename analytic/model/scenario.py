@@ -156,11 +156,9 @@ class Scenario:
         """A copy with another policy, less `current` and what has no meaning for that policy."""
         main = getattr(policy, policy.decision)
         maintains = isinstance(policy, Scheduled) and policy.replace_after != 1 and main != NEVER
-        moot: tuple[str, ...] = (() if maintains else ("pm_",)) + (
-            () if policy.repairs else ("repair_",)
-        )
-        if isinstance(policy, Scheduled) and not self.covered:
-            moot += ("breakdown_time",)
+        repairs_all = isinstance(policy, Scheduled) and not self.covered
+        lacking = {"pm_": not maintains, "repair_": not policy.repairs, "breakdown_": repairs_all}
+        moot = tuple(prefix for prefix in lacking if lacking[prefix])
         kept = [name for name in self.departures.active if not name.startswith(moot)]
         departures = Departures(**{name: getattr(self.departures, name) for name in kept})
         needs_pm = isinstance(policy, Scheduled) and policy.replace_after != 1

@@ -110,8 +110,8 @@ def to_toml(scenario: Scenario | Model) -> str:
         return tomli_w.dumps(to_tables(scenario))
     except TypeError:
         raise InputError(
-            "A scenario has no file form if it holds a Python function, or a SciPy distribution "
-            "that is not one of the six families."
+            "A scenario has no file form if it holds a Python function, a SciPy distribution "
+            "that is not one of the six families, or the sum of several failure modes."
         ) from None
 
 

@@ -78,6 +78,13 @@ class Intervals(NamedTuple):
     offset: Values
 
 
+class Replay(NamedTuple):
+    """What the lifetime has no part in: each row's first age, and the state before each PM."""
+
+    age: Values
+    before_pm: State
+
+
 class Likelihood:
     """One model's likelihood for one log. Times are in units of `unit`, so none is special."""
 
@@ -102,10 +109,8 @@ class Likelihood:
         self.wait = np.diff(self.time, prepend=0.0)
         self.period = log.period[acts] / self.unit
         self.rank = index - np.maximum.accumulate(np.where(opens, index, 0))
-        self.maintained = np.flatnonzero((self.event == MAINTAINED) & ~opens)
-        #: For the latest levels: the states after the actions, and each row's age. No age depends
-        #: on the lifetime.
-        self.known: dict[tuple[float, ...], tuple[Values, Values]] = {}
+        self.pms = np.flatnonzero(self.event == MAINTAINED)
+        self.known: dict[tuple[float, ...], Replay] = {}
 
     @cached_property
     def _steps(self) -> tuple[list[tuple[int, Values]], Values]:
@@ -120,8 +125,33 @@ class Likelihood:
         ]
         return [step for step in steps if step[1].size], np.sort(groups[wide])
 
-    def _replayed(self, life: Lifetime, point: Point) -> Values:
-        """The state just after each action, with a row for each of its fields."""
+    @cached_property
+    def _pm_counts(self) -> tuple[Values, Values]:
+        """For each PM, how many its unit had before; for each row, its unit's last PM or −1."""
+        done = np.cumsum(self.event == MAINTAINED)
+        own = done - done[np.arange(done.size) - self.rank]
+        last = np.where(own > 0, done - 1, -1)[self.last]
+        last[self.unseen] = -1
+        return own[self.pms] - 1, last
+
+    def intervals(self, life: Lifetime, point: Point) -> Intervals:
+        key = tuple(point[name] for name in self.model.levels)
+        if key not in self.known:
+            self.known = {**dict(list(self.known.items())[-2:]), key: self._replay(life, point)}
+        age, before = self.known[key]
+        effect = self.model.effect(point)
+        if not isinstance(effect, ImprovementFactor | Canfield):
+            return Intervals(age, np.zeros(age.size))
+        # Each PM adds to the offset, and keeps a share of what the earlier ones added.
+        offset = rules.rule(effect, life, before, effect.level, self.period[self.pms]).offset
+        kept, reach = effect.p if isinstance(effect, ImprovementFactor) else 1.0, 1
+        earlier, last = self._pm_counts
+        while reach <= earlier.max(initial=0):
+            offset[reach:] += np.where(earlier[reach:] >= reach, kept**reach * offset[:-reach], 0)
+            reach *= 2
+        return Intervals(age, np.append(offset, 0.0)[last])
+
+    def _replay(self, life: Lifetime, point: Point) -> Replay:
         effect, theta, kind = (
             self.model.effect(point),
             point.get("repair_theta", 1.0),
@@ -159,58 +189,41 @@ class Likelihood:
             )
             previous = row
         if after:
-            states[:, rest] = np.array(after, float).T
-        return states
-
-    def _offsets(self, life: Lifetime, point: Point, states: Values) -> Values:
-        """The offset after each action, given the ages, for an effect that leaves one.
-
-        A PM keeps a share of the offset and adds a jump. So one call of the rule finds every jump,
-        which is far quicker than replaying the log for each lifetime that is tried.
-        """
-        effect, rows = self.model.effect(point), self.maintained
-        assert effect
-        age, _, factor, pm_age, repair_age = states[:, rows - 1]
-        before = State(age + self.wait[rows], 0.0, factor, pm_age, repair_age)
-        offsets, kept = np.zeros(self.event.size), (self.rank > 0).astype(float)
-        offsets[rows] = rules.rule(effect, life, before, effect.level, self.period[rows]).offset
-        if not np.isfinite(offsets).all():  # 0 · ∞ would spoil the next unit's offsets too
-            return self._replayed(life, point)[1]
-        if isinstance(effect, ImprovementFactor):
-            kept[rows] = effect.level
-        # Each pass doubles the number of earlier actions that a row has taken in.
-        for reach in 2 ** np.arange(int(self.rank.max()).bit_length()):
-            offsets[reach:] += kept[reach:] * offsets[:-reach]
-            kept[reach:] *= kept[:-reach]
-        return offsets
-
-    def intervals(self, life: Lifetime, point: Point) -> Intervals:
-        key = tuple(point[name] for name in self.model.levels)
-        if key not in self.known:
-            states = self._replayed(life, point)
-            ages = states[0][self.last] + self.since
-            ages[self.unseen] = 0.0
-            self.known = {**dict(list(self.known.items())[-2:]), key: (states, ages)}
-        states, ages = self.known[key]
-        if not isinstance(self.model.effect(point), ImprovementFactor | Canfield):
-            return Intervals(ages, np.zeros(ages.size))
-        offsets = self._offsets(life, point, states)[self.last]
-        offsets[self.unseen] = 0.0
-        return Intervals(ages, offsets)
+            states[0, rest] = [state.age for state in after]
+            states[3, rest] = [state.pm_age for state in after]
+        ages = states[0][self.last] + self.since
+        ages[self.unseen] = 0.0
+        reached = states[0, self.pms - 1] + self.wait[self.pms]
+        return Replay(ages, State(reached, pm_age=states[3, self.pms - 1]))
 
     def total(self, values: Values, rows: Values = slice(None)) -> float:
         """The sum over units of values that belong to these rows."""
         weighted = values if self.log.counts is None else values * self.log.weights[rows]
         return float(weighted.sum())
 
+    def multipliers(self, point: Point) -> Values:
+        """For each row, what its asset's covariates multiply the intensity by."""
+        if not (design := self.log.design):
+            return np.ones(self.span.size)
+        return design.multipliers(point)[design.group[self.log.asset]]
+
     def terms(self, life: Lifetime, point: Point) -> tuple[float, float, Values]:
         """Σ log intensity at the timed failures, and ∫ intensity over the time known to be sound.
 
         Last comes ∫ intensity between the two inspections, for each failure that was found by one.
         """
+        logs, loads, between = self.baseline(life, point)
+        if self.log.design:
+            factors = self.multipliers(point)
+            logs += self.total(np.log(factors[self.failed]), self.failed)
+            loads, between = loads * factors, between * factors[self.found]
+        return logs, self.total(loads), between
+
+    def baseline(self, life: Lifetime, point: Point) -> tuple[float, Values, Values]:
+        """Those terms without the covariates, and with the second for each row and one unit."""
         age, offset = self.intervals(life, point)
         end = age + self.span
-        load = self.total(offset * self.span + life.cumulative(end) - life.cumulative(age))
+        load = offset * self.span + life.cumulative(end) - life.cumulative(age)
         between = life.increase(end[self.found], self.width) if self.found.size else self.width
         below = np.flatnonzero(offset < 0)
         if below.size and not (offset[below] + life.hazard(end[below]) >= 0).all():

@@ -31,11 +31,10 @@ def hides_repairs(log: Log) -> bool:
     return bool(_late_starts(log).size)
 
 
-def _with_rows(log: Log, asset: Values, time: Values, event: Values) -> Log:
-    rows = Log.of(asset, time, event)
-    return replace(
-        log, asset=rows.asset, time=rows.time, event=rows.event, after=None, amended=True
-    )
+def _with_rows(log: Log, asset: Values, time: Values, event: Values, mode: Values) -> Log:
+    rows = Log.of(asset, time, event, mode=mode)
+    columns = {name: getattr(rows, name) for name in ("asset", "time", "event", "mode")}
+    return replace(log, **columns, after=None, labels=None, amended=True)
 
 
 def _next(marked: Values, rows: Values) -> Values:
@@ -71,7 +70,8 @@ def _known_ages(log: Log) -> Log:
     kept = steps.cumsum() == 0
     time = log.time.copy()
     time[starts] = time[resumes]
-    return _with_rows(log, log.asset[kept], time[kept], log.event[kept])
+    mode = log.mode[kept] if log.modes else None
+    return _with_rows(log, log.asset[kept], time[kept], log.event[kept], mode)
 
 
 def _pm_periods(log: Log) -> Values:
@@ -87,7 +87,7 @@ def _pm_periods(log: Log) -> Values:
     return own.reindex(assets, fill_value=gaps[shown].mean()).to_numpy()
 
 
-def _earlier_pms(log: Log) -> tuple[Values, Values]:
+def earlier_pms(log: Log) -> tuple[Values, Values]:
     """The assets and times of the PMs that the schedule puts in the time that was not observed."""
     starts = _late_starts(log)
     starts = starts[log.since_new[starts] > log.covered]
@@ -126,6 +126,7 @@ def _with_pms(log: Log, asset: Values, time: Values) -> Log:
         np.concatenate([log.asset, asset, late, late]),
         np.concatenate([log.time, time, np.zeros(2 * late.size)]),
         np.concatenate([log.event, events]),
+        np.append(log.mode, np.full(events.size, -1)) if log.modes else None,
     )
 
 
@@ -148,7 +149,7 @@ def allow_for_unseen(log: Log, *, pm_matters: bool) -> tuple[Log, list[str]]:
     assumed = "no replacement"
     if pm_matters:
         assumed = "no PM or replacement"
-        asset, time = _earlier_pms(used) if used.count(MAINTAINED) else (late[:0], late[:0])
+        asset, time = earlier_pms(used) if used.count(MAINTAINED) else (late[:0], late[:0])
         if asset.size:
             used = _with_pms(used, asset, time)
             assumed = f"no replacement, and PM as often as while observed ({asset.size:,} in all)"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from analytic.model import Kijima2, Scenario
+from analytic.model import InputError, Kijima2, Scenario
 from analytic.model.checks import OPTIMAL, Values
 from analytic.model.policies import POLICIES, Scheduled
 from pmsim.engines.samples import FAILED, MAINTAINED
@@ -87,4 +87,10 @@ def fitted_scenario(tables: Mapping[str, Any], log: Log, model: Model, point: Po
         merged["departures"] = {**tables.get("departures", {}), **repair}
     if log.time_unit:
         merged.setdefault("time_unit", log.time_unit)
-    return from_tables(merged)
+    world = from_tables(merged)
+    if world.objective.counts_downtime:
+        raise InputError(
+            "objective: a fit's decision is on cost alone. Leave availability out, write the fitted "
+            "scenario with --write-scenario, and optimize that for availability."
+        )
+    return world
