@@ -90,7 +90,7 @@ def fitted_scenario(tables: Mapping[str, Any], log: Log, model: Model, point: Po
     world = from_tables(merged)
     if world.objective.counts_downtime:
         raise InputError(
-            "objective: a fit's decision is on cost alone. Leave availability out, write the fitted "
-            "scenario with --write-scenario, and optimize that for availability."
+            "objective: a fit's decision is on cost alone. Leave availability out, write the "
+            "fitted scenario with --write-scenario, and optimize that for availability."
         )
     return world

@@ -47,7 +47,7 @@ def points(spells: Spells, cumulative: Callable[[Values], Values]) -> tuple[Valu
     if not failed.any():
         return np.empty(0), np.empty(0)
     ages = np.unique(np.r_[0.0, entry, sound, end])
-    last = ages.searchsorted(end)
+    last: Values = ages.searchsorted(end)
     first = np.minimum(ages.searchsorted(sound), last - 1)
 
     def within(low: Values, high: Values, weights: Values) -> Values:
