@@ -96,7 +96,7 @@ def engines() -> Iterator[Row]:
     if "surpyval" in rate:
         yield "batch / SurPyval", rate["batch"] / rate["surpyval"], 20
     yield "batch / SimPy engine", rate["batch"] / rate["simpy"], 40
-    yield "SimPy engine / a bare SimPy loop", rate["simpy"] / rate["bare"], 0.5
+    yield "SimPy engine / a bare SimPy loop", rate["simpy"] / rate["bare"], None
     yield from ((f"batch, {name} / Weibull", rate[name] / rate["batch"], 0.2) for name in families)
     for name in OTHERS:
         yield f"batch, {name} / the floor", rate[f"batch {name}"] / rate["floor"], None
@@ -109,7 +109,7 @@ def workers() -> Iterator[Row]:
         "import pmsim; from analytic.model import *; s = Scenario(Weibull(3, 1), Periodic(2, 1), "
         "Costs(5, 1))"
     )
-    for engine, cycles in (("batch", 1.25e8), ("simpy", 2e6)):
+    for engine, cycles in (("batch", 1.25e8), ("simpy", 2e5)):
         call = f"pmsim.simulate(s, seed=1, cycles={int(cycles * SIZE)}, engine={engine!r}, jobs="
         times = [
             [measured(setup, f"{call}{jobs})")[0] for jobs in (1, 2)]

@@ -107,7 +107,17 @@ def _(m: Any) -> dict[str, float]:
     return analytic.components(pmsim.load("pump").decide(period=m.period, replace_after=m.count))
 
 
+@pmsim.model
+def long_lived(run: pmsim.Run) -> Steps:
+    """Run to failure, on a lifetime whose variance is only just finite."""
+    yield run.operate(run.unit(analytic.model.Loglogistic(2.2, 1)))
+    run.pay("replacement", 1)
+
+
+long_lived.formula(lambda m: math.sin(math.pi / 2.2) / (math.pi / 2.2))
+
 MODELS = {
+    "a heavy tail": long_lived,
     "fatal or not": fatal_or_not,
     "a rare, dear branch": fatal_or_not(fatal=0.001, loss=1000),
     "cold standby, availability": cold_standby,

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import worth
-from pmsim.engines.simulator import Engine, Simulator
+from pmsim.engines.simulator import HEAVY_TAIL, Engine, Simulator
 from pmsim.running import runner, scrambles
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
@@ -125,7 +126,7 @@ def _notes(
         )
     wanted = request.sampling or ("sobol" if request.cycles is None else "plain")
     if wanted == "sobol" and not tally.scrambles:
-        notes.append(f"Sampling is plain, since {simulator.no_sobol}.")
+        notes.append(f"Sampling is plain, since {simulator.no_sobol or HEAVY_TAIL}.")
     if least and availability.value - availability.margin() < least:
         how = "falls" if availability.value + availability.margin() < least else "may fall"
         notes.append(f"The availability {how} short of objective.min_availability = {least:g}.")
@@ -187,15 +188,18 @@ def tallied(
     growth: Callable[[Tally], float] | None = None,
 ) -> Tally:
     """Run a simulator for the cycles or to the tolerance that was asked for, or by `growth`."""
-    run = scrambles.run if request.uses_sobol(simulator) else runner.run
-    return run(
-        simulator,
-        workers or Workers(),
-        seed=request.seed,
-        stream=stream,
-        cycles=request.cycles,
-        growth=growth or (lambda tally: shortfall(simulator, tally, request.tolerance)),
-    )
+    wanting = growth or partial(shortfall, simulator, tolerance=request.tolerance)
+    options: dict[str, Any] = {"seed": request.seed, "stream": stream, "cycles": request.cycles}
+    workers = workers or Workers()
+
+    def until_heavy(tally: Tally) -> float:
+        return 1.0 if simulator.shows_heavy_tail(tally) else wanting(tally)
+
+    if request.uses_sobol(simulator):
+        tally = scrambles.run(simulator, workers, growth=until_heavy, **options)
+        if not simulator.shows_heavy_tail(tally):
+            return tally
+    return runner.run(simulator, workers, growth=wanting, **options)
 
 
 def estimate(

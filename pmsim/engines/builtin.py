@@ -15,8 +15,16 @@ from pmsim.engines import batch, reference
 from pmsim.engines import fleet as twin
 from pmsim.engines import samples as row
 from pmsim.engines.asset import Records
-from pmsim.engines.plan import intensity_may_vanish, make_plan
-from pmsim.engines.simulator import PACES, SOBOL_EVENTS, TOO_LONG, Engine, Simulator, lengths
+from pmsim.engines.plan import has_heavy_tail, intensity_may_vanish, make_plan
+from pmsim.engines.simulator import (
+    HEAVY_TAIL,
+    PACES,
+    SOBOL_EVENTS,
+    TOO_LONG,
+    Engine,
+    Simulator,
+    lengths,
+)
 from pmsim.kernel.luck import lucks
 from pmsim.kernel.play import play
 from pmsim.kernel.witness import Event, Witness
@@ -59,7 +67,10 @@ class BuiltIn(Simulator):
                 self._use_twin()
         elif logged:
             self.no_sobol = "an event log needs independent cycles"
-        elif plan.events > SOBOL_EVENTS:
+        elif has_heavy_tail(plan):
+            self.no_sobol = HEAVY_TAIL
+        self.plain_only = self.no_sobol is not None
+        if plan.events > SOBOL_EVENTS and not self.plain_only:
             self.no_sobol = TOO_LONG
 
     def _use_twin(self) -> None:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.model import Age, Block, Canfield, InputError, Scenario
+from analytic.model import Age, Block, Canfield, InputError, Lifetime, Scenario
 from analytic.model.checks import MAX_FAILURES, MAX_PERIODS, NEVER, amount
+from analytic.model.departures import DURATIONS
 from analytic.model.terms import HORIZON_EDGE, INFINITE_MEAN
 from pmsim.engines.forecast import rough_failures, warm_up_of
 from pmsim.engines.tilt import Tilt
@@ -88,6 +89,26 @@ class Plan:
     def fleet_cycles(self) -> tuple[int, int]:
         """How many samples each unit of a fleet discards, and how many it then counts."""
         return (FLEET_WARM_UP, FLEET_WINDOW) if self.stop == math.inf and self.replaces else (0, 1)
+
+
+@np.errstate(all="ignore")
+def has_heavy_tail(plan: Plan) -> bool:
+    """Whether a cycle's length has a tail that is heavier than an exponential's.
+
+    Sobol points remove the error that comes from the bulk of a law. What is left then comes from
+    its few furthest values, and is too skewed for Student's t.
+    """
+    scenario = plan.scenario
+    if plan.stop < math.inf or scenario.objective.per_cycle:
+        return False
+    laws = [getattr(scenario.departures, name) for name in DURATIONS]
+    if plan.dues[-1] == math.inf:
+        if scenario.departures.frailty:
+            return True
+        laws.append(scenario.lifetime)
+    far, near = np.float64(16.0), np.float64(1.0)  # levels of H
+    stretches = (law.inverse(far) / law.inverse(near) for law in laws if isinstance(law, Lifetime))
+    return any(stretch > 1.01 * far for stretch in stretches)
 
 
 def intensity_may_vanish(plan: Plan) -> bool:

@@ -26,6 +26,7 @@ PACES = {
 }
 #: Sobol points settle a sample's first draws only. With more than this, they gain too little.
 SOBOL_EVENTS = 64
+HEAVY_TAIL = "the cycles have a heavy tail, which Sobol points misjudge"
 TOO_LONG = "a sample has too many random events for Sobol points to pay"
 
 
@@ -48,6 +49,7 @@ class Simulator(ABC):
     cycles, fewest, logged = 1, 2, False
     engine: Engine = "simpy"
     no_sobol: str | None = None
+    plain_only = False
     #: What one sample is: a "cycle", a "history" or a "window".
     sample: str
     objective: Objective
@@ -75,6 +77,10 @@ class Simulator(ABC):
     def untried(self, tally: Tally) -> dict[str, float]:
         """Each branch that was offered and never taken, and how often it was to be expected."""
         return {}
+
+    def shows_heavy_tail(self, tally: Tally) -> bool:
+        """Whether the samples so far have a tail that was not foreseen, and rules Sobol out."""
+        return False
 
     def may_pay(self, name: str) -> bool:
         """Whether a cost that no sample has shown could yet turn up."""

@@ -109,7 +109,7 @@ class Written(Simulator):
         }
         names = (*(COST + name for name in paid), *self.rows)
         residual = top - length * top.sum() / (length.sum() or 1.0)
-        spreads = {"cost": cost, "count": failures.copy(), "residual": residual}
+        spreads = {"cost": cost, "count": failures.copy(), "residual": np.abs(residual)}
         return Block(names, np.vstack([costs, failures, down, span, length]), spreads, None, totals)
 
     def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
@@ -131,6 +131,12 @@ class Written(Simulator):
             raise self._mistold(NO_LENGTH)
         typical = abs(sum(map(tally.moments.mean_of, self.numerator(tally.moments.names))))
         return max(tally.spreads["residual"].largest, typical)
+
+    def shows_heavy_tail(self, tally: Tally) -> bool:
+        # An exponential tail grows by 1.6 times in the second of these steps, and a rare branch
+        # shows in one of them only.
+        usual, rare, rarest = map(tally.spreads["residual"].quantile, (0.9, 0.99, 0.999))
+        return rarest > 2 * rare > 4 * usual > 0
 
     def may_pay(self, name: str) -> bool:
         return name in literals(self.model.story)

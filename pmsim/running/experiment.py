@@ -65,6 +65,8 @@ class Experiment(Protocol):
     block_size: int
     #: Why Sobol points are not for it unless they are asked for; None if they are.
     no_sobol: str | None
+    #: Whether that holds even if they are asked for, because their error could not be trusted.
+    plain_only: bool
     logged: bool
     #: The rows that every block has, and the names of its spreads and totals.
     rows: tuple[str, ...]

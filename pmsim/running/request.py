@@ -44,7 +44,7 @@ class Request:
 
     def uses_sobol(self, experiment: Experiment) -> bool:
         """Whether a run is on Sobol points: if told so, or if it sizes itself and they pay."""
-        if experiment.logged or experiment.fewest > 2:
+        if experiment.plain_only:
             return False
         if self.sampling:
             return self.sampling == "sobol"

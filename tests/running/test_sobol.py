@@ -7,12 +7,15 @@ import pytest
 from helpers import ROOT, cli_json, make, unscheduled, within
 from pytest import approx
 from scipy import stats
+from stories import long_lived
 
 import analytic
 import pmsim
 from analytic.model import Objective
 from pmsim.running import workers
 from pmsim.stats import sobol
+
+HEAVY = {"lifetime": {"family": "loglogistic", "shape": 2.2, "scale": 1}}
 
 
 def test_the_unscrambled_points_are_scipys():
@@ -46,6 +49,9 @@ def test_each_point_is_uniform_over_the_scrambles():
         ({}, {"events": True, "sampling": "sobol"}, "plain"),
         ({"fleet.units": 2}, {"sampling": "sobol", "cycles": 400}, "plain"),
         ({"policy.period": 5}, {}, "plain"),
+        (unscheduled("age", period="never"), {}, "sobol"),
+        (unscheduled("age", period="never") | HEAVY, {"sampling": "sobol"}, "plain"),
+        ({"departures.pm_time": HEAVY["lifetime"]}, {}, "plain"),
     ],
 )
 def test_which_sampling_is_used_and_why(changes, options, sampling):
@@ -118,3 +124,8 @@ def test_an_error_on_a_sobol_point_is_replayed():
     with pytest.raises(pmsim.InputError, match="ZeroDivisionError"):
         pmsim.trace(story, seed=1, cycle=int(str(caught.value).split("--cycle ")[1]))
     assert pmsim.trace(story, seed=1).rows[-1]["time"] == approx(1)
+
+
+def test_a_story_with_a_heavy_tail_goes_over_to_plain_sampling():
+    run = pmsim.simulate(long_lived, seed=1, tolerance=0.2, jobs=1)
+    assert run.sampling == "plain" and "heavy tail" in " ".join(run.notes)
