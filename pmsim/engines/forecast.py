@@ -44,6 +44,16 @@ def _forgetting(scenario: Scenario) -> float:
     return max(departures.repair_renews, (1 - departures.repair_theta) * (wipes and on_age))
 
 
+def _has_settled(loads: list[float], count: int) -> bool:
+    """Whether the failures in a period have stopped changing, from period `count` to twice that.
+
+    A drift that is slight but steady still leads elsewhere in the end, so it must also be slowing.
+    """
+    earlier, later = abs(loads[count] - loads[count // 2]), abs(loads[2 * count] - loads[count])
+    slowing = later < earlier or later < 1e-12 * loads[count]
+    return slowing and later < 1e-5 * loads[count]
+
+
 def warm_up_of(scenario: Scenario, period: float, maintains: bool) -> int:
     """The periods after which a unit that is never replaced has forgotten that it was new."""
     departures, reason = scenario.departures, "A unit that is never replaced can't be simulated"
@@ -61,7 +71,7 @@ def warm_up_of(scenario: Scenario, period: float, maintains: bool) -> int:
     loads: list[float] = []
     while count <= (MAX_WARM_UP if maintains else 256):
         loads += list(islice(stream, 2 * count + 1 - len(loads)))
-        if not growing and abs(loads[-1] - loads[count]) < 1e-5 * loads[count]:
+        if not growing and _has_settled(loads, count):
             erratic = maintains and (0 < works < 1 or departures.pm_spread > 0)
             return math.ceil(max(2 * count, 16) / (works or 1)) if erratic else count
         if sum(loads) * forgetting >= 1:  # wait ten times as long as the first forgetting takes

@@ -180,6 +180,8 @@ class Written(Simulator):
             notes.append("The story paid nothing. Use run.pay or run.accrue for its costs.")
         if self.objective.counts_downtime and "down" not in tally.totals["kinds"]:
             notes.append("The story is never down. Only run.wait(…, down=True) counts as downtime.")
+        if self.shows_heavy_tail(tally):
+            notes.append("The cycles have a heavy tail, so the 95% interval may be too narrow.")
         whole = abs(tally.estimate.value) * tally.moments.mean_of(LENGTH) * tally.cycles
         if self.dearest(tally) > whole / 10 > 0:
             notes.append(

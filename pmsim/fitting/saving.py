@@ -172,8 +172,11 @@ def _parts(log: Log, decision: Decision, found: list[Habit], pricing: Pricing) -
         today = []
         for habit, share in zip(found, shares(log, found, group.assets), strict=True):
             if share:
-                costs = [pricing.cost(group.world, one, group.best) for one in habit.policies]
-                today.append((habit.policies[int(np.argmin(costs))], float(share)))
+                # If the log leaves the advice itself open, nothing that it allows can do better.
+                allowed = [one for one in habit.policies if one == group.best.policy]
+                allowed = allowed or habit.policies
+                costs = [pricing.cost(group.world, one, group.best) for one in allowed]
+                today.append((allowed[int(np.argmin(costs))], float(share)))
         yield Part(group.world, group.best, group.units / units, today)
 
 
@@ -224,8 +227,6 @@ def against_practice(
     """The saving against the scenario's `[current]`, or else against what the log shows."""
     groups = decision.groups
     world = groups[0].world
-    if world.objective.counts_downtime:
-        return NoSaving(("No saving is given, since the objective weighs availability.",))
     try:
         everyone = np.unique(log.asset)
         found = [Habit([world.current], everyone)] if world.current else habits(log, world)

@@ -77,6 +77,11 @@ def test_a_broken_rule_is_named(engine, rule):
         ({"warranty": {"kind": "non-renewing", "length": 1e15}}, 10, "more than 1,000,000"),
         ({}, 10**12, "limit for a run"),
         ({"policy.replace_after": "never", "pm": EFFECTS["kijima1"]}, 10, "still changing"),
+        (
+            {"policy.replace_after": "never", "pm": {"effect": "kijima1", "theta": 1e-9}},
+            10,
+            "still",
+        ),
         ({"policy.replace_after": "never", "departures.repair_cost_growth": 1}, 10, "grows"),
         (
             unscheduled("age", period="never")

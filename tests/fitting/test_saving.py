@@ -104,3 +104,25 @@ def test_lives_that_stop_at_one_age_show_no_practice():
     fit = pmsim.fit(lives, scenario=COSTS, **QUICK)
     assert fit.as_json()["current"] is None
     assert any("can't be inferred" in note and "[current]" in note for note in fit.notes)
+
+
+def test_a_fleet_that_is_left_alone_and_should_be_saves_nothing():
+    world = pmsim.load(
+        "pump", {"lifetime.shape": 0.6, "policy.period": 9, "policy.replace_after": 1}
+    )
+    log = pmsim.simulate(world, seed=1, cycles=60, events=True).events
+    costs = {"costs": {"repair": 1, "replacement": 1}}
+    options = {
+        "family": "weibull",
+        "repair_effect": "minimal",
+        "bootstrap": 5,
+        "seed": 1,
+        "jobs": 1,
+    }
+    current = pmsim.fit(log[log["event"] != "replacement"], scenario=costs, **options).current
+    assert (current.figures()["policy"]["period"], current.saving) == ("never", 0)
+
+
+def test_a_fit_refuses_to_decide_on_availability():
+    with pytest.raises(pmsim.InputError, match="on cost alone"):
+        pmsim.fit("pump-log", scenario="pump-costs", changes={"objective.min_availability": 0.9})
