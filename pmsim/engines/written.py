@@ -133,10 +133,10 @@ class Written(Simulator):
         return max(tally.spreads["residual"].largest, typical)
 
     def shows_heavy_tail(self, tally: Tally) -> bool:
-        # An exponential tail grows by 1.6 times in the second of these steps, and a rare branch
-        # shows in one of them only.
-        usual, rare, rarest = map(tally.spreads["residual"].quantile, (0.9, 0.99, 0.999))
-        return rarest > 2 * rare > 4 * usual > 0
+        # An exponential tail grows by 1.65 times in the second of these steps, and a rare branch
+        # shows in one of them only. A first run has too few cycles to look any further out.
+        usual, rare, rarest = map(tally.spreads["residual"].quantile, (0.9, 0.98, 0.997))
+        return rare > 2 * usual > 0 and rarest > 1.75 * rare
 
     def may_pay(self, name: str) -> bool:
         return name in literals(self.model.story)
