@@ -63,7 +63,7 @@ def number(
     """Return `value` as a plain float or int within [low, high], or as one of `words`."""
     if isinstance(value, str) and value in words:
         return value
-    real = isinstance(value, Real) and not isinstance(value, bool)
+    real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if real and low <= value <= high and (not whole or value == math.floor(value)):
         return int(value) if whole else float(value) + 0.0  # adding 0.0 turns -0.0 into 0.0
     if whole:
@@ -83,6 +83,8 @@ def settle(owner: object, key: str, *bounds: float, **options: Any) -> None:
 
 def amount(decision: object) -> float:
     """A decided value as a float, with "never" as infinity."""
+    if type(decision) is float:
+        return decision
     if decision == NEVER:
         return math.inf
     if not isinstance(decision, int | float):

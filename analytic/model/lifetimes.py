@@ -9,7 +9,6 @@ because the frozen distributions are slow and fail in the far tail.
 
 import math
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -85,8 +84,10 @@ class Lifetime(ABC):
     def increase(self, age: Values, span: Values) -> Values:
         """H(age + span) − H(age), without cancellation."""
         if type(age) is type(span) is float and span >= CANCELS * age:
-            with suppress(OverflowError):  # plain floats are far quicker, but can't overflow
+            try:  # plain floats are far quicker, and so is this than `suppress`
                 return self.cumulative(age + span) - self.cumulative(age)
+            except OverflowError:
+                pass
         with np.errstate(all="ignore"):
             plain = self.cumulative(np.add(age, span)) - self.cumulative(np.add(age, 0.0))
             close = np.less(span, CANCELS * age)

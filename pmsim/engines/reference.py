@@ -65,7 +65,9 @@ def story(run: Run, plan: Plan, records: Records, depot: Depot | None = None) ->
 def _alone(plan: Plan, terms: Terms, luck: Luck, logged: bool) -> Sample:
     records = Records(logged)
     try:
-        ledger = play(partial(story, plan=plan, records=records), luck, terms, Witness())
+        ledger = play(
+            partial(story, plan=plan, records=records), luck, terms, Witness(counting=False)
+        )
     except Endless:
         raise InputError(TOO_MANY) from None
     return ledger, records
@@ -82,7 +84,9 @@ class Fleet:
 
     def _open(self, luck: Luck) -> tuple[Run, Records]:
         ledger = Ledger(self.terms.discount_rate, self.terms.years)
-        return Run(self.env, luck, ledger, self.terms.departures, Witness()), Records(self.logged)
+        return Run(self.env, luck, ledger, self.terms.departures, Witness(counting=False)), Records(
+            self.logged
+        )
 
     def histories(self) -> list[Sample]:
         """All from new, until the plan stops."""

@@ -27,7 +27,15 @@ class Activity(simpy.Event):
 
     At equal times `until` comes first, so planned work goes before a failure. `ended` is called
     with the activity as soon as it is over, however that comes about. `site` is the story's line.
+
+    A story makes one for each of its steps, so the usual path through it makes few calls.
     """
+
+    #: Whether it has its units now, and whether a process has ever waited for it.
+    running = yielded = False
+    #: The unit that failed.
+    failed: Part | None = None
+    _timer: simpy.Event | None = None
 
     def __init__(
         self,
@@ -37,87 +45,89 @@ class Activity(simpy.Event):
         ended: Callable[["Activity"], None],
         site: Site,
     ) -> None:
-        super().__init__(env)
-        self.units, self.until, self._ended, self.site = units, until, ended, site
-        #: Whether it has its units now, and whether a process has ever waited for it.
-        self.running = self.yielded = False
-        #: The unit that failed, and about how many failures each was to be expected to have by now.
-        self.failed: Part | None = None
-        self.risks = dict.fromkeys(units, 0.0)
-        self._timer: simpy.Event | None = None
+        self.env, self.callbacks = env, []  # all that `simpy.Event` would do
+        self.units, self.until, self.site = units, until, site
+        self._ended = ended
 
     def __iter__(self) -> Generator[simpy.Event, Any, Any]:
         """So that `yield from` does what `yield` does."""
         return (yield self)
 
     @property
-    def free(self) -> bool:
-        """Whether no other activity has any of its units."""
-        for unit in self.units:  # noqa: SIM110 (a generator would double the time)
-            if unit._operation:
-                return False
-        return True
-
-    @property
     def awaited(self) -> bool:
         """Whether a process is waiting for it, alone or as a part of a condition."""
         return _awaited(self)
 
-    def start(self) -> None:
-        """Take the units, and set the timer."""
-        self.running = True
+    def start(self) -> bool:
+        """Take the units and set the timer, unless another activity has one. Says if it did."""
+        for unit in self.units:
+            if unit._operation:
+                return False
         for unit in self.units:
             unit._operation = self
+        self.running = True
         self.plan()
+        return True
 
     def plan(self) -> None:
         """Find out what ends the activity, and when. Any earlier timer no longer counts."""
-        now = self._since = self.env.now
-        self._span, self._next = rules.time_left(self.until, now), None
+        now, until = self.env.now, self.until
+        span, first = rules.time_left(until, now), None
         for unit in self.units:
-            lasts = unit._lasts(self._span)
-            if lasts < self._span:
-                self._span, self._next = lasts, unit
-        self._set_timer(min(now + self._span, self.until) if self._next else max(self.until, now))
+            lasts = unit._lasts(span)
+            if lasts < span:
+                span, first = lasts, unit
+        self._since, self._span, self._next = now, span, first
+        if first and now + span < until:
+            self._set_timer(now, now + span)
+        else:
+            self._set_timer(now, until if until > now else now)
 
-    def _set_timer(self, due: float) -> None:
-        self._due, self._timer, now = due, None, self.env.now
+    def _set_timer(self, now: float, due: float) -> None:
         if due == math.inf:
+            self._timer = None
             return
         # Stories compare run.now with `until`, so the clock must land on it exactly. Where the sum
         # would round elsewhere, go half way first: from there the difference is exact.
         delay = due - now
-        self._timer = self.env.timeout(delay if now + delay == due else 0.5000001 * delay)
-        self._timer.callbacks.append(self._ring)
+        if now + delay == due:
+            self._timer = simpy.Timeout(self.env, delay)
+            self._timer.callbacks.append(self._ring)
+        else:
+            self._timer = simpy.Timeout(self.env, 0.5000001 * delay, due)
+            self._timer.callbacks.append(self._go_on)
+
+    def _go_on(self, timer: simpy.Event) -> None:
+        if timer is self._timer:
+            self._set_timer(self.env.now, timer.value)  # type: ignore[arg-type]
 
     def _ring(self, timer: simpy.Event) -> None:
         if timer is not self._timer:
             return
-        if self.env.now < self._due:
-            self._set_timer(self._due)
-            return
+        failed = self.failed = self._next
+        if failed:
+            failed.failures += 1
         # The span as planned is finer than the difference of two readings of the clock.
-        self.failed = self._next
-        self._age_units(self._span)
-        if self.failed:
-            self.failed.failures += 1
-        self._release()
+        self._end_after(self._span)
         # It happens now, as a timeout would. `succeed` would put it through the queue once more.
-        self._ok, self._value = True, self.failed
+        self._ok, self._value = True, failed
         callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
         for callback in callbacks:
             callback(self)
 
-    def _age_units(self, span: float) -> None:
+    def _end_after(self, span: float) -> None:
         for unit in self.units:
-            self.risks[unit] += unit._age_by(span, unit is self.failed)
+            unit._age_by(span, unit is self.failed)
+            unit._operation = None
+        self._timer, self.running = None, False
+        self._ended(self)
 
     def catch_up(self) -> None:
         """Age the units up to now."""
         passed = min(self.env.now - self._since, self._span)
         if passed > 0:
-            self._age_units(passed)
-            self._since = self.env.now
+            for unit in self.units:
+                unit._age_by(passed, False)
             self.plan()
 
     def end_with(self, event: simpy.Event) -> None:
@@ -138,12 +148,6 @@ class Activity(simpy.Event):
     def stop(self) -> None:
         """End it now, without waking anything."""
         if self.running:
-            self._age_units(min(self.env.now - self._since, self._span))
-        self._release()
-
-    def _release(self) -> None:
-        if self.running:
-            for unit in self.units:
-                unit._operation = None
-        self._timer, self.running = None, False
-        self._ended(self)
+            self._end_after(min(self.env.now - self._since, self._span))
+        else:
+            self._ended(self)

@@ -4,7 +4,6 @@ A frozen SciPy distribution spends 100 µs a call on checks, and a story may bui
 cycle. So laws are recognised by their parameters, and each is prepared once.
 """
 
-import math
 from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache, partial
 from types import FunctionType
@@ -91,9 +90,7 @@ def _inverse(alike: _Alike) -> Callable[[float], Any]:
 
 
 def quantile(law: Any, u: float) -> Any:
-    """The value that the share `u` of the law lies below. A discrete law gives an int."""
-    if isinstance(law, Lifetime):
-        return float(law.inverse(-math.log1p(-u)))
+    """The value that the share `u` of a SciPy law lies below. A discrete law gives an int."""
     return _inverse(_Alike(law))(u)
 
 

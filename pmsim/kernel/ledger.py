@@ -43,6 +43,9 @@ class Ledger:
 
     def accrue(self, name: str, rate: float, start: float, end: float) -> None:
         """Book a cost per unit of time. Each year pays for the part that falls within it."""
+        if not (self.years or self.discount_rate):
+            self.pay(name, rate * (end - start), start)
+            return
         edges = [edge for edge in self.years if start < edge < end]
         delta = self.discount_rate
         for early, late in pairwise([start, *edges, end]):

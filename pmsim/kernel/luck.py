@@ -30,9 +30,10 @@ class Luck:
 
     def uniform(self) -> float:
         """The next number, between 0 and 1."""
-        self.used += 1
-        if self.used <= len(self.ahead):
-            return self.ahead[self.used - 1]
+        place = self.used
+        self.used = place + 1
+        if place < len(self.ahead):
+            return self.ahead[place]
         if self._later is None:
             self._later = random.Random(self.seed << 128 | self.cycle)
         return self._later.random() + ABOVE_ZERO

@@ -72,9 +72,7 @@ def _supervise(run: Run) -> None:
             name = "run.operate" if activity.units else "run.wait"
             raise Mistold(f"This {name} was never yielded. Write yield {name}(…).", activity.site)
     for activity in blocked:
-        if activity.free:
-            activity.start()
-        elif run.env.peek() > run.env.now:
+        if not activity.start() and run.env.peek() > run.env.now:
             unit = next(unit for unit in activity.units if unit._operation)
             other = next(one for one in run._activities if one is unit._operation)
             raise Mistold(
@@ -83,26 +81,25 @@ def _supervise(run: Run) -> None:
             )
 
 
-def _tracked(env: Any) -> list[Steps]:
-    """The generators of all processes that `env` is going to start."""
-    started: list[Steps] = []
-    start = env.process
+class Environment(simpy.Environment):
+    """A cycle's environment, which knows the generators of its processes."""
 
-    def process(generator: Steps) -> Any:
-        begun = start(generator)
-        started.append(generator)
+    def __init__(self) -> None:
+        super().__init__()
+        self.generators: list[Steps] = []
+
+    def process(self, generator: Steps) -> simpy.Process:
+        """Start a process, as in SimPy."""
+        begun = simpy.Process(self, generator)
+        self.generators.append(generator)
         return begun
-
-    env.process = process
-    return started
 
 
 def _looks_like_cost(value: Any) -> bool:
     return isinstance(value, Real | Mapping | tuple) and not isinstance(value, bool)
 
 
-def _step(run: Run) -> None:
-    run.env.step()
+def _supervise_or_explain(run: Run) -> None:
     try:
         _supervise(run)
     except Mistold:
@@ -115,17 +112,20 @@ def _step(run: Run) -> None:
         raise
 
 
-def _cycle(story: Story, run: Run, left: float, last_step: float) -> bool:
+def _cycle(story: Story, run: Run, env: Environment, left: float, last_step: float) -> bool:
     """Play one cycle, for at most the time `left`. Says whether the story ended by itself."""
-    env, witness = run.env, run._witness
-    generators = _tracked(env)
+    witness, activities, generators = run._witness, run._activities, env.generators
     main = env.process(story(run))
     try:
-        while not main.processed and env.peek() < left:
+        while main.callbacks is not None and env.peek() < left:  # until it has been processed
             witness.steps += 1
             if witness.steps > last_step:
                 raise Endless(_why_endless(run), _waiting_at(generators[0]))
-            _step(run)
+            env.step()
+            if len(activities) == 1 and activities[0] is main.target and activities[0].running:
+                activities[0].yielded = True  # the usual case, in which nothing can be amiss
+            elif activities:
+                _supervise_or_explain(run)
     except Stuck as stuck:
         stuck.site = _waiting_at(generators[0])
         raise
@@ -155,9 +155,9 @@ def play(story: Story, luck: Luck, terms: Terms, witness: Witness) -> Ledger:
     ledger = Ledger(terms.discount_rate, terms.years)
     last_step, instant = witness.steps + terms.most_steps, 0
     while True:
-        began = ledger.span
-        run = Run(simpy.Environment(), luck, ledger, terms.departures, witness)
-        ended = _cycle(story, run, terms.stop - began, last_step)
+        began, env = ledger.span, Environment()
+        run = Run(env, luck, ledger, terms.departures, witness)
+        ended = _cycle(story, run, env, terms.stop - began, last_step)
         if not (ended and terms.repeats and ledger.span < terms.stop):
             return ledger
         instant = instant + 1 if ledger.span == began else 0

@@ -27,6 +27,8 @@ def _checked(what: str, value: Any, low: float = -LARGEST, high: float = LARGEST
     """The value as a float, if it is a number within the bounds."""
     if type(value) is float and low <= value <= high:  # the usual case, kept quick
         return value
+    if type(value) is int and low <= value <= min(high, LARGEST):
+        return float(value)
     plain = value.item() if getattr(value, "ndim", None) == 0 else value
     if isinstance(plain, Real) and low <= float(plain) <= high:
         return float(plain)
@@ -36,8 +38,8 @@ def _checked(what: str, value: Any, low: float = -LARGEST, high: float = LARGEST
     raise InputError(f"{what} must be {wanted}{bounds}, not {plain!r}.")
 
 
-def _caller() -> Site:
-    frame = sys._getframe(2)
+def _caller(depth: int = 2) -> Site:
+    frame = sys._getframe(depth)
     return frame.f_code.co_filename, frame.f_lineno
 
 
@@ -95,7 +97,7 @@ class Run:
         is minimally repaired.
         """
         self._units += 1
-        age = _checked("A unit's age", age, 0)
+        age = _checked("A unit's age", age, 0.0)
         speed = _checked("A unit's speed", speed, TINY, 1 / TINY)
         unit = Unit(self, f"unit {self._units}", lifetime_of(lifetime), age, speed)
         self._witness.kinds.add("unit")
@@ -126,12 +128,12 @@ class Run:
                 )
             if unit._run is not self:
                 raise InputError("This unit was kept from an earlier cycle. Make it in the story.")
-        if not units or len(set(units)) < len(units):
+        if len(units) != 1 and not 0 < len(units) == len(set(units)):
             raise InputError("run.operate needs at least one unit, and each only once.")
-        until = _checked("until", until, 0, math.inf)
+        until = _checked("until", until, 0.0, math.inf)
         if self._witness.tracing:
             self._note("operate", ", ".join(map(str, units)), until)
-        return self._begin(units, until, _caller())
+        return self._begin(units, until)
 
     def wait(
         self,
@@ -156,12 +158,13 @@ class Run:
             # A time such as due − run.now can be negative by rounding alone.
             rounding = isinstance(time, float) and -1e-12 * now <= time < 0
             end = now if rounding else now + _checked("A time to wait", time, 0)
-        self._note("down" if down else "wait", "", max(end - now, 0.0))
-        activity = self._begin((), end, _caller())
+        if self._witness.tracing:
+            self._note("down" if down else "wait", "", max(end - now, 0.0))
+        activity = self._begin((), end)
         if down:
             self._witness.kinds.add("down")
             if not self._downs:
-                self._down_since = self.env.now
+                self._down_since = now
             self._downs.append(activity)
         if isinstance(time, simpy.Event):
             activity.end_with(time)
@@ -173,26 +176,31 @@ class Run:
             self._check_name(name)
         cost = _checked("A cost", cost)
         self._ledger.pay(name, cost, self.env.now + self._shift)
-        self._note("pay", name, cost)
+        if self._witness.tracing:
+            self._note("pay", name, cost)
 
     def accrue(self, name: str, rate: float) -> None:
         """Pay `rate` per unit of time from now, until this name is set again or the cycle ends."""
         self._check_name(name)
         rate, now = _checked("A rate of cost", rate), self.env.now + self._shift
-        self._ledger.accrue(name, *self._accruing.get(name, (0.0, now)), now)
+        before, since = self._accruing.get(name, (0.0, now))
+        self._ledger.accrue(name, before, since, now)
         self._accruing[name] = rate, now
         self._note("accrue", name, rate)
 
     def draw(self, law: Any) -> Any:
         """A value from a lifetime or a `scipy.stats` distribution; an int if that is discrete."""
-        value = quantile(law, self._luck.uniform())
-        if math.isnan(value):
-            raise InputError("run.draw got NaN from this law. Check its parameters.")
-        if not isinstance(law, Lifetime):
-            site = _caller()
+        share = self._luck.uniform()
+        if isinstance(law, Lifetime):
+            value = float(law.inverse(-math.log1p(-share)))
+        else:
+            value, site = quantile(law, share), _caller()
             for outcome, chance, taken in branches_of(law, value):
                 self._witness.offer(site, outcome, None, chance, taken)
-        self._note("draw", "", value)
+        if math.isnan(value):
+            raise InputError("run.draw got NaN from this law. Check its parameters.")
+        if self._witness.tracing:
+            self._note("draw", "", value)
         return value
 
     def chance(self, p: float) -> bool:
@@ -216,25 +224,29 @@ class Run:
         if self._witness.tracing:
             self._witness.note(self.env.now + self._shift, event, subject, value, site)
 
-    def _begin(self, units: Sequence[Part], until: float, site: Site) -> Activity:
+    def _begin(self, units: Sequence[Part], until: float) -> Activity:
         if len(self._activities) >= MAX_ACTIVITIES:
             raise InputError(f"{MAX_ACTIVITIES:,} operates and waits are open. Was each yielded?")
-        activity = Activity(self.env, units, until, self._ended, site)
+        activity = Activity(self.env, units, until, self._ended, _caller(3))
         self._activities.append(activity)
-        if activity.free:  # if not, whoever has its units may yet let go of them at this instant
-            activity.start()
+        activity.start()  # if it can't, whoever has its units may yet let go at this instant
         return activity
 
     def _ended(self, activity: Activity) -> None:
         self._activities.remove(activity)
         if activity.units:
-            failed = activity.failed
-            self._ledger.failures += failed is not None
-            for unit, risk in activity.risks.items():
-                self._witness.offer(activity.site, "failure", unit._variety, risk, unit is failed)
-            self._note(
-                "failure" if failed else "stop", failed or activity.units[0], None, activity.site
-            )
+            failed, witness = activity.failed, self._witness
+            if failed:
+                self._ledger.failures += 1
+            if witness.counting:
+                for unit in activity.units:
+                    witness.offer(
+                        activity.site, "failure", unit._variety, unit._risk, unit is failed
+                    )
+                    unit._risk = 0.0
+            if witness.tracing:
+                event, unit = ("failure", failed) if failed else ("stop", activity.units[0])
+                self._note(event, unit, None, activity.site)
         elif activity in self._downs:
             self._downs.remove(activity)
             if not self._downs:

@@ -6,7 +6,7 @@ activity up to date.
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable
 from typing import Any, Protocol
 
@@ -42,14 +42,19 @@ class Host(Protocol):
         """Add an event to the trace, if one is being kept."""
 
 
-class Part(ABC):
-    """What `run.operate` takes: a unit with a lifetime, or one that wears."""
+class Part:
+    """What `run.operate` takes: a unit with a lifetime, or one that wears.
+
+    It is no `ABC`, since that would make each `isinstance` several times slower.
+    """
 
     def __init__(self, run: Host, name: str, variety: Hashable) -> None:
         self._run, self._name, self._variety = run, name, variety
         self._operation: Operation | None = None
         #: How often it has failed since it was new or renewed.
         self.failures = 0
+        #: About how many failures were to be expected of it since the witness was last told.
+        self._risk = 0.0
 
     def __repr__(self) -> str:
         return self._name
@@ -79,8 +84,8 @@ class Part(ABC):
         """The operating time until it fails. Any time from `limit` up means that it does not."""
 
     @abstractmethod
-    def _age_by(self, span: float, fails: bool) -> float:
-        """Operate for `span`, at the end of which it `fails` or not. Gives the risk that it ran."""
+    def _age_by(self, span: float, fails: bool) -> None:
+        """Operate for `span`, at the end of which it `fails` or not, and add to `_risk`."""
 
 
 class Unit(Part):
@@ -92,7 +97,7 @@ class Unit(Part):
     """
 
     def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float, speed: float) -> None:
-        super().__init__(run, name, lifetime if isinstance(lifetime, Hashable) else None)
+        super().__init__(run, name, lifetime if lifetime.__hash__ is not None else None)
         self.lifetime, self._speed = lifetime, speed
         #: What is left of each draw; None until it is needed.
         self._wear_left: float | None = None
@@ -176,26 +181,29 @@ class Unit(Part):
             self._run._note("set age", self, self._state.age)
 
     def _lasts(self, limit: float) -> float:
-        self._repair()
+        if self._broken:
+            self._repair()
         age, offset, factor, _, _ = self._state
         if offset < 0:
             return self._lasts_thinned(limit * self._speed) / self._speed
         if self._wear_left is None:
             self._wear_left = self._run._luck.exponential()
         wear = self._gap(age, self._wear_left / (factor * self._frailty))
-        flat = math.inf
-        if offset:
-            if self._flat_left is None:
-                self._flat_left = self._run._luck.exponential()
-            flat = self._flat_left / (offset * self._frailty)
+        if not offset:
+            self._wears_out = True
+            return wear / self._speed
+        if self._flat_left is None:
+            self._flat_left = self._run._luck.exponential()
+        flat = self._flat_left / (offset * self._frailty)
         self._wears_out = wear <= flat
         return min(wear, flat) / self._speed
 
     def _gap(self, age: float, level: float) -> float:
         try:
-            return max(float(self.lifetime.gap(age, level)), 0.0)
+            gap = float(self.lifetime.gap(age, level))
         except OverflowError:  # H itself is beyond what a float can hold
             return 0.0 if age > self.lifetime.typical else math.inf
+        return 0.0 if gap < 0 else gap
 
     def _lasts_thinned(self, limit: float) -> float:
         """Under a negative offset, failures come from the hazard alone, and some are dropped."""
@@ -210,7 +218,7 @@ class Unit(Part):
                 break
         return span
 
-    def _age_by(self, span: float, fails: bool) -> float:
+    def _age_by(self, span: float, fails: bool) -> None:
         age, offset, factor, pm_age, repair_age = self._state
         span *= self._speed
         worn = flat = 0.0
@@ -218,7 +226,7 @@ class Unit(Part):
             worn, self._wear_left = self._wear_left or 0.0, None
         elif self._wear_left is not None and span:
             worn = factor * self._frailty * float(self.lifetime.increase(age, span))
-            self._wear_left = max(self._wear_left - worn, 0.0)
+            self._wear_left = 0.0 if worn > self._wear_left else self._wear_left - worn
         if offset > 0 and self._flat_left is not None:
             flat = offset * self._frailty * span
             spent = fails and not self._wears_out
@@ -226,8 +234,9 @@ class Unit(Part):
         self._state = State(age + span, offset, factor, pm_age, repair_age)
         self._served += span
         self._since_pm += span
-        self._broken = self._broken or fails
-        return worn + flat
+        self._risk += worn + flat
+        if fails:
+            self._broken = True
 
 
 def as_effect(effect: Any) -> Effect:

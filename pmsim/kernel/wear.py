@@ -172,16 +172,17 @@ class Wear(Part):
             return math.inf
         return _root(lambda time: path.survives(time, room) - u, path.usual_time(room))
 
-    def _age_by(self, span: float, fails: bool) -> float:
+    def _age_by(self, span: float, fails: bool) -> None:
         room, u = self.fails_at - self._level, self._u
         if u is None or room <= 0 or not (span or fails):
-            return 0.0
+            return
         self._age += span
         self._u = None
         if fails:
             self._level, self._passage = self.fails_at, (span, room) if span else None
-            return 1.0
+            self._risk += 1.0
+            return
         self._level = min(
             self._level + self._path.gain(span, room, u), math.nextafter(self.fails_at, 0)
         )
-        return 1 - self._path.survives(span, room)
+        self._risk += 1 - self._path.survives(span, room)

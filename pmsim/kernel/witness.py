@@ -40,10 +40,13 @@ def site_of(frame: FrameType | None) -> Site:
 
 
 class Witness:
-    """Watches some cycles. With `tracing`, it keeps their `events`."""
+    """Watches some cycles. With `tracing`, it keeps their `events`.
 
-    def __init__(self, tracing: bool = False) -> None:
-        self.tracing = tracing
+    Without `counting`, it is not told of the failures that they risk.
+    """
+
+    def __init__(self, *, tracing: bool = False, counting: bool = True) -> None:
+        self.tracing, self.counting = tracing, counting
         self.events: list[Event] = []
         self.kinds: set[str] = set()
         #: For each line, outcome and variety: how often it was offered, expected and taken.

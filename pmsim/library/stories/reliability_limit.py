@@ -24,7 +24,7 @@ def reliability_limit(
     replacement: float = 20.0,
 ) -> pmsim.Steps:
     """How low do I let reliability fall before each PM, and when do I replace?"""
-    unit = run.unit(lifetime)
+    unit, effect = run.unit(lifetime), Hybrid(theta, factor)
     for pms in count():
         allowed = -math.log(reliability) / factor**pms  # how far H may rise in this period
         due = run.now + lifetime.gap(unit.age, allowed)
@@ -33,5 +33,5 @@ def reliability_limit(
         if pms + 1 == periods:
             break
         run.pay("pm", pm)
-        unit.maintain(Hybrid(theta, factor))
+        unit.maintain(effect)
     run.pay("replacement", replacement)

@@ -30,6 +30,7 @@ def seller_warranty(
     use = run.draw(usage)
     unit = run.unit(lifetime, speed=use**acceleration)
     cover = min(length, usage_limit / use)
+    effect = Kijima2(theta)
     for number in count(1):
         due = number * interval
         while (yield run.operate(unit, until=min(due, cover))):
@@ -37,4 +38,4 @@ def seller_warranty(
         if due > cover or math.isclose(due, cover):  # no PM on the last day of cover
             return
         run.pay("pm", pm)
-        unit.maintain(Kijima2(theta))
+        unit.maintain(effect)
