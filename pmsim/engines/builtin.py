@@ -25,6 +25,7 @@ from pmsim.engines.simulator import (
     Simulator,
     lengths,
 )
+from pmsim.engines.surprises import SURPRISE_ROWS
 from pmsim.kernel.luck import lucks
 from pmsim.kernel.play import play
 from pmsim.kernel.witness import Event, Witness
@@ -81,6 +82,8 @@ class BuiltIn(Simulator):
         else:
             self.pace = twin.PACE
             self.block_size = int(np.clip(self.pace.block / self.events, 1, self.pace.lanes))
+            self.controls = SURPRISE_ROWS if twin.has_surprises(self.plan) else ()
+            self.rows += self.controls
 
     def seconds(self, samples: float) -> float:
         if self.pace == twin.PACE:
@@ -137,14 +140,14 @@ class BuiltIn(Simulator):
         return dearest / tally.moments.mean_of("span") if self.objective.per_cycle else dearest
 
     def extras(self, tally: Tally) -> dict[str, Estimate]:
-        fleet, moments = self.plan.scenario.fleet, tally.moments
+        fleet = self.plan.scenario.fleet
         if not fleet:
             return {}
-        share, busy = fleet.units / (fleet.crews or fleet.units), moments.ratio(["work"], "span")
+        share, busy = fleet.units / (fleet.crews or fleet.units), tally.ratio(["work"], "span")
         return {
-            "waiting_time": moments.ratio(["waited"], "jobs"),
+            "waiting_time": tally.ratio(["waited"], "jobs"),
             "crew_use": busy._replace(value=busy.value * share, stderr=busy.stderr * share),
-            "stock_outs": moments.ratio(["stockouts"], "demands"),
+            "stock_outs": tally.ratio(["stockouts"], "demands"),
         }
 
     def log(self, tally: Tally) -> Any:

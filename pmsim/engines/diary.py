@@ -18,7 +18,7 @@ from pmsim.engines.queueing import SPARE, URGENT
 
 
 class Jobs(NamedTuple):
-    """Jobs in order of lane, and then of time. Each lane's last is an empty one, at its end."""
+    """Jobs in order of lane, and then of time. A lane may end with an empty one."""
 
     lane: Values
     #: The operating time since the lane's previous job.
@@ -72,7 +72,9 @@ class Diary(Batch):
 
     def jobs(self) -> Jobs:
         """The jobs since this was last asked."""
-        self._write(ALL, 0.0, 0)
+        # An empty job carries the time since the last one, and a history's last costs hang on it.
+        trailing = (self.worked > self._last) | (self._written == 0) | self.history
+        self._write(self.only(ALL, trailing), 0.0, 0)
         edges = np.append(0, self._written.cumsum())
         gaps, durations = np.empty((2, edges[-1]))
         kinds = np.empty(edges[-1], int)

@@ -19,6 +19,7 @@ from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, uniform
 from pmsim.engines.plan import Plan
 from pmsim.engines.queueing import LAST, SPARE, Job
 from pmsim.engines.samples import Samples, worth
+from pmsim.engines.surprises import WatchedLuck
 from pmsim.running.experiment import Lot, Pace
 
 PACE = Pace(block=3e5, lanes=10, chunk=4, budget=1e8, second=7e5)
@@ -45,14 +46,21 @@ def obstacle(plan: Plan, events: float, logged: bool) -> str | None:
     return None
 
 
+def has_surprises(plan: Plan) -> bool:
+    """Whether its samples end with SURPRISE_ROWS. They must be whole cycles."""
+    return plan.replaces and plan.stop == math.inf
+
+
 class Lives:
     """The jobs of every unit in a lot's replications, drawn in rounds. Only the first counts."""
 
     def __init__(self, plan: Plan, lot: Lot, units: int) -> None:
         self.plan, self.lot, self.units = plan, lot, units
         self.rounds: list[Jobs] = []
-        self.diary = self._diary(sum(plan.fleet_cycles))
+        luck = WatchedLuck(self._lot(sum(plan.fleet_cycles)), plan.scenario)
+        self.diary = Diary(plan, luck)
         self.table = self.diary.run().table.copy()
+        self.surprises = luck.surprises() if has_surprises(plan) else []
         self.uncounted = self.diary.uncounted
         self.rounds.append(jobs := self.diary.jobs())
         if not self.diary.history:
@@ -61,16 +69,16 @@ class Lives:
             spread = plan.length if plan.replaces else plan.periods[0]
             jobs.gap[jobs.edges[lanes]] += spread * self.diary.luck.take("start", lanes, uniform)
 
-    def _diary(self, cycles: int) -> Diary:
+    def _lot(self, cycles: int) -> Lot:
         """With a lane for each of so many cycles of each unit."""
         lot = self.lot
         stream = (*lot.stream, lot.block, ROUNDS)
-        own = lot._replace(stream=stream, block=len(self.rounds), size=self.units * cycles)
-        return Diary(self.plan, CommonLaneLuck(own) if lot.common else LaneLuck(own))
+        return lot._replace(stream=stream, block=len(self.rounds), size=self.units * cycles)
 
     def _further(self) -> Jobs:
         if self.plan.replaces:
-            diary = self._diary(FURTHER_CYCLES)
+            lot = self._lot(FURTHER_CYCLES)
+            diary = Diary(self.plan, CommonLaneLuck(lot) if lot.common else LaneLuck(lot))
             diary.cycle(ALL)
             return diary.jobs()
         self.diary.began[:] = self.diary.worked
@@ -143,7 +151,7 @@ def _steady(lives: Lives, waits: Values, missed: Values) -> Samples:
     table[DOWNTIME] = plan.scenario.costs.downtime * down
     skipped, counted = plan.fleet_cycles
     kept = np.arange(down.size) % (skipped + counted) >= skipped
-    return Samples(np.vstack([table, *sums])[:, kept])
+    return Samples(np.vstack([table, *sums, *lives.surprises])[:, kept])
 
 
 def _histories(lives: Lives, waits: Values, missed: Values) -> Samples:

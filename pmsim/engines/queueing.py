@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from heapq import heapify, heappop, heappush, heapreplace
+from heapq import heappop, heappush, heapreplace
 from typing import NamedTuple
 
 from analytic.model import Fleet
@@ -15,6 +15,9 @@ URGENT, SPARE = 1, 2
 Job = tuple[float, float, int]
 #: What a unit gives in place of a job, to end the play.
 LAST: Job = (-math.inf, 0.0, 0)
+#: An entry of a line: when the unit joins, the unit, when its job fell due, the duration and the
+#: kind. This one keeps a line from running empty.
+NOBODY = (math.inf, -1, 0.0, 0.0, 0)
 
 
 class Waits(NamedTuple):
@@ -31,42 +34,43 @@ def play(fleet: Fleet, units: Sequence[Iterator[Job]]) -> Waits:
     """
     waits = Waits([[] for _ in units], [[] for _ in units])
     times, lead_time = waits.times, fleet.lead_time
-    #: Each unit's next job, and when that falls due.
-    jobs = [next(unit) for unit in units]
-    due = [job[0] for job in jobs]
-    #: When each unit next asks for something. The last entry keeps the heap from running empty.
-    asking = [*zip(due, range(len(units)), strict=True), (math.inf, -1)]
-    heapify(asking)
-    #: When each crew is next free, as a heap; and when each spare is there, in order.
-    free = [0.0] * min(fleet.crews or len(units), len(units))
+    #: Each unit's next job is in one of three heaps, from before it falls due. Two are the lines
+    #: for a crew. The other has the jobs that need none, or need a spare first.
+    planned, urgent, other = [NOBODY], [NOBODY], [NOBODY]
     stocked = fleet.spares is not None and lead_time > 0
+    lines = (planned, urgent, other, other) if stocked else (planned, urgent, planned, urgent)
+    for unit, (due, duration, kind) in enumerate(map(next, units)):
+        heappush(lines[kind] if duration else other, (due, unit, due, duration, kind))
+    #: When each crew is next free, as a heap; and when each spare is there, in order.
+    crews = [0.0] * min(fleet.crews or len(units), len(units))
     shelf, spares = deque[float](), fleet.spares or 0
-    urgent, planned = deque[int](), deque[int]()
     while True:
-        now, unit = asking[0]
-        if (urgent or planned) and free[0] <= now:
-            now, unit = free[0], (urgent or planned).popleft()
-            duration = jobs[unit][1]
+        free, now, soonest = crews[0], urgent[0][0], planned[0][0]
+        if now < free or now < soonest:
+            line = urgent
         else:
-            heappop(asking)
-            _, duration, kind = jobs[unit]
+            line, now = planned, soonest
+        if now < free:
+            now = free
+        if now < other[0][0]:
+            _, unit, due, duration, kind = heappop(line)
+            times[unit].append(now - due)
+            now += duration
+            heapreplace(crews, now)
+        else:
+            now, unit, due, duration, kind = heappop(other)
             if kind >= SPARE and stocked:
                 shelf.append(now + lead_time)
                 spares -= 1  # the first stock goes before any that was ordered
                 if spares < 0 and (arrives := shelf.popleft()) - now > ON_TIME * lead_time:
                     waits.stockouts[unit].append(len(times[unit]))
-                    jobs[unit] = (0.0, duration, kind - SPARE)
-                    heappush(asking, (arrives, unit))
-                    continue
-            if duration and free[0] > now:
-                (urgent if kind & URGENT else planned).append(unit)
+                    now = arrives
+                kind -= SPARE
+                heappush(lines[kind] if duration else other, (now, unit, due, duration, kind))
                 continue
-        times[unit].append(now - due[unit])
-        if duration:
-            now += duration
-            heapreplace(free, now)
-        jobs[unit] = job = next(units[unit])
+            times[unit].append(now - due)
+        gap, duration, kind = job = next(units[unit])
         if job is LAST:
             return waits
-        due[unit] = now = now + job[0]
-        heappush(asking, (now, unit))
+        due = now + gap
+        heappush(lines[kind] if duration else other, (due, unit, due, duration, kind))

@@ -46,6 +46,7 @@ class Simulator(ABC):
     rows: tuple[str, ...]
     spreads: tuple[str, ...] = ("cost", "count")
     totals: Mapping[str, type] = {"failures": int, "yearly": list}
+    controls: tuple[str, ...] = ()
     cycles, fewest, logged = 1, 2, False
     engine: Engine = "simpy"
     no_sobol: str | None = None

@@ -72,6 +72,8 @@ class Experiment(Protocol):
     rows: tuple[str, ...]
     spreads: tuple[str, ...]
     totals: Mapping[str, type]
+    #: Those of the rows whose true mean is 0. What they explain is taken out of the others.
+    controls: tuple[str, ...]
 
     def seconds(self, samples: float) -> float:
         """A guess at the time that they take."""
