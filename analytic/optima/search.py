@@ -1,12 +1,14 @@
-"""Searches in one variable, and the candidates for an optimum that they yield."""
+"""Searches for a minimum, and the candidates for an optimum that they yield."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from threadpoolctl import ThreadpoolController
 
 from analytic.forms.quadrature import Curve
 from analytic.model.checks import NEVER, Values
@@ -17,6 +19,9 @@ TIE = 1e-9
 #: The logarithm of the ratio between neighbouring periods of a scan.
 STEP = math.log(10) / 10
 SEARCH = "bracketed search"
+
+_BLAS_LOCK = threading.RLock()
+_blas = cache(ThreadpoolController)
 
 
 class Candidate(NamedTuple):
@@ -78,6 +83,16 @@ def polish(
         options={"xatol": tolerance},
     )
     return middle + float(found.x), float(found.fun) if found.fun < 1e300 else math.inf
+
+
+def minimize(cost: Callable[[Values], Any], start: Values, **settings: Any) -> Any:
+    """SciPy's minimiser on one BLAS thread.
+
+    On several, SLSQP rounds differently, and L-BFGS-B spends its time waiting for a free core.
+    """
+    search = scipy.optimize.minimize  # loads SciPy's BLAS, so that the controller finds it
+    with _BLAS_LOCK, _blas().limit(limits=1, user_api="blas"):
+        return search(cost, start, **settings)
 
 
 def polish_period(rate: Curve, low: float, high: float) -> Candidate:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from analytic.forms.cycle import Pricer
+from analytic.forms.quadrature import Curve
 from analytic.forms.rates import priced
 from analytic.model.checks import NEVER, OPTIMAL, InputError, Values
 from analytic.model.effects import Canfield
@@ -19,9 +20,13 @@ from analytic.model.policies import Periodic, Sequential
 from analytic.model.scenario import Scenario
 from analytic.model.terms import HORIZON_EDGE, Objective
 from analytic.optima import horizon, periodic
-from analytic.optima.search import Candidate, best, descend
+from analytic.optima.search import Candidate, best, descend, minimize
 
 MAX_UNEQUAL = 200
+#: How many of a long cycle's periods are free in the first, rough search.
+KNOTS = 6
+#: The step of a numerical slope, as a share of the mean period.
+NUDGE = 1e-6
 METHOD = "quasi-Newton search from the best equal periods"
 
 
@@ -75,14 +80,56 @@ def _within_horizon(scenario: Scenario, found: Candidate) -> Candidate:
     return found.adding(periods=periods[:count], replace_after=count)
 
 
+def _ramps(count: int) -> Values:
+    """Shapes that join a few of the periods by straight lines, one to a row. They add up to 1.
+
+    The first and the last period each stand alone, since they can be far longer than the others.
+    """
+    inner = np.linspace(1, count - 2, KNOTS - 2).round()
+    knots = np.concatenate([[0], inner, [count - 1]])
+    return np.array([np.interp(np.arange(count), knots, row) for row in np.eye(KNOTS)])
+
+
+def _downhill(cost: Curve, start: Values, lowest: Values) -> Values:
+    """The local minimum of a cost that takes many points at once, one to a row."""
+    steps = NUDGE * np.eye(start.size)
+
+    def with_gradient(y: Values) -> tuple[float, Values]:
+        values = cost(np.vstack([y, y + steps, y - steps]))
+        ahead, behind = values[1:].reshape(2, -1)
+        # Each unknown has only its share in the cost, so the slopes are scaled back up to about 1.
+        return values[0] * y.size, (ahead - behind) / (2 * NUDGE) * y.size
+
+    bounds = scipy.optimize.Bounds(lowest, np.inf)
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100}
+    return minimize(
+        with_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+
+
+def _least(cost: Curve, start: Values, lowest: Values) -> Values:
+    """The same, sooner. A slope takes two prices for each unknown, so a few unknowns go first."""
+    if start.size <= 2 * KNOTS:
+        return _downhill(cost, start, lowest)
+    ramps = _ramps(start.size)
+    knots = ramps.argmax(1)
+    heights = _downhill(lambda heights: cost(heights @ ramps), start[knots], lowest[knots])
+    found = _downhill(cost, heights @ ramps, lowest)
+    if (found > lowest).all():
+        return found
+    # Where it pays to bunch PMs, each way to bunch them is a minimum, and ramps may mislead.
+    return min(found, _downhill(cost, start, lowest), key=lambda y: cost(y[None])[0])
+
+
 def _descend(scenario: Scenario, start: Candidate) -> Candidate:
     periods, count = np.array(start.decisions["periods"]), start.decisions["replace_after"]
     unit = periods.mean()
     pricer, pm = Pricer(scenario), scenario.pm
-    shortest = (pm.restoration or 0.0) if isinstance(pm, Canfield) else 0.0
+    restoration = (pm.restoration or 0.0) if isinstance(pm, Canfield) else 0.0
+    shortest = np.append(np.full(count - 1, restoration), 0.0)
 
     def spread(y: Values) -> Values:
-        x = np.maximum(y * unit, np.append(np.full(count - 1, shortest), 0.0))
+        x = np.maximum(y * unit, shortest)
         if scenario.objective.horizon:  # the cost jumps with the cycle's length, so that stays
             x = x * (count * unit / x.sum(-1, keepdims=True))
         return x
@@ -92,18 +139,12 @@ def _descend(scenario: Scenario, start: Candidate) -> Candidate:
             return np.array([priced(scenario, periods=x, replace_after=count) for x in spread(y)])
         return pricer.rate(pricer.scheduled(spread(y)))[:, -1]
 
-    def with_gradient(y: Values) -> tuple[float, Values]:
-        steps = 1e-6 * np.eye(count)
-        values = np.fmin(rates(np.vstack([y, y + steps, y - steps])) / start.rate, 1e6)
-        return values[0] * count, (values[1 : count + 1] - values[count + 1 :]) / 2e-6 * count
+    def cost(y: Values) -> Values:
+        return np.fmin(rates(y) / start.rate, 1e6)
 
-    bounds = [(max(shortest / unit, 1e-6), None)] * (count - 1) + [(1e-6, None)]
-    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100}
-    found = scipy.optimize.minimize(
-        with_gradient, periods / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
-    decisions = {"periods": tuple(spread(found.x).tolist()), "replace_after": count}
-    return best([start, Candidate(float(rates(found.x[None])[0]), decisions, METHOD)])
+    y = _least(cost, periods / unit, np.maximum(shortest / unit, NUDGE))
+    decisions = {"periods": tuple(spread(y).tolist()), "replace_after": count}
+    return best([start, Candidate(float(rates(y[None])[0]), decisions, METHOD)])
 
 
 def candidates(scenario: Scenario) -> list[Candidate]:

@@ -11,7 +11,8 @@ import pmsim
 from analytic import InputError, cost_rate, optimize
 from analytic.forms.rates import priced
 from analytic.model import Weibull
-from analytic.optima import explicit
+from analytic.optima import explicit, sequential
+from analytic.optima.search import TIE
 
 
 @pytest.mark.parametrize(
@@ -156,6 +157,25 @@ def test_unequal_periods_are_a_local_minimum_and_beat_equal_ones():
     assert best.cost_rate < 0.95 * optimize(pmsim.load("hybrid")).cost_rate
     for step in np.vstack([np.eye(periods.size), -np.eye(periods.size)]) * 0.003:
         assert priced(best.scenario, periods=periods + step) > best.cost_rate
+
+
+@pytest.mark.parametrize(
+    "pm",
+    [
+        {"effect": "kijima1", "theta": 0.2},
+        {"effect": "kijima2", "theta": 0.9},
+        {"effect": "improvement-factor", "p": 0.6},  # bunches its PMs, and so has many minima
+    ],
+)
+def test_a_rough_search_first_leaves_unequal_periods_no_worse(pm, monkeypatch):
+    scenario = make(
+        {"lifetime": {"family": "weibull", "shape": 1.3, "scale": 1}, "pm": pm},
+        {"costs": {"repair": 10, "pm": 0.1, "replacement": 30}},
+        {"policy": {"kind": "sequential", "periods": "optimal", "replace_after": 60}},
+    )
+    quick = optimize(scenario).cost_rate
+    monkeypatch.setattr(sequential, "KNOTS", 60)
+    assert quick <= optimize(scenario).cost_rate * (1 + TIE)
 
 
 def test_many_ages_at_once_match_a_direct_search():
