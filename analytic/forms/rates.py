@@ -5,18 +5,22 @@ cycle from `cycle`, or those of the whole horizon from `horizon`.
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from analytic.forms.cycle import Counts, Pricer
 from analytic.forms.effects import NoClosedForm
 from analytic.forms.horizon import Horizon, periods_of
-from analytic.model.checks import NEVER, InputError, Values
+from analytic.model.checks import NEVER, InputError, Values, amount
 from analytic.model.effects import NEGATIVE_INTENSITY
-from analytic.model.policies import Scheduled
+from analytic.model.policies import Age, Periodic, Scheduled
 from analytic.model.scenario import Scenario, as_scenario
 
 NO_DOWNTIME = "The closed form sees no downtime, so availability must be simulated."
+#: Cycles of more periods than this are priced one at a time, which bounds the memory.
+LONG_CYCLE = 1000
 
 
 def _counts(pricer: Pricer) -> Counts:
@@ -94,6 +98,32 @@ def priced(scenario: Scenario, **decisions: object) -> float:
         return cost_rate(scenario.decide(**decisions))
     except InputError:
         return math.inf
+
+
+def _rates_together(scenario: Scenario, x: Values) -> Values | None:
+    """The rates of a decided policy with each period x for its own, if one call can give them."""
+    pricer, policy = Pricer(scenario), scenario.policy
+    if scenario.objective.horizon or scenario.objective.maximised:
+        return None
+    if isinstance(policy, Age):
+        return pricer.rate(pricer.until(policy, x))
+    if not isinstance(policy, Periodic):
+        return None
+    if (count := amount(policy.replace_after)) <= LONG_CYCLE:
+        return pricer.rate(pricer.periodic(x, int(count)))[:, -1]
+    if scenario.endless and not pricer.delta:
+        return pricer.rate(pricer.maintained_for_ever(x))
+    return None
+
+
+@np.errstate(all="ignore")
+def priced_periods(scenario: Scenario, periods: Sequence[float], **others: object) -> list[float]:
+    """`priced` at each of these finite periods, in far less time."""
+    with suppress(InputError):
+        shortest = scenario.decide(period=min(periods), **others)
+        if (rates := _rates_together(shortest, np.array(periods))) is not None:
+            return list(map(float, rates))
+    return [priced(scenario, period=period, **others) for period in periods]
 
 
 @np.errstate(all="ignore")

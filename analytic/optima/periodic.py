@@ -10,6 +10,7 @@ With no warranty and no discounting, and M(x, N) expected failures in N periods 
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -139,6 +140,7 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     inner = np.where(dips(rates, _walls(pricer.scenario)), rates, np.inf)
     rows, lows = inner.argmin(0), inner.min(0)
 
+    @cache
     def at(count: int) -> Candidate:
         row = rows[min(count, rows.size) - 1]
         around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from analytic.forms.rates import priced
+from analytic.forms.rates import priced, priced_periods
 from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER, Values
 from pmsim.engines.builtin import BuiltIn, pick_engine
 from pmsim.running.paired import Paired
 from pmsim.running.request import Request
+from pmsim.running.seeds import Stream
 from pmsim.subjects.scenarios import has_closed_form
 
 Decisions = dict[str, Any]
@@ -54,15 +55,22 @@ def lines_around(world: Scenario, optima: list[Scenario], fine: bool) -> list[Li
     return [[idle], *map(line, centres.values())]
 
 
+def _in_theory(world: Scenario, line: Line) -> list[float]:
+    if len(line) == 1 or world.policy.decision != "period":
+        return [priced(world, **decisions) for decisions in line]
+    others = {name: value for name, value in line[0].items() if name != "period"}
+    return priced_periods(world, [decisions["period"] for decisions in line], **others)
+
+
 def prices(world: Scenario, line: Line, request: Request, stream: int = 0) -> list[float]:
     """The cost of each policy. Lines that are simulated on one `stream` share its numbers."""
     if has_closed_form(world):
-        return [priced(world, **decisions) for decisions in line]
+        return _in_theory(world, line)
     with suppress(InputError):
         engine = pick_engine(world, request.engine)
         runs = [BuiltIn(world.decide(**decisions), engine) for decisions in line]
         size = 2 if world.fleet else int(np.clip(2e4 / runs[len(runs) // 2].events, 64, 4096))
-        paired = Paired(runs, size, request.seed, (7, stream))
+        paired = Paired(runs, size, request.seed, (Stream.CANDIDATES, stream))
         return [paired.rate(index).value for index in range(len(runs))]
     # A unit left alone that never settles is growing old without limit, as it does in theory.
     idle = line[0].get(world.policy.decision) == NEVER

@@ -25,9 +25,15 @@ class Stream(IntEnum):
     CHECK = 3
     REGRET = 4
     ROBUST = 5
+    #: The logs that a fit's bootstrap draws, and the model that each is drawn from.
+    REFITS = 6
+    #: The policies that are priced under a fit or a refit.
+    CANDIDATES = 7
     CURRENT = 9
     #: The first of as many as there are worlds to stress, or kinds of policy to compare.
     CASES = 10
+    #: The futures of a logged fleet. It may lie among the cases, since `due` has none.
+    OUTLOOK = 15
     #: The first of those that figures use.
     FIGURES = 20
 

@@ -9,7 +9,7 @@ from scipy import integrate, special
 import analytic
 import pmsim
 from analytic import InputError, cost_rate, optimize
-from analytic.forms.rates import priced
+from analytic.forms.rates import priced, priced_periods
 from analytic.model import Weibull
 from analytic.optima import explicit, sequential
 from analytic.optima.search import TIE
@@ -176,6 +176,28 @@ def test_a_rough_search_first_leaves_unequal_periods_no_worse(pm, monkeypatch):
     quick = optimize(scenario).cost_rate
     monkeypatch.setattr(sequential, "KNOTS", 60)
     assert quick <= optimize(scenario).cost_rate * (1 + TIE)
+
+
+@pytest.mark.parametrize(
+    ("example", "changes", "others"),
+    [
+        ("pump", {}, {"replace_after": 5}),
+        ("pump", {"objective.discount_rate": 0.1}, {"replace_after": 5}),
+        ("pump", {"objective.horizon": 20}, {"replace_after": 5}),
+        ("pump", {"pm": {"effect": "canfield", "restoration": 1}}, {"replace_after": 5}),
+        ("pump", {"pm.effect": "kijima2"}, {"replace_after": "never"}),
+        ("jung-renewing", {}, {"replace_after": 3}),
+        ("age", {}, {}),
+        ("age", {"objective.discount_rate": 0.1}, {}),
+        ("zou", {}, {}),
+        ("block", {}, {}),
+    ],
+)
+def test_periods_priced_together_cost_what_each_does_alone(example, changes, others):
+    scenario, periods = pmsim.load(example, changes), np.geomspace(0.1, 10, 9).tolist()
+    alone = [priced(scenario, period=period, **others) for period in periods]
+    assert min(alone) < math.inf
+    assert priced_periods(scenario, periods, **others) == approx(alone, rel=1e-12)
 
 
 def test_many_ages_at_once_match_a_direct_search():
