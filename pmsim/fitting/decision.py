@@ -34,7 +34,7 @@ from pmsim.fitting.likelihood import Point
 from pmsim.fitting.modes import Candidate, split
 from pmsim.fitting.ranking import model_of
 from pmsim.running.request import Request
-from pmsim.running.seeds import generator
+from pmsim.running.seeds import Stream, generator
 from pmsim.running.workers import Workers
 from pmsim.search.policies import Search
 from pmsim.subjects import policy_of
@@ -113,7 +113,7 @@ def _interval(values: Sequence[float]) -> tuple[float, float]:
 
 def _redrawn(log: Log, estimates: Estimates, request: Request, index: int) -> list[Point]:
     logs = list(split(log).values()) or [log]
-    return refitted(logs, estimates, generator(request.seed, 6, index))
+    return refitted(logs, estimates, generator(request.seed, Stream.REFITS, index))
 
 
 def _at(estimates: Estimates, points: list[Point]) -> Estimates:
@@ -185,7 +185,7 @@ def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario
     if has_closed_form(world):
         optimum = _optimum(world)
         return optimum.scenario, optimum.cost_rate, list(analytic.optimize(world).notes)
-    best = Search(world, request, 1, workers).best() if world.undecided else world
+    best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
     rate = estimate(best, request, workers).cost_rate
     idle = lines_around(world, [best], False)[0]
     if (alone := prices(world, idle, request)[0]) < rate * (1 - 2 * request.tolerance):
@@ -276,7 +276,8 @@ def decide(
         notes.append(f"The refits are drawn from {len(rows)} plausible models, by their AIC.")
 
     weights = np.exp([-row.delta_aic / 2 for row in rows])
-    drawn = generator(request.seed, 6).choice(len(rows), refits, p=weights / weights.sum())
+    rng = generator(request.seed, Stream.REFITS)
+    drawn = rng.choice(len(rows), refits, p=weights / weights.sum())
     tasks = [
         (f"refit-{i}{log.edition}", (tables, log, rows[pick].estimates, main, lines, bare, i))
         for i, pick in enumerate(drawn)

@@ -14,14 +14,12 @@ from pmsim.files.logs.log import Log
 from pmsim.fitting.outlook import FIGURES, Futures
 from pmsim.fitting.schedule import Schedule
 from pmsim.fitting.states import Past, Replay, Wear, ends_of
-from pmsim.running.seeds import generator
+from pmsim.running.seeds import Stream, generator
 
 #: How many futures are simulated: fewer for a large fleet, so as to stay within `EFFORT` units.
 MOST_FUTURES, FEWEST_FUTURES, EFFORT = 2000, 200, 1_000_000
 #: The most units that are stepped at once, which is also the largest fleet with an outlook.
 WIDTH = 500_000
-#: The stream of random numbers that the outlook uses.
-STREAM = 15
 
 
 def moment(log: Log, asset: int, time: float) -> datetime | None:
@@ -106,7 +104,7 @@ def outlook(
     best: Values = 0.0
     spread: Values = 0.0
     for index, cohort in enumerate(cohorts):
-        rng = generator(seed, STREAM, index)
+        rng = generator(seed, Stream.OUTLOOK, index)
         own = drawn = cohort.futures(cohort.wear, count, years, rng)
         if cohort.draws:
             each = math.ceil(count / len(cohort.draws))
