@@ -48,7 +48,7 @@ class Model:
     def names(self) -> dict[str, str]:
         return {key: getattr(self, key) for key in ("family", "pm_effect", "repair_effect")}
 
-    @property
+    @cached_property
     def levels(self) -> list[str]:
         """The parameters that lie from 0 to 1."""
         used = {
@@ -57,7 +57,7 @@ class Model:
         }
         return [name for name in used if used[name]]
 
-    @property
+    @cached_property
     def sizes(self) -> list[str]:
         """The parameters of the lifetime that are fitted."""
         return ["scale"] if self.family == "exponential" or self.shape else ["shape", "scale"]
@@ -79,10 +79,28 @@ class Intervals(NamedTuple):
 
 
 class Replay(NamedTuple):
-    """What the lifetime has no part in: each row's first age, and the state before each PM."""
+    """What the lifetime has no part in."""
 
+    effect: Effect | None
+    #: For the time up to each row: the virtual age at its start, and at the end of its sound part.
     age: Values
+    end: Values
     before_pm: State
+
+
+class Step(NamedTuple):
+    """Actions of one kind on as many units, each after a wait since the row before it."""
+
+    event: int
+    rows: Values
+    previous: Values
+    wait: Values
+    period: Values
+
+
+def _turns_negative(life: Lifetime, age: Values, offset: Values) -> bool:
+    below = np.flatnonzero(offset < 0)
+    return bool(below.size and not (offset[below] + life.hazard(age[below]) >= 0).all())
 
 
 class Likelihood:
@@ -113,17 +131,20 @@ class Likelihood:
         self.known: dict[tuple[float, ...], Replay] = {}
 
     @cached_property
-    def _steps(self) -> tuple[list[tuple[int, Values]], Values]:
+    def _steps(self) -> tuple[list[Step], list[Step]]:
         """The nth actions of all units, grouped by kind; then the rest, to be taken one by one."""
         sizes = np.bincount(self.rank)
         wide = int(np.count_nonzero(sizes >= NARROW)) or 1
         groups = np.split(np.argsort(self.rank, kind="stable"), sizes.cumsum()[:wide])
-        steps = [
-            (kind, rows[self.event[rows] == kind])
-            for rows in groups[1:wide]
+        together = [
+            Step(kind, rows, rows - 1, self.wait[rows], self.period[rows])
+            for group in groups[1:wide]
             for kind in (FAILED, MAINTAINED)
+            if (rows := group[self.event[group] == kind]).size
         ]
-        return [step for step in steps if step[1].size], np.sort(groups[wide])
+        rest = np.sort(groups[wide])
+        columns = self.event[rest], rest, rest - 1, self.wait[rest], self.period[rest]
+        return together, list(map(Step, *(column.tolist() for column in columns)))
 
     @cached_property
     def _pm_counts(self) -> tuple[Values, Values]:
@@ -135,66 +156,61 @@ class Likelihood:
         return own[self.pms] - 1, last
 
     def intervals(self, life: Lifetime, point: Point) -> Intervals:
+        replay = self._replayed(life, point)
+        offset = self._offset(life, replay)
+        return Intervals(replay.age, np.zeros(replay.age.size) if offset is None else offset)
+
+    def _offset(self, life: Lifetime, replay: Replay) -> Values | None:
+        """What PM has added to the intensity in each row; None if it acts on the age alone."""
+        effect = replay.effect
+        if not isinstance(effect, ImprovementFactor | Canfield):
+            return None
+        # Each PM adds to the offset, and keeps a share of what the earlier ones added.
+        period = self.period[self.pms]
+        offset = rules.rule(effect, life, replay.before_pm, effect.level, period).offset
+        kept, reach = effect.p if isinstance(effect, ImprovementFactor) else 1.0, 1
+        earlier, last = self._pm_counts
+        most = earlier.max(initial=0)
+        while reach <= most:
+            offset[reach:] += np.where(earlier[reach:] >= reach, kept**reach * offset[:-reach], 0)
+            reach *= 2
+        return np.append(offset, 0.0)[last]
+
+    def _replayed(self, life: Lifetime, point: Point) -> Replay:
+        """The replay at these levels. A search comes back to the last few, so they are kept."""
         key = tuple(point[name] for name in self.model.levels)
         if key not in self.known:
             self.known = {**dict(list(self.known.items())[-2:]), key: self._replay(life, point)}
-        age, before = self.known[key]
-        effect = self.model.effect(point)
-        if not isinstance(effect, ImprovementFactor | Canfield):
-            return Intervals(age, np.zeros(age.size))
-        # Each PM adds to the offset, and keeps a share of what the earlier ones added.
-        offset = rules.rule(effect, life, before, effect.level, self.period[self.pms]).offset
-        kept, reach = effect.p if isinstance(effect, ImprovementFactor) else 1.0, 1
-        earlier, last = self._pm_counts
-        while reach <= earlier.max(initial=0):
-            offset[reach:] += np.where(earlier[reach:] >= reach, kept**reach * offset[:-reach], 0)
-            reach *= 2
-        return Intervals(age, np.append(offset, 0.0)[last])
+        return self.known[key]
 
     def _replay(self, life: Lifetime, point: Point) -> Replay:
-        effect, theta, kind = (
-            self.model.effect(point),
-            point.get("repair_theta", 1.0),
-            self.model.repair_effect,
-        )
+        effect, theta = self.model.effect(point), point.get("repair_theta", 1.0)
         level = effect.level if effect else None
 
-        def acted(event: int, state: State, period: Values) -> State:
-            if effect and event == MAINTAINED:
-                return rules.after_pm(effect, life, state, level, period)
-            return rules.after_repair(kind, theta, state)
+        def acted(step: Step, age: Values, pm_age: Values, repair_age: Values) -> State:
+            state = State(age + step.wait, 0.0, 1.0, pm_age, repair_age)
+            if effect and step.event == MAINTAINED:
+                return rules.after_pm(effect, life, state, level, step.period)
+            return rules.after_repair(self.model.repair_effect, theta, state)
 
-        states = np.zeros((len(State._fields), self.event.size))
-        states[0] = states[4] = np.where(self.event == STARTED, self.time, 0.0)
-        states[2] = 1.0
-        steps, rest = self._steps
-        for event, rows in steps:
-            before = states[:, rows - 1]
-            before[0] += self.wait[rows]
-            for field, values in zip(
-                states, acted(event, State(*before), self.period[rows]), strict=True
-            ):
-                field[rows] = values
-        after: list[State] = []
-        previous = -2
-        for row, event, wait, period in zip(
-            *(a.tolist() for a in (rest, self.event[rest], self.wait[rest], self.period[rest])),
-            strict=True,
-        ):
-            age, offset, factor, pm_age, repair_age = (
-                after[-1] if row == previous + 1 else states[:, row - 1].tolist()
+        # Just after each action: the virtual age, and those that the last PM and repair left.
+        age = np.where(self.event == STARTED, self.time, 0.0)
+        pm_age, repair_age = np.zeros(age.size), age.copy()
+        together, singly = self._steps
+        for step in together:
+            rows, previous = step.rows, step.previous
+            after = acted(step, age[previous], pm_age[previous], repair_age[previous])
+            age[rows], _, _, pm_age[rows], repair_age[rows] = after
+        for step in singly:
+            row, previous = step.rows, step.previous
+            after = acted(
+                step, age.item(previous), pm_age.item(previous), repair_age.item(previous)
             )
-            after.append(
-                acted(event, State(age + wait, offset, factor, pm_age, repair_age), period)
-            )
-            previous = row
-        if after:
-            states[0, rest] = [state.age for state in after]
-            states[3, rest] = [state.pm_age for state in after]
-        ages = states[0][self.last] + self.since
-        ages[self.unseen] = 0.0
-        reached = states[0, self.pms - 1] + self.wait[self.pms]
-        return Replay(ages, State(reached, pm_age=states[3, self.pms - 1]))
+            age[row], _, _, pm_age[row], repair_age[row] = after
+        begin = age[self.last] + self.since
+        begin[self.unseen] = 0.0
+        reached = age[self.pms - 1] + self.wait[self.pms]
+        return Replay(effect, begin, begin + self.span, State(reached, pm_age=pm_age[self.pms - 1]))
 
     def total(self, values: Values, rows: Values = slice(None)) -> float:
         """The sum over units of values that belong to these rows."""
@@ -221,15 +237,16 @@ class Likelihood:
 
     def baseline(self, life: Lifetime, point: Point) -> tuple[float, Values, Values]:
         """Those terms without the covariates, and with the second for each row and one unit."""
-        age, offset = self.intervals(life, point)
-        end = age + self.span
-        load = offset * self.span + life.cumulative(end) - life.cumulative(age)
+        replay = self._replayed(life, point)
+        end, offset = replay.end, self._offset(life, replay)
+        reached, rates = life.cumulative(end), life.hazard(end[self.failed])
+        if offset is not None:
+            reached, rates = offset * self.span + reached, offset[self.failed] + rates
+        load = reached - life.cumulative(replay.age)
         between = life.increase(end[self.found], self.width) if self.found.size else self.width
-        below = np.flatnonzero(offset < 0)
-        if below.size and not (offset[below] + life.hazard(end[below]) >= 0).all():
+        if offset is not None and _turns_negative(life, end, offset):
             return -np.inf, load, between
-        logs = np.log(offset[self.failed] + life.hazard(end[self.failed]))
-        return self.total(logs, self.failed), load, between
+        return self.total(np.log(rates), self.failed), load, between
 
     def combined(self, logs: float, load: float, between: Values) -> float:
         """log L from its terms, in the log's own unit of time; −∞ if they rule the log out."""

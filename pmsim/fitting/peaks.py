@@ -6,20 +6,18 @@ the lifetime fitted afresh at each value, and the best peaks are then climbed.
 
 import itertools
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from threadpoolctl import ThreadpoolController
 
 from analytic.model import Weibull
 from analytic.model.checks import Values
 from analytic.model.lifetimes import FAMILIES
-from analytic.optima.search import polish
+from analytic.optima.search import minimize, polish
 from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Likelihood, Model, Point
 
@@ -31,6 +29,8 @@ COARSE = np.array([0, 0.003, 0.02, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.99, 1])
 SCALES = (1e-20, 1e20)
 #: The root of twice the drop in log L at the ends of a 95% interval.
 REACH = 1.959963984540054
+#: The step of a numerical slope: the root of a float's precision.
+NUDGE = 2.0**-26
 
 
 class Peak(NamedTuple):
@@ -42,15 +42,12 @@ def _height(peak: Peak) -> float:
     return peak.loglik
 
 
-_BLAS_LOCK = threading.Lock()
-_blas = cache(ThreadpoolController)
-
-
-def _minimize(depth: Callable[[Values], float], start: Values, **settings: Any) -> Any:
-    """SciPy's minimiser on one BLAS thread, since SLSQP rounds differently on several."""
-    minimize = scipy.optimize.minimize  # loads SciPy's BLAS, so that the controller finds it
-    with _BLAS_LOCK, _blas().limit(limits=1, user_api="blas"):
-        return minimize(depth, start, **settings)
+def _slopes(depth: Callable[[Values], float], highest: Values, place: Values) -> Values:
+    """Forward differences, or backward at a bound. SciPy's own cost more than the likelihood."""
+    nudged = place + np.where(place + NUDGE > highest, -NUDGE, NUDGE)
+    neighbours = np.where(np.eye(place.size, dtype=bool), nudged, place)
+    here = depth(place)
+    return np.array([depth(neighbour) - here for neighbour in neighbours]) / (nudged - place)
 
 
 def shape_bounds(family: str) -> tuple[float, float]:
@@ -86,7 +83,7 @@ class Surface:
         log_rate = math.log(likelihood.failures) - math.log(load)
         if between.size:
             log_rate = self._inspected_rate(load, between, log_rate)
-        scale = self.value("scale", np.clip(-log_rate / shape, -50, 50))
+        scale = self.value("scale", min(max(-log_rate / shape, -50), 50))
         rate = np.exp(log_rate)
         loglik = likelihood.combined(
             logs + likelihood.timed * log_rate, float(rate * load), rate * between
@@ -126,7 +123,8 @@ class Surface:
         solved = self.solved(free)
         names = [name for name in free if name not in solved]
 
-        def at(coordinates: Values) -> Peak:
+        @cache
+        def at(*coordinates: float) -> Peak:
             point = start | {
                 name: self.value(name, x) for name, x in zip(names, coordinates, strict=True)
             }
@@ -134,29 +132,32 @@ class Surface:
 
         begin = np.array([self.coordinate(name, start[name]) for name in names])
         if not names:
-            return at(begin)
+            return at()
         bounds = np.array(
             [[self.coordinate(name, end) for end in self.bounds[name]] for name in names]
         )
         if len(names) == 1 and names[0] in self.model.sizes:
             for reach in (0.5, 100):
                 low, high = np.clip(begin[0] + np.array([-reach, reach]), *bounds[0])
-                place, depth = polish(lambda x: -at([x]).loglik, low, high, 1e-7)
+                place, depth = polish(lambda x: -at(x).loglik, low, high, 1e-7)
                 if low + 1e-3 < place < high - 1e-3 and depth < math.inf:
                     break
-            return max(at(begin), at([place]), key=_height)
-        count, base = self.likelihood.failures, at(begin).loglik
+            return max(at(*begin), at(place), key=_height)
+        count, base = self.likelihood.failures, at(*begin).loglik
         base = base if base > -math.inf else 0.0
 
         def depth_at(coordinates: Values) -> float:
-            return min((base - at(coordinates).loglik) / count, 1e3)
+            return min((base - at(*coordinates.tolist()).loglik) / count, 1e3)
 
         inside = np.clip(begin, bounds[:, 0] + 1e-3, bounds[:, 1] - 1e-3)  # the ends of θ are flat
         options = {"ftol": 1e-7 / count, "maxiter": 200}
-        found = _minimize(depth_at, inside, method="SLSQP", bounds=bounds, options=options)
+        slopes = partial(_slopes, depth_at, bounds[:, 1])
+        found = minimize(
+            depth_at, inside, jac=slopes, method="SLSQP", bounds=bounds, options=options
+        )
         if not found.success or found.fun >= 1e3:
-            found = _minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
-        return max(at(begin), at(found.x), key=_height)
+            found = minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
+        return max(at(*begin), at(*found.x), key=_height)
 
     def _guesses(self, weibull: Point) -> list[Point]:
         """Starting values for another family, from the Weibull fit at the same levels."""
