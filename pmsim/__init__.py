@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
     from pmsim.fitting.due import Due, due
-    from pmsim.fitting.fit import Fit, fit
+    from pmsim.fitting.fit import fit
+    from pmsim.fitting.fitted import Fit
     from pmsim.kernel.model import Model, decision, model
     from pmsim.kernel.play import Steps as Steps
     from pmsim.kernel.run import Run
@@ -78,7 +79,8 @@ _HOMES = {
     "pmsim.files.layout": ("LogFormat",),
     "pmsim.files.scenarios": ("load", "save"),
     "pmsim.fitting.due": ("Due", "due"),
-    "pmsim.fitting.fit": ("Fit", "fit"),
+    "pmsim.fitting.fit": ("fit",),
+    "pmsim.fitting.fitted": ("Fit",),
     "pmsim.kernel.model": ("Model", "decision", "model"),
     "pmsim.kernel.play": ("Steps",),
     "pmsim.kernel.run": ("Run",),

@@ -20,7 +20,8 @@ from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
 from pmsim.files.logs.log import Log
 from pmsim.files.tables import from_tables
-from pmsim.fitting.fit import Fit, fit
+from pmsim.fitting.fit import fit
+from pmsim.fitting.fitted import Fit
 from pmsim.fitting.inputs import cost_tables, recorded, with_time_unit
 from pmsim.fitting.ranking import Names
 from pmsim.fitting.standing import Cohort, moment, outlook

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -13,184 +12,24 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
 from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
-from pmsim.analyses.result import Result, started
-from pmsim.engines.samples import FAILED, MAINTAINED
+from pmsim.analyses.result import started
+from pmsim.engines.samples import MAINTAINED
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs import read_log
 from pmsim.files.logs.log import Log
-from pmsim.fitting import checks
 from pmsim.fitting.decision import Decision, decide
+from pmsim.fitting.fitted import Fit
 from pmsim.fitting.inputs import cost_tables, headings_of, recorded, warranty_of, with_time_unit
-from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, Model
+from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS
 from pmsim.fitting.modes import Candidate, candidates_of, repairs_with_modes, split
-from pmsim.fitting.peaks import Surface
 from pmsim.fitting.proportional import check_design, check_families
-from pmsim.fitting.ranking import Names, chosen, known_shape, model_of, ranked, shortage
-from pmsim.fitting.saving import NoSaving, Saving, against_practice
+from pmsim.fitting.ranking import Names, chosen, known_shape, ranked, shortage
+from pmsim.fitting.saving import against_practice
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, Workers
-from pmsim.subjects import policy_of
 from pmsim.subjects.scenarios import has_closed_form
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fit(Result):
-    """The best model by AIC. Its intervals and checks are worked out when they are first read.
-
-    Attributes
-    ----------
-    model, parameters, loglik, intervals
-        The best model, its estimates, its log-likelihood and its 95% profile intervals.
-    models, table
-        Every model that was fitted, as dicts and as a frame.
-    coefficients
-        What each covariate does, with its 95% profile interval.
-    modes
-        Each failure mode's own Fit. The other attributes then pool all failures, but for the
-        checks and the decision.
-    checks, doubts
-        The tests of trend and of fit, and what the data can't settle, in words.
-    scenario, decision
-        Given costs, the fitted scenario and the best policy with its uncertainty.
-    current
-        Given costs, what that policy saves against today's practice.
-    log
-        The log as it was read.
-
-    Examples
-    --------
-    >>> import pmsim
-    >>> effects = {"pm_effect": "kijima1", "repair_effect": "minimal"}
-    >>> result = pmsim.fit("pump-log", family="weibull", **effects)
-    >>> list(result.intervals)
-    ['shape', 'scale', 'theta']
-    """
-
-    log: Log
-    #: One row for each model that was fitted, the best first.
-    models: list[dict[str, Any]]
-    surface: Surface
-    #: Given costs: the fitted scenario, which `validate` and `stress` take, and the decision.
-    scenario: Scenario | None = None
-    decision: Decision | None = None
-    current: Saving | NoSaving | None = None
-    modes: Mapping[str, "Fit"] = field(default_factory=dict)
-
-    @property
-    def random(self) -> bool:
-        return self.decision is not None
-
-    @property
-    def model(self) -> Model:
-        """The best model: its family, its PM effect and its repair effect."""
-        return self.surface.model
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """shape, scale, theta and repair_theta; None where the model has none.
-
-        `theta` is the PM's level, whether the effect calls that θ, p or the fraction.
-        """
-        return dict(self.models[0]["parameters"])
-
-    @property
-    def loglik(self) -> float:
-        """The best model's log-likelihood at its estimates."""
-        return float(self.models[0]["loglik"])
-
-    @cached_property
-    def intervals(self) -> dict[str, tuple[float, float]]:
-        """95% profile-likelihood intervals."""
-        return self.surface.intervals()
-
-    @cached_property
-    def coefficients(self) -> list[dict[str, Any]]:
-        """A heading, level, value, low and high for each number, and each level but the base."""
-        if not (design := self.log.design):
-            return []
-        found = []
-        for term, key in zip(design.terms, design.keys, strict=True):
-            low, high = self.surface.interval(key)
-            value = self.surface.best.point[key]
-            found.append(term._asdict() | {"value": value, "low": low, "high": high})
-        return found
-
-    @cached_property
-    def profiles(self) -> dict[str, Any]:
-        """The profile likelihood of each level of PM or repair that the best model has."""
-        return {name: self.surface.profile(name) for name in self.model.levels}
-
-    @cached_property
-    def checks(self) -> dict[str, Any]:
-        """The "trend" test, the "goodness" of fit, and the "mean_cumulative" failures."""
-        likelihood, point = self.surface.likelihood, self.surface.best.point
-        found = {
-            "trend": checks.trend(likelihood.log),
-            "goodness": checks.goodness(likelihood, point),
-            "mean_cumulative": checks.mean_cumulative(likelihood, point),
-        }
-        each = {name: mode.checks for name, mode in self.modes.items()}
-        return checks.of_modes(found, each) if each else found
-
-    @property
-    def doubts(self) -> list[str]:
-        """What the data can't settle."""
-        if self.modes:
-            return [f"{name}: {doubt}" for name, one in self.modes.items() for doubt in one.doubts]
-        found = []
-        if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
-            names = "; ".join(", ".join(model_of(row).names.values()) for row in rivals[:4])
-            names += f"; and {len(rivals) - 4} others" * (len(rivals) > 4)
-            found.append(
-                f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
-                f"AIC: {names}."
-            )
-        for name, (low, high) in self.intervals.items():
-            if high - low > 0.5 if name in self.model.levels else low == 0 or high == math.inf:
-                found.append(
-                    f"The data can't determine {name}: its interval runs from {low:.3g} to "
-                    f"{high:.3g}."
-                )
-        goodness = self.checks["goodness"]
-        if goodness["p"] is not None and goodness["p"] < 0.05:
-            found.append(
-                "The best model fits badly: at the 5% level, it misses how failures depend on "
-                f"{goodness['against']}."
-            )
-        return found
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A pandas frame with a row for each model that was fitted, the best first."""
-        rows = [{**row, **row["parameters"]} for row in self.models]
-        return pd.DataFrame(rows).drop(columns="parameters")
-
-    def body(self) -> dict[str, Any]:
-        names = ("parameters", "loglik", "intervals", "models", "checks", "profiles", "doubts")
-        found = {
-            **self.model.names,
-            **{name: getattr(self, name) for name in names},
-            "log": self.log.summary(),
-        }
-        if design := self.log.design:
-            found |= {"coefficients": self.coefficients, "baseline": design.baseline}
-        if self.modes:
-            found["modes"] = {name: mode._as_mode() for name, mode in self.modes.items()}
-        if self.decision and design:
-            found["groups"] = [group.figures(self.log.names) for group in self.decision.groups]
-        if self.decision:
-            found |= {
-                "policy": policy_of(self.decision.scenario),
-                "decision": self.decision.figures(),
-                "current": self.current.figures() if self.current else None,
-            }
-        return found
-
-    def _as_mode(self) -> dict[str, Any]:
-        found = {key: value for key, value in self.body().items() if key != "log"}
-        return found | {"failures": self.log.count(FAILED)}
 
 
 def _assumptions(log: Log, models: list[dict[str, Any]]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from analytic.model import Scenario
 from analytic.model.units import days_in
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.decision import Decision
-from pmsim.fitting.fit import Fit
+from pmsim.fitting.fitted import Fit
 from pmsim.fitting.saving import NoSaving, Saving
 from pmsim.reports.summary import Summary
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from analytic.display import describe
 from pmsim.engines.samples import FAILED
-from pmsim.fitting.fit import Fit
+from pmsim.fitting.fitted import Fit
 from pmsim.reports.summary import Table, amount, between
 
 #: The most groups that are listed. The JSON has them all.

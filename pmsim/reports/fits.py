@@ -6,7 +6,7 @@ from typing import Any
 from analytic.display import describe, rate_text
 from pmsim.files.logs.log import Log
 from pmsim.fitting.decision import Decision
-from pmsim.fitting.fit import Fit
+from pmsim.fitting.fitted import Fit
 from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
