@@ -1,18 +1,23 @@
 """How long does each command take on each example, from the shell, and in how much memory?"""
 
+import compileall
 import json
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import starmap
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import psutil
+import simpy
 from common import Study
 
 import analytic
 import pmsim
+from pmsim.engines.written import OVERHEAD, Written
 from pmsim.files.scenarios import examples
 from pmsim.library.catalogue import MODELS
 
@@ -20,8 +25,8 @@ study = Study(__file__, __doc__)
 SCENARIOS = [name for name in examples() if not name.startswith("pump-")]
 FINE = "--tolerance 0.0001 --engine batch"
 DISCOUNTED = "jung-renewing --set warranty.kind=non-renewing --set objective.discount_rate=0.05"
-#: A command is stopped at this multiple of its target.
-PATIENCE = 2
+#: A command is stopped after this many seconds.
+PATIENCE = 150
 
 
 def target(command: str) -> float:
@@ -35,7 +40,7 @@ def commands() -> list[str]:
     every = ("validate", "simulate", "optimize", "compare", "stress")
     return [
         *(f"{verb} {name}" for verb in every for name in SCENARIOS),
-        *(f"{verb} {name}" for verb in ("validate", "optimize") for name in MODELS),
+        *(f"{verb} {name}" for verb in every[:3] for name in MODELS),
         *(f"validate {name} {FINE}" for name in ("age", "lim", "jung-renewing")),
         *(f"{verb} {DISCOUNTED}" for verb in every[1:]),
         "stress two-failure-types",
@@ -52,7 +57,7 @@ def memory(process: psutil.Process) -> int:
 
 def timed(command: str) -> dict[str, Any]:
     words = [sys.executable, "-m", "pmsim", *command.split(), "--seed", "1", "--json"]
-    began, peak, limit = time.perf_counter(), 0, PATIENCE * target(command)
+    began, peak, limit = time.perf_counter(), 0, PATIENCE
     with tempfile.TemporaryFile() as output, psutil.Popen(words, stdout=output) as process:
         while process.poll() is None and time.perf_counter() - began < limit:
             peak = max(peak, memory(process))
@@ -63,7 +68,8 @@ def timed(command: str) -> dict[str, Any]:
         output.seek(0)
         result = json.load(output) if finished else {}
     row = {"command": command, "seconds": seconds, "target": target(command), "MB": peak / 1e6}
-    return row | {"finished": finished, "verdict": result.get("verdict")}
+    cycles = (result.get("simulated") or {}).get("cycles")
+    return row | {"finished": finished, "verdict": result.get("verdict"), "cycles": cycles}
 
 
 def gain(name: str) -> str:
@@ -88,8 +94,32 @@ def closed_form(name: str) -> float:
     return time.process_time() - began
 
 
+def least_time(name: str, cycles: float) -> str:
+    """What SimPy alone would take for a model's cycles, with no story, no luck and no books."""
+    model = pmsim.optimize(pmsim.load(name)).scenario
+    waits, size = round(Written(model, 1).events) - OVERHEAD - 2, 20_000
+
+    def idle(env: simpy.Environment) -> pmsim.Steps:
+        for _ in range(waits):
+            yield env.timeout(1.0)
+
+    began = time.process_time()
+    for _ in range(size):
+        env = simpy.Environment()
+        env.process(idle(env))
+        env.run()
+    seconds = (time.process_time() - began) * cycles / size / 2
+    return (
+        f"{name}: {cycles:,.0f} cycles of {waits} bare timeouts take {seconds:.1f} s on two cores."
+    )
+
+
+for package in (analytic, pmsim):  # as pip does when it installs them
+    compileall.compile_dir(Path(package.__path__[0]), quiet=1)
 table = pd.DataFrame(map(timed, commands()))
 table["share of target"] = table["seconds"] / table["target"]
+missed = table[table["share of target"] > 1].set_index("command")["cycles"]
+slow = {name: missed[f"validate {name}"] for name in MODELS if f"validate {name}" in missed}
 slowest = max(MODELS, key=(optima := {name: closed_form(name) for name in MODELS}).__getitem__)
 worst = table.set_index("command")["share of target"].nlargest(15)
 study.bars(worst, "Time, as a share of the target", 1)
@@ -97,5 +127,6 @@ study.finish(
     table,
     table.round(2).to_string(index=False),
     *map(gain, ["age"] if study.quick else ["age", "lim", "jung-renewing"]),
+    *starmap(least_time, slow.items()),
     f"The library's slowest closed-form optimum is that of {slowest}: {optima[slowest]:.2f} s.",
 )

@@ -54,6 +54,10 @@ class Trial:
         large = (name for name, part in self.parts.items() if abs(part) > self.band / 10)
         return [name for name in large if name not in paid and self.simulator.may_pay(name)]
 
+    def misses_a_branch(self, tally: Tally) -> bool:
+        """Whether something that the story can do has never come, so that no verdict is safe."""
+        return bool(self.simulator.untried(tally) or self._unpaid(tally))
+
     def growth(self, tally: Tally) -> float:
         """By what factor the run must grow."""
         if self._unpaid(tally) and tally.cycles < PATIENCE and not self.simulator.untried(tally):

@@ -64,6 +64,7 @@ class Validation(Result):
     off: tuple[str, ...] = ()
     neighbours: list[dict[str, Any]] | None = None
     process: dict[str, Any] | None = None
+    _misses_a_branch: bool = False
 
     @property
     def splits(self) -> dict[str, dict[str, float]]:
@@ -139,6 +140,7 @@ def judge(
         claim_components=dict.fromkeys(simulated.components, 0.0) | parts if parts else {},
         interval=(simulated.cost_rate - margin, simulated.cost_rate + margin),
         off=tuple(off),
+        _misses_a_branch=trial.misses_a_branch(tally),
     )
 
 

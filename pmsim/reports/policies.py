@@ -206,7 +206,7 @@ def _verdict(result: Validation) -> str:
         return f"The simulation agrees with {whose}, to within {band}."
     if not (simulated and result.interval) or result.claim is None:
         return "The verdict is inconclusive."
-    if any(note.startswith(("The outcome", "The claim has")) for note in result.notes):
+    if result._misses_a_branch:
         return (
             "The verdict is inconclusive: a branch of the story was never taken. Run more cycles."
         )

@@ -34,6 +34,8 @@ from pmsim.search.space import Descent, Point, Space, place_of, value_at
 Simulating = Callable[[Any, int], Simulator]
 #: For each stage: its number among the search's streams, and its length against the descent's.
 STAGES = {"spread": (1, 1 / 8), "descent": (1, 1), "parabolas": (2, 3), "final": (3, 6)}
+#: The stages' streams are numbered from this multiple of the search's own, clear of all others.
+STREAMS_EACH = 1000
 #: A step is short enough for a parabola once the loss rises by less than this share across it.
 FLAT = 0.04
 #: How many points the search starts from for each number, and how many valleys it finishes.
@@ -100,7 +102,7 @@ class RangeSearch:
 
     def _runs(self, stage: str, points: Sequence[Point]) -> list[dict[str, float]]:
         number, length = STAGES[stage]
-        stream, seconds = 1000 * self.stream + number, self.seconds * length
+        stream, seconds = STREAMS_EACH * self.stream + number, self.seconds * length
         size = (
             replace(self.request.bare(), cycles=None),
             stream,

@@ -277,6 +277,7 @@ def a_rare_value(run, law=stats.bernoulli(1e-8)):  # noqa: B008
 def test_a_branch_that_was_never_taken_allows_no_verdict(story, claim):
     result = pmsim.validate(story, claim=claim, seed=1, tolerance=0.05, jobs=1)
     assert result.verdict == "inconclusive" and "never came" in " ".join(result.notes)
+    assert "a branch of the story was never taken" in result._repr_html_()
 
 
 def test_a_run_goes_on_until_a_rare_branch_is_taken():
