@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import scipy
 from matplotlib.figure import Figure
 
 SEED = 2009
@@ -30,6 +31,24 @@ class Study:
         table.to_csv(stem.with_suffix(".csv"), index=False)
         self.figure.savefig(stem.with_suffix(".png"), dpi=120)
         print(*conclusions, f"Wrote {stem}.csv and {stem}.png", sep="\n")
+
+    def finish_coverage(self, trials: pd.DataFrame) -> None:
+        """Finish with how often 95% intervals were `covered`. The other columns name the rows."""
+        names = [name for name in trials if name != "covered"]
+        groups = trials.groupby(names, sort=False)["covered"]
+        table = groups.agg(logs="size", covered="sum").reset_index()
+        table["coverage"] = table["covered"] / table["logs"]
+        counts = zip(table["covered"], table["logs"], strict=True)
+        table["p"] = [scipy.stats.binomtest(hits, logs, 0.95).pvalue for hits, logs in counts]
+        labels = table[names].agg(": ".join, axis=1)
+        percent = 100 * table["coverage"].set_axis(labels)
+        self.bars(percent, "Coverage of the 95% interval (%)", 95).set_xlim(80, 100)
+        outside = ", ".join(labels[table["p"] < 0.05 / len(table)]) or "none"
+        self.finish(
+            table,
+            table.round(4).to_string(index=False),
+            f"Outside binomial error of 95%, at 5% over all rows: {outside}.",
+        )
 
     def bars(self, values: "pd.Series[Any]", label: str, line: float | None = None) -> Any:
         """The commonest figure: one bar for each row."""

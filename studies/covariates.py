@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import SEED, Study
-from scipy.stats import binomtest
 
 import pmsim
 
@@ -89,23 +88,4 @@ def trials(index: int, case: str) -> Iterator[dict[str, Any]]:
 
 
 results = pd.DataFrame([row for index, case in enumerate(CASES) for row in trials(index, case)])
-table = (
-    results.groupby(["case", "of"], sort=False)["covered"]
-    .agg(logs="size", covered="sum")
-    .reset_index()
-)
-table["coverage"] = table["covered"] / table["logs"]
-table["p"] = [
-    binomtest(hits, logs, 0.95).pvalue
-    for hits, logs in zip(table["covered"], table["logs"], strict=True)
-]
-labels = table["case"] + ": " + table["of"]
-study.bars(
-    100 * table["coverage"].set_axis(labels), "Coverage of the 95% interval (%)", 95
-).set_xlim(80, 100)
-study.finish(
-    table,
-    table.round(4).to_string(index=False),
-    "Outside binomial error of 95%, at 5% over all rows: "
-    f"{', '.join(labels[table['p'] < 0.05 / len(table)]) or 'none'}.",
-)
+study.finish_coverage(results)

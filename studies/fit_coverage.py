@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 from common import SEED, Study
 from joblib import Parallel, delayed
-from scipy.stats import binomtest
 
 import analytic
 import pmsim
@@ -67,23 +66,4 @@ jobs = (
     for number in range(LOGS)
 )
 trials = pd.DataFrame([row for rows in Parallel(1 if study.quick else -1)(jobs) for row in rows])
-table = (
-    trials.groupby(["model", "of"], sort=False)["covered"]
-    .agg(logs="size", covered="sum")
-    .reset_index()
-)
-table["coverage"] = table["covered"] / table["logs"]
-table["p"] = [
-    binomtest(hits, logs, 0.95).pvalue
-    for hits, logs in zip(table["covered"], table["logs"], strict=True)
-]
-labels = table["model"] + ": " + table["of"]
-study.bars(
-    100 * table["coverage"].set_axis(labels), "Coverage of the 95% interval (%)", 95
-).set_xlim(80, 100)
-study.finish(
-    table,
-    table.round(4).to_string(index=False),
-    "Outside binomial error of 95%, at 5% over all rows: "
-    f"{', '.join(labels[table['p'] < 0.05 / len(table)]) or 'none'}.",
-)
+study.finish_coverage(trials)
