@@ -73,8 +73,7 @@ def _named(log: Log, assets: Values) -> str:
 def in_service(log: Log) -> tuple[Values, list[str]]:
     """Marks the assets that are still in service at the log's end, and says which are not."""
     lives = log.lives or log.like_lives
-    open_ended = any(remark.startswith("No end is given") for remark in log.remarks)
-    if open_ended and not (lives and log.count(FAILED)):
+    if log.open_ended and not (lives and log.count(FAILED)):
         raise InputError(
             "some assets have no end, so their age today is not known. Give --end, or an end row "
             "for each."

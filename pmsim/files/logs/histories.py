@@ -166,6 +166,7 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
         names = rows.names[spells["asset"][early].unique()]
         raise InputError(f"the end comes before entering service, for {assets_named(names)}.")
     spells = spells.assign(start=np.maximum(spells["start"], origin[spells["asset"]]))
+    open_ended = bool(clock.end == np.inf and (spells["end"] == np.inf).any())
     spells = _closed(spells, rows, last, clock, remarks)
     spells = spells.assign(
         start=spells["start"].clip(lower=clock.start), end=spells["end"].clip(upper=clock.end)
@@ -184,7 +185,7 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
     )
     read = _as_log(rows, inside, spells, origin, clock, remarks)
     age_known = (origin > entered)[np.unique(spells["asset"])]
-    return replace(read, age_known=age_known), int(cut.sum())
+    return replace(read, age_known=age_known, open_ended=open_ended), int(cut.sum())
 
 
 def _as_log(

@@ -46,6 +46,8 @@ class Log:
     #: For each asset, whether its first time is known to be its unit's age, as a meter shows it.
     #: One value stands for all. Otherwise a late start may hide a replacement.
     age_known: Values = False
+    #: Whether some asset was given no end, and so was taken to end at its last event.
+    open_ended: bool = False
     #: Whether the rows were changed to allow for time that was not observed.
     amended: bool = False
     #: In a dated log, each asset's time zero in seconds since 1970.
