@@ -17,8 +17,8 @@ from pmsim.analyses.result import Result
 from pmsim.engines.samples import MAINTAINED
 from pmsim.errors import CannotSimulate
 from pmsim.files.layout import LogFormat
-from pmsim.files.logs import read_log
 from pmsim.files.logs.log import Log
+from pmsim.files.logs.read import read_log
 from pmsim.files.tables import from_tables
 from pmsim.fitting.fit import fit
 from pmsim.fitting.fitted import Fit

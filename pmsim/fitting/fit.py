@@ -15,8 +15,8 @@ from analytic.model.lifetimes import FAMILIES
 from pmsim.analyses.result import started
 from pmsim.engines.samples import MAINTAINED
 from pmsim.files.layout import LogFormat
-from pmsim.files.logs import read_log
 from pmsim.files.logs.log import Log
+from pmsim.files.logs.read import read_log
 from pmsim.fitting.decision import Decision, decide
 from pmsim.fitting.fitted import Fit
 from pmsim.fitting.inputs import cost_tables, headings_of, recorded, warranty_of, with_time_unit

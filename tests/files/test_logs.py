@@ -7,7 +7,8 @@ from pytest import approx
 
 import pmsim
 from pmsim import LogFormat
-from pmsim.files.logs import cells, read_log
+from pmsim.files.logs import cells
+from pmsim.files.logs.read import read_log
 
 ROWS = [
     ("007", 100.5, "failure"),

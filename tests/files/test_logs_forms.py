@@ -11,7 +11,7 @@ from pytest import approx
 
 import pmsim
 from pmsim import LogFormat
-from pmsim.files.logs import read_log
+from pmsim.files.logs.read import read_log
 
 MODEL = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal", "jobs": 1}
 EPOCH = datetime.datetime(1985, 3, 1)

@@ -10,7 +10,7 @@ from pytest import approx
 
 from pmsim import InputError, LogFormat
 from pmsim.engines.samples import EVENTS
-from pmsim.files.logs import read_log
+from pmsim.files.logs.read import read_log
 from pmsim.files.text import decode
 
 HEAD = "asset,time,event "

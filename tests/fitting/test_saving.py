@@ -10,7 +10,7 @@ import analytic
 import pmsim
 from analytic.model import Age, Block, Costs, Periodic, Scenario, Weibull
 from pmsim.files.layout import LogFormat
-from pmsim.files.logs import read_log
+from pmsim.files.logs.read import read_log
 from pmsim.fitting.practice import Unclear, habits
 
 BEARING = Scenario(Weibull(3, 2), Age("optimal"), Costs(1, failure=9), time_unit="months")

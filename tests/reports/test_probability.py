@@ -8,7 +8,7 @@ from pytest import approx
 
 import pmsim
 from pmsim.files.layout import LogFormat
-from pmsim.files.logs import read_log
+from pmsim.files.logs.read import read_log
 from pmsim.reports.plot_fit import figures
 from pmsim.reports.probability import first_lives, points
 
