@@ -108,14 +108,28 @@ def _downhill(cost: Curve, start: Values, lowest: Values) -> Values:
 
 
 def _least(cost: Curve, start: Values, lowest: Values) -> Values:
-    """The same, sooner. A slope takes two prices for each unknown, so a few unknowns go first."""
+    """The periods that cost least, downhill from `start`.
+
+    A slope takes two prices for each unknown, so a search over a few heights goes first.
+    """
     if start.size <= 2 * KNOTS:
         return _downhill(cost, start, lowest)
     ramps = _ramps(start.size)
     knots = ramps.argmax(1)
-    heights = _downhill(lambda heights: cost(heights @ ramps), start[knots], lowest[knots])
-    found = _downhill(cost, heights @ ramps, lowest)
-    if (found > lowest).all():
+
+    def joined(heights: Values) -> Values:  # in logarithms, since periods can shrink by decades
+        return np.maximum(np.exp(heights @ ramps), lowest)
+
+    first = np.log(np.maximum(start, lowest)[knots])
+    heights = _downhill(lambda heights: cost(joined(heights)), first, -np.inf)
+    rough = joined(heights)
+    # The cost curves in a period about as 1 / its length, so these units even the curvature out.
+    units = np.sqrt(rough)
+    scaled = _downhill(lambda z: cost(z * units), rough / units, lowest / units)
+    found = scaled * units
+    shortest = scaled <= lowest / units
+    bunched = (shortest[:-1] & ~shortest[1:]).any()
+    if not bunched:
         return found
     # Where it pays to bunch PMs, each way to bunch them is a minimum, and ramps may mislead.
     return min(found, _downhill(cost, start, lowest), key=lambda y: cost(y[None])[0])

@@ -178,6 +178,13 @@ def test_a_rough_search_first_leaves_unequal_periods_no_worse(pm, monkeypatch):
     assert quick <= optimize(scenario).cost_rate * (1 + TIE)
 
 
+def test_periods_that_shrink_by_decades_are_found():
+    scenario = pmsim.load("sequential", {"policy.replace_after": 88})
+    # H goes as age^2.5, so these periods keep the marginal cost level as each PM multiplies it.
+    by_hand = 3 * scenario.pm.factor ** (-np.arange(88) / 1.5)
+    assert optimize(scenario).cost_rate < priced(scenario, periods=by_hand)
+
+
 @pytest.mark.parametrize(
     ("example", "changes", "others"),
     [
