@@ -10,6 +10,7 @@ from helpers import cli
 
 import analytic
 import pmsim
+from pmsim.files.logs.read import read_log
 from pmsim.fitting.standing import MOST_FUTURES
 
 COSTS = {"replacement": 10, "repair": 2, "pm": 1, "failure": 3}
@@ -201,6 +202,12 @@ def test_each_group_follows_its_own_policy():
     hot, mild = (row["age"] + row["due_in"] for row in result.rows)
     assert mild / hot == pytest.approx((2674 / 100) ** (1 / 3), rel=1e-3)
     assert [row["group"] for row in result.rows] == ["site = hot", "site = mild"]
+
+
+def test_a_log_says_whether_an_asset_has_no_end():
+    assert read_log(log_of(A="f1 e2", B="f1"), pmsim.LogFormat()).open_ended
+    assert not read_log(log_of(A="f1 e2", B="f1"), pmsim.LogFormat(end=2)).open_ended
+    assert not read_log(log_of(A="f1 e2"), pmsim.LogFormat()).open_ended
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from pytest import approx
 import analytic
 import pmsim
 from pmsim.engines.samples import FAILED, MAINTAINED
-from pmsim.fitting import likelihood
+from pmsim.fitting import likelihood, peaks
 from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
 from pmsim.running.seeds import generator
@@ -36,6 +38,19 @@ def recovered(fit, truth):
         assert abs(estimate - value) <= Z / 1.96 * reach, name
         assert reach < 0.5 * value
     return True
+
+
+def test_a_slope_is_taken_backwards_at_a_bound():
+    def depth(place):
+        assert place.max() <= 1
+        return float(place[0] ** 2 + 3 * place[1])
+
+    assert peaks._slopes(depth, np.ones(2), np.array([1.0, 0.5])) == approx([2, 3], rel=1e-6)
+
+
+def test_the_workers_of_a_fit_do_without_pandas():
+    code = "import sys, pmsim.fitting.saving; sys.exit('pandas' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_late_entry_matters():
