@@ -3,7 +3,7 @@
 Each failure's time is then the inverse of a growing sum of exponential draws.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,11 @@ import numpy as np
 from analytic.model.checks import Values
 from pmsim.engines.lane_luck import CommonLaneLuck, LaneLuck, exponential
 
-#: Is told of some lanes that fail, and how far into the period each does.
+#: Is told of some lanes that fail, and how far into the period each does. A lane may recur.
 Meet = Callable[[Values, Values], None] | None
+#: Some lanes that fail, and the integral of each one's intensity from the period's start till then.
+Round = tuple[Values, ...]
+LONG_ROUND = 16384
 
 
 class Source(NamedTuple):
@@ -53,25 +56,47 @@ def _fresh(source: Source, index: Values, luck: LaneLuck, meet: Meet) -> Values:
     return counts
 
 
-def _carried(source: Source, lanes: Values, luck: CommonLaneLuck, meet: Meet) -> Values:
-    """On each lane's own draws, with what is left of the last one carried into the next period."""
-    purpose, cumulative, inverse, weight, start, span = source
-    index, end, base = lanes, start + span, cumulative(start)
-    whole, counts = weight * (cumulative(end) - base), np.zeros(luck.size, np.int32)
-    # The integral of each lane's intensity from the period's start to its next failure.
-    rise, left = luck.needed(purpose, index), luck.left[purpose]
-    while True:
-        time = inverse(base + rise / weight)
-        keep = (time < end).nonzero()[0]
-        if not keep.size:
-            break
-        index = index.take(keep)
-        start, end, base, weight = (of_lanes(values, keep) for values in (start, end, base, weight))
-        if meet:
-            meet(index, time.take(keep) - start)
-        counts[index] += 1
-        left[index] = rise = rise.take(keep) + luck.take(purpose, index, exponential)
+def _rises(purpose: str, lanes: Values, whole: Values, luck: CommonLaneLuck) -> Iterator[Round]:
+    """Each lane's first failure, then its second, until its intensity has integrated to `whole`.
+
+    What is left of a lane's last draw is carried into the next period.
+    """
+    index, limit = lanes, whole
+    rise, left = luck.needed(purpose, lanes), luck.left[purpose]
+    while (keep := (rise < limit).nonzero()[0]).size:
+        index, rise, limit = index.take(keep), rise.take(keep), of_lanes(limit, keep)
+        yield index, rise
+        left[index] = rise = rise + luck.take(purpose, index, exponential)
     left[lanes] = np.maximum(left[lanes] - whole, 0.0)
+
+
+def _joined(rounds: Iterator[Round]) -> Iterator[Round]:
+    """Short rounds laid end to end, since booking a round costs much the same however short."""
+    held: list[Round] = []
+    size = 0
+    for one in rounds:
+        held.append(one)
+        size += one[0].size
+        if size >= LONG_ROUND:
+            yield tuple(map(np.concatenate, zip(*held, strict=True)))
+            held, size = [], 0
+    if held:
+        yield tuple(map(np.concatenate, zip(*held, strict=True)))
+
+
+def _carried(source: Source, lanes: Values, luck: CommonLaneLuck, meet: Meet) -> Values:
+    """On each lane's own draws, so that it meets the same luck under any policy."""
+    purpose, cumulative, inverse, weight, start, span = source
+    base = cumulative(start)
+    whole = weight * (cumulative(start + span) - base)
+    counts, places = np.zeros(luck.size, np.intp), np.empty(luck.size, np.intp)
+    places[lanes] = np.arange(lanes.size)
+    for index, rise in _joined(_rises(purpose, lanes, whole, luck)):
+        counts += np.bincount(index, minlength=luck.size)
+        if meet:
+            own = places.take(index)
+            time = inverse(of_lanes(base, own) + rise / of_lanes(weight, own))
+            meet(index, np.maximum(time - of_lanes(start, own), 0.0))
     return counts
 
 

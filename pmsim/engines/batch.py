@@ -1,7 +1,4 @@
-"""The batch engine: thousands of independent samples in step, one to a lane of each array.
-
-`lanes` is an array of indices, or the slice ALL while no lane has dropped out.
-"""
+"""The batch engine: thousands of independent samples in step, one to a lane of each array."""
 
 import math
 
@@ -19,21 +16,17 @@ from pmsim.engines.lane_luck import (
     exponential,
     uniform,
 )
+from pmsim.engines.lanes import ALL, Lanes, shared
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 from pmsim.kernel import rules
 from pmsim.running.experiment import Lot
 
-ALL = slice(None)
+__all__ = ["ALL", "Batch", "luck_for", "run"]
+
 # Once glibc has freed a block this large, it keeps that much memory for reuse. Otherwise each
 # batch would fault its arrays in afresh, which can take a quarter of a run's time.
 np.empty(2**21)
-
-
-def _shared(values: Values) -> Values:
-    """One number in place of an array that holds nothing else, which saves work on each lane."""
-    same = np.ndim(values) and values[0] == values[-1] and (values == values[0]).all()
-    return values[0] if same else values
 
 
 def _same(values: Values) -> Values:
@@ -44,29 +37,18 @@ def _any(lanes: Values) -> bool:
     return lanes is ALL or lanes.size > 0
 
 
-class Batch:
+class Batch(Lanes):
     """The fast twin of `stories` and `Asset`. A test holds the two together."""
 
-    def __init__(self, plan: Plan, luck: LaneLuck, logged: bool) -> None:
-        self.plan, self.luck, self.scenario = plan, luck, plan.scenario
-        self.life, self.departures = plan.scenario.lifetime, plan.scenario.departures
-        self.delta = plan.scenario.objective.discount_rate
-        self.index = np.arange(luck.size)
-        self.table = np.zeros((len(row.ROWS), luck.size))
-        self.state = State(*np.zeros((len(State._fields), luck.size)))
-        #: Operating time and downtime so far; operating time when the unit was new; when the
-        #: policy began, on the schedule's clock; and the failures since then.
-        self.worked, self.down, self.born, self.began, self.count = np.zeros((5, luck.size))
+    def __init__(self, plan: Plan, luck: LaneLuck, logged: bool, by_year: bool = True) -> None:
+        super().__init__(plan, luck.size, logged, by_year)
+        self.luck = luck
         self.frailty: Values = np.ones(luck.size) if self.departures.frailty else 1.0
         #: The factor on the plan's periods, and a PM's cost and level. In a stack they go by lane.
         self.stretch: Values = 1.0
         self.pm_cost: Values = plan.pm_cost
         self.level: Values = self.scenario.pm.level if self.scenario.pm else None
         self.weights: Values = None
-        self.years = self.scenario.years if self.scenario.objective.horizon else None
-        self.yearly: Values = () if self.years is None else np.zeros(self.years.size - 1)
-        self.log: list[Values] | None = [] if logged else None
-        self.log_shift = 0.0
         self.steps = 0
         #: Whether it matters when a failure comes, and not only that it does.
         self.timed = (
@@ -76,54 +58,6 @@ class Batch:
         )
         #: The lanes whose last drawn failure was thinned out, and which must draw again.
         self.thinned = self.index[:0]
-
-    # Lanes, clocks and the ledger
-
-    def only(self, lanes: Values, mask: Values) -> Values:
-        if mask.all():
-            return lanes
-        return self.index[lanes].take(mask.nonzero()[0])
-
-    def now(self, lanes: Values) -> Values:
-        return self.worked[lanes] + self.down[lanes]
-
-    def clock(self, lanes: Values) -> Values:
-        return self.now(lanes) if self.departures.clock == "calendar" else self.worked[lanes]
-
-    def open(self, lanes: Values) -> Values:
-        """The lanes whose history has not ended."""
-        stop = self.plan.stop
-        return self.only(lanes, self.now(lanes) < stop) if stop < math.inf else lanes
-
-    def left(self, lanes: Values, until: Values) -> Values:
-        """How long each lane can run: until then on the schedule's clock, or to the very end."""
-        left = rules.time_left(until, self.clock(lanes))
-        if self.plan.stop < math.inf:
-            left = np.minimum(left, self.plan.stop * (1 + 1e-13) - self.now(lanes))
-        return np.maximum(left, 0.0)
-
-    def states(self, lanes: Values) -> State:
-        return State(*(_shared(field[lanes]) for field in self.state))
-
-    def put(self, lanes: Values, state: State) -> None:
-        for field, values in zip(self.state, [np.copy(values) for values in state], strict=True):
-            field[lanes] = values
-
-    def charge(self, component: str, lanes: Values, cost: Values, ahead: Values = 0.0) -> None:
-        if np.ndim(cost) == 0 and not cost:
-            return
-        if self.delta or self.years is not None:
-            when = self.now(lanes) + ahead
-            cost = cost * np.exp(-self.delta * when) * (when < self.plan.stop)
-            if self.years is not None:
-                year = self.years[1:-1].searchsorted(when + 1e-9 * self.years[-1], "right")
-                self.yearly += np.bincount(year, cost, self.years.size - 1)
-        self.table[row.ROWS.index(component)][lanes] += cost
-
-    def record(self, event: int, lanes: Values, ahead: Values = 0.0) -> None:
-        if self.log is not None:
-            time = self.worked[lanes] + ahead + self.log_shift
-            self.log.append(np.array([self.index[lanes], time, np.full_like(time, event)]))
 
     def chance(self, name: str, lanes: Values) -> Values:
         return self.luck.take(name, lanes, uniform) < getattr(self.departures, name)
@@ -169,7 +103,7 @@ class Batch:
         self.pause(self.replacing(failed), lanes)
 
     def fail(self, lanes: Values, component: str, harm: float, ahead: Values = 0.0) -> None:
-        self.table[row.FAILURE_COUNT][lanes] += 1
+        self.add("failures", lanes, 1.0)
         self.charge(component, lanes, harm, ahead)
         self.record(row.FAILED, lanes, ahead)
 
@@ -217,7 +151,7 @@ class Batch:
         if self.steps > 3 * MAX_FAILURES + 20 * self.plan.events:
             raise InputError(TOO_MANY)
         life, luck, frailty = self.life, self.luck, of_lanes(self.frailty, lanes)
-        age, offset = _shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
+        age, offset = shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
         weight = self.state.factor[lanes] * frailty
         left = self.left(lanes, self.began[lanes] + of_lanes(due, lanes))
         draw = luck.needed("wear", lanes)
@@ -230,8 +164,8 @@ class Batch:
         hit, run = gap < left, np.minimum(gap, left)
         if isinstance(luck, CommonLaneLuck):
             worn, used = hit & (gap == wear), np.zeros_like(run)
-            if self.scenario.policy.repairs or self.scenario.warranty:
-                rest = (~worn).nonzero()[0]
+            rest = (~worn).nonzero()[0]
+            if rest.size and (self.scenario.policy.repairs or self.scenario.warranty):
                 used[rest] = weight[rest] * life.increase(of_lanes(age, rest), run[rest])
             luck.use("wear", lanes, used, worn)
             if flat:
@@ -271,11 +205,11 @@ class Batch:
 
     def poisson(self, lanes: Values, due: Values) -> bool:
         """`operate`, when failures change nothing. Returns False if it can't be done this way."""
-        age, offset, factor = (_shared(field[lanes]) for field in self.state[:3])
+        age, offset, factor = (shared(field[lanes]) for field in self.state[:3])
         level, frailty = self.life.cumulative(age), of_lanes(self.frailty, lanes)
         if np.min(offset) < 0 or np.max(level) > 1e6:  # at such levels, small draws get lost
             return False
-        span = _shared(self.left(lanes, self.began[lanes] + of_lanes(due, lanes)))
+        span = shared(self.left(lanes, self.began[lanes] + of_lanes(due, lanes)))
         life, costs = self.life, self.scenario.costs
         sources = [Source("wear", life.cumulative, life.inverse, factor * frailty, age, span)]
         if np.max(offset) > 0:
@@ -389,4 +323,5 @@ def luck_for(plan: Plan, lot: Lot) -> LaneLuck:
 @np.errstate(all="ignore")
 def run(plan: Plan, lot: Lot, *, logged: bool) -> Samples:
     """The samples of one lot."""
-    return Batch(plan, luck_for(plan, lot), logged).run()
+    # Common luck is for comparing totals, and a cost is far dearer to book by its year.
+    return Batch(plan, luck_for(plan, lot), logged, by_year=not lot.common).run()

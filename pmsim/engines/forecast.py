@@ -23,9 +23,8 @@ def _loads(scenario: Scenario, periods: Iterator[float], maintains: bool) -> Ite
     known = terms.age_at_expiry if terms else None
     state = State(np.float64(scenario.covered if known is None else known))
     for period in periods:
-        yield period and float(
-            state.offset * period + state.factor * life.increase(state.age, period)
-        )
+        wear = period and life.increase(float(state.age), period)  # plain floats are quicker
+        yield period and float(state.offset * period + state.factor * wear)
         aged = state._replace(age=state.age + period)
         if state.offset < 0 and rules.is_negative(life, aged):
             raise InputError(NEGATIVE_INTENSITY)

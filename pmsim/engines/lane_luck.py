@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -77,7 +77,8 @@ class Deck:
     def deal(self, lanes: Values) -> Values:
         """The next draw of each of these lanes."""
         places = np.array(self.cursor[lanes])
-        while places.max(initial=0) >= self.filled:
+        furthest = places[places.argmax()] if places.size else 0  # twice as quick as `max`
+        while furthest >= self.filled:
             if self.filled == self.table.size:
                 self.table = np.concatenate([self.table, np.empty_like(self.table)])
             self.table[self.filled : self.filled + self.size] = next(self.rounds)
@@ -119,6 +120,21 @@ class CommonLaneLuck(LaneLuck):
             left[again] = self.take(purpose, again, exponential)
 
 
+@lru_cache(maxsize=8)
+def _scramble(seed: int, stream: tuple[int, ...], count: int) -> Scramble:
+    return Scramble(generator(seed, *stream, 0, 0), count)
+
+
+def _sobol_round(lot: Lot, count: int, sampler: Sampler, coordinate: int) -> Values:
+    """The draws that one coordinate gives to a lot of `count` scrambles."""
+    shares = _scramble(lot.seed, lot.stream, count).column(coordinate, lot.first, lot.size // count)
+    return _quantiles(sampler, shares)
+
+
+#: Common luck is asked for again by each policy that is compared on it.
+_common_round = lru_cache(maxsize=2 * DIMENSIONS)(_sobol_round)
+
+
 class SobolLaneLuck(CommonLaneLuck):
     """A lane's first draws that settle its failures are the coordinates of one Sobol point."""
 
@@ -126,12 +142,9 @@ class SobolLaneLuck(CommonLaneLuck):
         super().__init__(lot)
         self.coordinates = WITH_FRAILTY if frail else COORDINATES
         count = lot.scrambles if isinstance(lot, Bundle) else 1
-        self.scramble = Scramble(generator(lot.seed, *lot.stream, 0, 0), count)
-        self.first, self.points = lot.first, lot.size // count
+        self.round = partial(_common_round if lot.common else _sobol_round, lot, count)
 
     def rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
         # The generator must not refer to `self`, or the decks would wait for the garbage collector.
-        column = partial(self.scramble.column, first=self.first, size=self.points)
-        uniforms = map(column, self.coordinates.get(purpose, ()))
-        draws = (_quantiles(sampler, shares) for shares in uniforms)
+        draws = map(partial(self.round, sampler), self.coordinates.get(purpose, ()))
         return chain(draws, super().rounds(purpose, sampler, rng))

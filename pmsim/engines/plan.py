@@ -158,13 +158,22 @@ def _stop(scenario: Scenario, has_cycles: bool) -> float:
     return stop * (1 - HORIZON_EDGE)
 
 
+def _sure_pause(scenario: Scenario) -> float:
+    """The time by which every PM is sure to put off the next one."""
+    departures = scenario.departures
+    if scenario.fleet or departures.pm_skipped or departures.clock == "calendar":
+        return 0.0
+    return 0.0 if isinstance(departures.pm_time, Lifetime) else departures.pm_time
+
+
 def _for_ever(plan: Plan) -> Plan:
     """The plan of a unit that is never replaced: periods up to the stop, or a counted window."""
     period, warm_up = plan.periods[0], 0
     if plan.stop < math.inf:
-        if plan.maintains and plan.stop / period > MAX_PERIODS:
+        fitting = plan.stop / (period + _sure_pause(plan.scenario))
+        if plan.maintains and fitting > MAX_PERIODS:
             raise InputError(f"A history would hold more than {MAX_PERIODS:,} periods.")
-        count = math.ceil(plan.stop / period) + 1 if plan.maintains else 1
+        count = math.ceil(fitting) + 1 if plan.maintains else 1
     else:
         period = period if plan.maintains else plan.scenario.lifetime.typical
         warm_up = warm_up_of(plan.scenario, period, plan.maintains)
@@ -189,7 +198,7 @@ def _sized(plan: Plan) -> Plan:
         length = min(scenario.covered, life.typical) + survives * span
     elif terms and terms.age_at_expiry is None:
         events += 2 * min(scenario.covered, plan.stop) / life.typical
-    if plan.stop < math.inf:
+    if plan.stop < math.inf and plan.replaces:
         events *= max(plan.stop / length, 1.0)
     if not events <= MAX_FAILURES * 1.1:
         raise InputError(TOO_MANY)

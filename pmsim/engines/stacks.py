@@ -30,7 +30,7 @@ class _Repeated(CommonLaneLuck):
 
     def rounds(self, purpose: str, sampler: Sampler, rng: np.random.Generator) -> Iterator[Values]:
         times = self.times  # the generator must not refer to `self`
-        return (np.tile(draws, times) for draws in self.own.rounds(purpose, sampler, rng))
+        return (np.concatenate([draws] * times) for draws in self.own.rounds(purpose, sampler, rng))
 
 
 def form_of(plan: Plan) -> Hashable | None:
@@ -52,7 +52,8 @@ def rates(plans: Sequence[Plan], lot: Lot) -> list[float]:
     longest = max(plans, key=lambda plan: len(plan.periods))
     # Every plan goes through as many periods, so that none has too short a warm-up or history.
     events = max(plan.events * len(longest.periods) / len(plan.periods) for plan in plans)
-    batch = Batch(replace(longest, events=events), _Repeated(longest, lot, len(plans)), False)
+    luck = _Repeated(longest, lot, len(plans))
+    batch = Batch(replace(longest, events=events), luck, logged=False, by_year=False)
 
     def by_lane(values: list[float]) -> Values:
         return values[0] if len(set(values)) == 1 else np.repeat(values, lot.size)

@@ -17,9 +17,11 @@ class Bundle(Lot):
     scrambles: int
 
     @classmethod
-    def of(cls, seed: int, stream: tuple[int, ...], count: int, first: int, size: int) -> "Bundle":
+    def of(
+        cls, seed: int, stream: tuple[int, ...], count: int, first: int, size: int, common: bool
+    ) -> "Bundle":
         """`size` points from number `first` on, of each of `count` scrambles."""
-        bundle = cls(seed, stream, first, first, count * size, True, True)
+        bundle = cls(seed, stream, first, first, count * size, common, True)
         bundle.scrambles = count
         return bundle
 
@@ -30,12 +32,12 @@ def takes_bundles(experiment: Experiment) -> bool:
 
 
 def bundles(
-    seed: int, stream: tuple[int, ...], count: int, points: range, lanes: int
+    seed: int, stream: tuple[int, ...], count: int, points: range, lanes: int, *, common: bool
 ) -> Iterator[Bundle]:
     """These points of `count` scrambles, in bundles of about `lanes` samples."""
     step = power_of_two(lanes / count)
     for first in points[::step]:
-        yield Bundle.of(seed, stream, count, first, min(step, points.stop - first))
+        yield Bundle.of(seed, stream, count, first, min(step, points.stop - first), common)
 
 
 def _tally(experiment: Experiment, bundle: Bundle) -> Tally:
@@ -53,7 +55,8 @@ def run(
     """Deepen the scrambles, in this process, until `growth` is at most 1."""
 
     def tallies(points: range) -> Iterator[Tally]:
-        for bundle in bundles(seed, (stream,), SCRAMBLES, points, experiment.block_size):
+        lanes = experiment.block_size
+        for bundle in bundles(seed, (stream,), SCRAMBLES, points, lanes, common=False):
             yield _tally(experiment, bundle)
 
     budget = experiment.pace.budget / experiment.events / SCRAMBLES

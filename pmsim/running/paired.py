@@ -94,7 +94,8 @@ class Paired:
         workers = workers or Workers()
         self.between: Moments | None = None
         if scrambles > 1 and all(map(takes_bundles, experiments)):
-            packed = bundles(seed, key, scrambles, range(samples), min(map(lanes_for, experiments)))
+            lanes = min(map(lanes_for, experiments))
+            packed = bundles(seed, key, scrambles, range(samples), lanes, common=True)
             self.moments, self.between = _bundled(experiments, packed, workers, seconds)
             return
         lots = [
@@ -156,6 +157,8 @@ def samples_for(
     replicated = first.fewest > 2
     fewest = first.fewest if replicated else 4 * SCRAMBLES if sobol else 32
     most = max(min(seconds / experiment.seconds(1) for experiment in experiments), fewest)
+    if most == fewest:  # no pilot could change that
+        return fewest
     size = fewest if replicated else int(np.clip(3e4 / first.events, fewest, most))
     pilot = Paired([first], size, seed, (*key, 0), scrambles=SCRAMBLES // 2 if sobol else 0)
     rate = pilot.rate(0)
