@@ -3,21 +3,28 @@
 import heapq
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic.model import InputError
+from pmsim.analyses import fleets
 from pmsim.analyses.regret import excess, share_above
 from pmsim.engines.simulator import Simulator
 from pmsim.files.tables import strict
-from pmsim.running.paired import Paired, lanes_for, on_sobol, samples_for
+from pmsim.running.bundles import takes_bundles
+from pmsim.running.paired import Paired, compared, lanes_for, on_sobol, samples_for
 from pmsim.running.request import Request
+from pmsim.running.scrambles import SCRAMBLES
 from pmsim.subjects import decisions_in, following, kind_of, policy_of, simulator_for
 
 #: What `most_robust` gives.
 ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)
+#: A glance at a policy takes this many samples, and is trusted to this many standard errors.
+GLANCE, SURE = 512, 6
+#: Samples whose events differ by this factor share little luck, and need runs of their own size.
+UNLIKE = 4
 
 
 class World(NamedTuple):
@@ -52,23 +59,30 @@ def _candidates(kept: dict[str, Any], worlds: list[World]) -> Iterator[dict[str,
 
 
 class _Yardstick:
-    """A world's best policy, simulated once, for any other to be held against on the same luck."""
+    """A world's best policy, for any other to be held against."""
 
     def __init__(self, world: World, request: Request, key: tuple[int, ...]) -> None:
-        self.request, self.key = request.rough(), key
+        self.request, self.key, self.figure = request.rough(), key, world.row["best"]["cost_rate"]
         self.best = following(world.scenario, world.row["best"]["policy"])
-        self.simulator = simulator = simulator_for(self.best, request)
-        self.sobol = on_sobol(simulator, self.request)
+        self.simulator = simulator_for(self.best, request)
+        self.sobol = on_sobol(self.simulator, self.request)
+
+    @cached_property
+    def samples(self) -> int:
         tolerance = self.request.tolerance
-        self.samples = samples_for(
-            [simulator],
-            request.seed,
-            key,
+        return samples_for(
+            [self.simulator],
+            self.request.seed,
+            self.key,
             error=tolerance / 3,
             seconds=0.01 / tolerance,
             sobol=self.sobol,
         )
-        self.least = self._loss(simulator)
+
+    @cached_property
+    def least(self) -> float:
+        """The best policy's loss, on the luck that the others will meet."""
+        return self._loss(self.simulator)
 
     def _loss(self, simulator: Simulator) -> float:
         run = Paired(
@@ -81,31 +95,71 @@ class _Yardstick:
         )
         return run.rate(0).value
 
-    def regret(self, subject: Any) -> float:
-        """The share by which this policy's loss lies above the best one's."""
+    def _above(self, loss: float) -> float:
+        """The regret of a loss, against the figure that the stress test found for the best."""
+        return share_above(self.best.objective, self.best.objective.figure(loss), self.figure)
+
+    def _ceiling(self, simulator: Simulator) -> float:
+        """The most that a policy's regret could be, by a glance at it alone."""
+        scrambles = SCRAMBLES if on_sobol(simulator, self.request) else 0
+        key = (*self.key, 2)
+        loss = Paired([simulator], GLANCE, self.request.seed, key, scrambles=scrambles).rate(0)
+        if not loss.stderr:  # it may have met no failure
+            return math.inf
+        return self._above(loss.value + SURE * loss.stderr) + self.request.tolerance
+
+    def worst(self, subject: Any, so_far: float) -> float:
+        """The larger of this policy's regret here and its worst one so far."""
         simulator = simulator_for(subject, self.request)
-        if not self.least or simulator.events > 4 * self.simulator.events:  # it needs a shorter run
-            return excess(subject, self.best, self.request, self.key).value
-        return (self._loss(simulator) - self.least) / abs(self.least)
+        in_step = takes_bundles(simulator)
+        if in_step and so_far > 0 and self._ceiling(simulator) < so_far:
+            return so_far
+        if in_step and self.simulator.events > UNLIKE * simulator.events:
+            loss = compared([simulator], self.request, self.key, None).rate(0)
+            return max(so_far, self._above(loss.value))
+        if simulator.events > UNLIKE * self.simulator.events or not self.least:
+            return max(so_far, excess(subject, self.best, self.request, self.key).value)
+        return max(so_far, (self._loss(simulator) - self.least) / abs(self.least))
 
 
-def _regret(decisions: dict[str, Any], world: World, yardstick: Callable[[], _Yardstick]) -> float:
+def _worst(
+    decisions: dict[str, Any], world: World, yardstick: Callable[[], _Yardstick], so_far: float
+) -> float:
+    """A policy's worst regret, once it has met this world too."""
     try:
         subject, best = world.scenario.decide(**world.open_in(decisions)), world.row["best"]
         if world.exact:
             figure = kind_of(subject).theory(subject).cost_rate
-            return share_above(subject.objective, figure, best["cost_rate"])
+            return max(so_far, share_above(subject.objective, figure, best["cost_rate"]))
         if policy_of(subject) == best["policy"]:
-            return 0.0
-        return yardstick().regret(subject)
+            return so_far
+        return yardstick().worst(subject, so_far)
     except InputError:
         return math.inf
+
+
+def _least_worst(
+    policies: list[dict[str, Any]], order: list[World], request: Request, stream: int
+) -> tuple[float, int]:
+    """A best-first search: only the policy that looks best so far is priced in one more world."""
+    yardsticks = [
+        cache(partial(_Yardstick, world, request, (stream, met))) for met, world in enumerate(order)
+    ]
+    kept_worst = max(world.row["regret"] for world in order)
+    # Each entry: the worst regret so far, the policy's number, and how many worlds it has met.
+    heap = [(kept_worst, 0, len(order)), *((0.0, number, 0) for number in range(1, len(policies)))]
+    heapq.heapify(heap)
+    while heap[0][2] < len(order):
+        worst, number, met = heapq.heappop(heap)
+        worst = _worst(policies[number], order[met], yardsticks[met], worst)
+        heapq.heappush(heap, (worst, number, met + 1))
+    return heap[0][:2]
 
 
 def most_robust(
     kept: Any, worlds: list[World], request: Request, stream: int
 ) -> dict[str, Any] | None:
-    """A best-first search: only the policy that looks best so far is priced in one more world."""
+    """The policy whose worst regret is least, that regret, and the kept policy's worst."""
     if not worlds:
         return None
     policies = list(
@@ -114,18 +168,9 @@ def most_robust(
         }.values()
     )
     order = sorted(worlds, key=lambda w: (not w.exact, -w.row["regret"]))
-    yardsticks = [
-        cache(partial(_Yardstick, world, request, (stream, met))) for met, world in enumerate(order)
-    ]
     kept_worst = max(world.row["regret"] for world in worlds)
-    # Each entry: the worst regret so far, the policy's number, and how many worlds it has met.
-    heap = [(kept_worst, 0, len(order)), *((0.0, number, 0) for number in range(1, len(policies)))]
-    heapq.heapify(heap)
-    while heap[0][2] < len(order):
-        worst, number, met = heapq.heappop(heap)
-        regret = _regret(policies[number], order[met], yardsticks[met])
-        heapq.heappush(heap, (max(worst, regret), number, met + 1))
-    worst, number, _ = heap[0]
+    search = fleets.least_worst if getattr(kept, "fleet", None) else _least_worst
+    worst, number = search(policies, order, request, stream)
     policy = policy_of(kept.decide(**policies[number]))
     found: dict[str, Any] = strict(
         {"policy": policy, "worst_regret": worst, "kept_worst_regret": kept_worst}

@@ -8,6 +8,7 @@ biased low, so the caller prices the winner on fresh numbers.
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -18,11 +19,12 @@ from analytic.model import InputError, Scenario
 from analytic.model.checks import MAX_FAILURES, NEVER, amount
 from analytic.optima.horizon import fitting
 from analytic.optima.search import Candidate, descend
+from pmsim.engines.abridged import FINAL, Abridged
 from pmsim.engines.builtin import BuiltIn, pick_engine
 from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
-from pmsim.search.prices import Prices, for_ranking
+from pmsim.search.prices import Prices, Sketches, for_ranking
 from pmsim.search.theory import optimum_of
 
 #: Steps in the logarithm of the period, and in θ.
@@ -35,6 +37,8 @@ FEW, MANY = 16, 128
 SHALLOW = 0.08
 #: A walk along a line takes at most this many steps.
 REACH = 60
+#: A policy whose rough price is above the best by this share is plainly beaten.
+BEATEN = 0.12
 
 
 def _line(
@@ -73,6 +77,12 @@ def _ahead(steps: float, first: int) -> list[float]:
     return [steps + way * step for step in range(5)]
 
 
+def _round(count: int) -> int:
+    """The count, cut to four binary digits. Large counts are so alike that only these are tried."""
+    grain = 1 << max(count.bit_length() - 4, 0)
+    return count - count % grain
+
+
 def _level_at(steps: float) -> float:
     return min(max(steps * LEVEL_STEP, 0.0), 1.0)
 
@@ -92,6 +102,11 @@ class Search:
         self.longest = 0.0
         #: The best policy found at each count.
         self.found: dict[Any, Candidate] = {}
+
+    @property
+    def lead(self) -> float:
+        """The least cost at any count so far."""
+        return min((found.rate for found in self.found.values()), default=math.inf)
 
     def price(self, **decisions: Any) -> Candidate:
         """The simulated cost; infinite for a policy that is ruled out."""
@@ -134,7 +149,9 @@ class Search:
             count = amount(fixed.get("replace_after", 1))
             mean = np.mean(found[0].decisions[self.key])
             fits = sorted(fitting(self.world, count, mean), key=lambda fit: abs(fit - mean))
-            found += [at(math.log(fit / np.mean(start)) / PERIOD_STEP) for fit in fits[:3]]
+            places = (math.log(fit / np.mean(start)) / PERIOD_STEP for fit in fits[:3])
+            row = [policy(steps) for steps in places if steps <= most]
+            found += [self.prices.of(one, row) for one in row]
         return min(found, key=lambda candidate: candidate.rate)
 
     def _nearest(self, size: float, fallback: dict[str, Any]) -> dict[str, Any]:
@@ -178,8 +195,7 @@ class Search:
             return found
 
         # Large counts are dear and alike, so one gets a θ of its own only if it leads.
-        lead = min((found.rate for found in self.found.values()), default=math.inf)
-        if size >= FEW and lead < math.inf:
+        if size >= FEW and (lead := self.lead) < math.inf:
             borrowed = level(theta / LEVEL_STEP)
             if lead < borrowed.rate < math.inf:
                 return borrowed
@@ -200,33 +216,70 @@ class Search:
                 self.found[count] = self._levelled(start, near.get("theta", 0.5), size, **fixed)
         return self.found[count]
 
+    def unreplaced(self, near: dict[str, Any]) -> Candidate:
+        """The best policy that never replaces. Its samples are long, so it is sketched first."""
+        if NEVER in self.found or self.world.fleet:  # a fleet's prices rest on few samples anyway
+            return self.at(NEVER, near)
+        sketch = copy(self)
+        sketch.found = dict(self.found)
+        sketch.prices = Sketches(self.world, self.engine, self.request, self.stream)
+        rough = sketch.at(NEVER, near)
+        if rough.rate > self.lead * (1 + BEATEN):
+            self.found[NEVER] = rough
+        return self.at(NEVER, rough.decisions if rough.rate < math.inf else near)
+
     def walk(self, near: dict[str, Any], start: int, most: int) -> Candidate:
-        """Downhill over the counts. Large counts are so alike that only round ones are tried."""
+        """Downhill over the counts."""
 
         def at(count: int) -> Candidate:
-            grain = 1 << max(count.bit_length() - 4, 0)
-            return self.at(count if count in (start, most) else count - count % grain, near)
+            return self.at(count if count in (start, most) else _round(count), near)
 
         return descend(at, start, max(most, start), start // 3, GAIN)
+
+    def _nears_never(self, count: int, near: dict[str, Any]) -> bool:
+        """Whether each doubling of the count, up to FEW, only brings the cost nearer "never"."""
+        never = self.found[NEVER].rate
+        while never < self.at(count, near).rate:
+            if self.at(2 * count, near).rate >= self.at(count, near).rate:
+                return False
+            count *= 2
+            if count >= FEW * 0.75:
+                return never < self.at(count, near).rate
+        return False
 
     def _counts(self, near: dict[str, Any]) -> None:
         """Find the best policy at each count that could be the best one."""
         world = self.world
         cap, usual = getattr(world.policy, "max_periods", None), near.get("replace_after", 3)
         start = min(8 if usual == NEVER else usual, cap or MAX_FAILURES)
-        settles = False
-        if usual == NEVER or not (cap or world.departures.minimal_repair):
-            settles = self.at(NEVER, near).rate < math.inf
+        if usual == NEVER:
+            self.at(NEVER, near)
         period = np.mean(self.at(start, near).decisions.get(self.key, 0))
+        hopeful = usual == NEVER or not (cap or world.departures.minimal_repair)
+        settles = hopeful and self.unreplaced(near).rate < math.inf
         # A cycle that stretches this far is only putting off a replacement that does not pay. More
         # periods would put it off longer, and "never" has done that already.
-        if not (settles and period > self.longest / 3 > 0):
+        if not (settles and (period > self.longest / 3 > 0 or self._nears_never(start, near))):
             walked = self.walk(near, start, min(cap or MANY, max(FEW, 2 * start)))
             reached = walked.decisions.get("replace_after", 1)
             # Where many periods pay, the most that are allowed may do as well as any.
-            if reached >= FEW * 0.75 and self.at(cap or NEVER, near).rate >= walked.rate:
-                self.walk(near, reached, cap or max(MANY, 2 * start))
+            if reached >= FEW * 0.75:
+                limit = self.at(cap, near) if cap else self.unreplaced(near)
+                if limit.rate >= walked.rate:
+                    self.walk(near, reached, cap or max(MANY, 2 * start))
         self.at(1, near)
+
+    def _failures(self, start: int) -> Candidate:
+        """Downhill over the failure that ends a cycle, until "never" takes over."""
+
+        def at(count: int) -> Candidate:
+            return self.price(failures=_round(count))
+
+        walked = descend(at, start, MANY, gain=GAIN)
+        reached = walked.decisions["failures"]
+        if reached < MANY * 0.75 or self.price(failures=NEVER).rate < walked.rate:
+            return walked
+        return descend(at, reached, MAX_FAILURES, gain=GAIN)
 
     def candidates(self) -> list[Candidate]:
         """The best policy at each count that was tried, and the limits; the cheapest first."""
@@ -235,7 +288,7 @@ class Search:
         alone = {"replace_after": 1} if "replace_after" in self.free else {}
         if self.key == "failures":
             start = int(min(amount(near.get("failures", 4)), 32))
-            found = [descend(lambda n: self.price(failures=n), start, MAX_FAILURES, gain=GAIN)]
+            found = [self._failures(start)]
         elif "replace_after" not in self.free:
             found = [self.at(world.decisions.get("replace_after"), near)]
         else:
@@ -250,6 +303,17 @@ class Search:
                 found.append(self.price(**{self.key: NEVER}, **alone, **level))
         return sorted(found, key=lambda candidate: candidate.rate)
 
+    def final(self, rivals: Sequence[BuiltIn]) -> list[float]:
+        """The cost of each finalist on new luck, in any unit."""
+        asked = replace(for_ranking(self.request), tolerance=min(1.5 * self.request.tolerance, 0.5))
+        paired = compared(rivals, asked, (self.stream, 2), self.workers)
+        return [paired.rate(index).value for index in range(len(rivals))]
+
+    def _is_beaten(self, rival: Scenario, leader: Candidate) -> bool:
+        """Whether it is so far behind that a longer run could not change their order."""
+        price = self.price(**{name: rival.decisions[name] for name in self.free})
+        return math.inf > price.rate > leader.rate * (1 + BEATEN + 4 * self.request.tolerance)
+
     def best(self, rival: Scenario | None = None) -> Scenario:
         """The winner. `rival` wins unless another policy is clearly cheaper."""
         found = self.candidates()
@@ -262,17 +326,15 @@ class Search:
             )
         close = [c for c in found[:4] if c.rate <= found[0].rate * (1 + 4 * self.request.tolerance)]
         finalists = [self.world.decide(**candidate.decisions) for candidate in close]
-        rivals = [BuiltIn(finalist, self.engine) for finalist in finalists]
-        if rival:
+        rivals = [Abridged(finalist, self.engine, FINAL) for finalist in finalists]
+        if rival and not self._is_beaten(rival, found[0]):
             with suppress(InputError):
-                rivals.append(BuiltIn(rival, self.engine))
+                rivals.append(Abridged(rival, self.engine, FINAL))
                 finalists.append(rival)
         if len(finalists) == 1:
             return finalists[0]
-        asked = replace(for_ranking(self.request), tolerance=min(1.5 * self.request.tolerance, 0.5))
-        final = compared(rivals, asked, (self.stream, 2), self.workers)
         favoured = [
             finalist is rival or NEVER in finalist.decisions.values() for finalist in finalists
         ]
-        rates = [final.rate(i).value * (1 - GAIN * plus) for i, plus in enumerate(favoured)]
+        rates = np.multiply(self.final(rivals), 1 - GAIN * np.array(favoured))
         return finalists[int(np.argmin(rates))]

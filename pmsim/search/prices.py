@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from analytic.model import InputError, Scenario
 from analytic.optima.search import Candidate
 from pmsim.engines import stacks
+from pmsim.engines.abridged import PRICED, SKETCHED, Abridged
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.simulator import Engine
 from pmsim.running.experiment import Lot
@@ -19,6 +20,8 @@ from pmsim.running.scrambles import power_of_two
 
 #: Up to this many lanes, a call of the batch engine costs little more than its steps do.
 CHEAP_LANES = 4096
+#: The samples of a sketch.
+SKETCH = 32
 Decisions = dict[str, Any]
 
 
@@ -42,6 +45,8 @@ def _name(decisions: Decisions) -> str:
 class Prices:
     """Prices each policy of a world once."""
 
+    share = PRICED
+
     def __init__(self, world: Scenario, engine: Engine, request: Request, stream: int) -> None:
         self.world, self.engine, self.stream = world, engine, stream
         self.request = for_ranking(request)
@@ -52,6 +57,9 @@ class Prices:
         self.rates: dict[str, float] = {}
         #: Why the first policy that was ruled out was so.
         self.refusal: InputError | None = None
+
+    def _simulator(self, decisions: Decisions) -> BuiltIn:
+        return Abridged(self.world.decide(**decisions), self.engine, self.share)
 
     def _size(self, simulator: BuiltIn) -> Size:
         """The run for a policy, which all those of its class share."""
@@ -80,7 +88,7 @@ class Prices:
         plans = {_name(decisions): simulator.plan}
         for other in islice((one for one in nearby if _name(one) not in self.rates), room):
             with suppress(InputError):
-                plan = BuiltIn(self.world.decide(**other), self.engine).plan
+                plan = self._simulator(other).plan
                 if stacks.form_of(plan) == form:
                     plans[_name(other)] = plan
         # This is the one lot that `Paired` would run, so the luck is the same either way.
@@ -93,7 +101,7 @@ class Prices:
         return True
 
     def _run(self, decisions: Decisions, nearby: Iterable[Decisions]) -> None:
-        simulator = BuiltIn(self.world.decide(**decisions), self.engine)
+        simulator = self._simulator(decisions)
         samples, block, sobol = size = self._size(simulator)
         if not self._stacked(decisions, simulator, size, nearby):
             seed, key = self.request.seed, (self.stream, 1, 1)
@@ -115,3 +123,12 @@ class Prices:
                 self.rates[name] = math.inf
         rate = self.rates[name]
         return Candidate(rate if rate >= 0 else math.inf, decisions)
+
+
+class Sketches(Prices):
+    """Prices from a few short samples, which show only whether a policy is worth a closer look."""
+
+    share = SKETCHED
+
+    def _size(self, simulator: BuiltIn) -> Size:
+        return Size(SKETCH, lanes_for(simulator), self.request.uses_sobol(simulator))

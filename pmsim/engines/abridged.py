@@ -1,0 +1,44 @@
+"""A simulator with shorter samples, for ranking policies that are never replaced.
+
+A warm-up or a discounted history is long enough for any tolerance. What it leaves out falls
+exponentially with its length, so a part of it is enough to choose a policy for a full run.
+"""
+
+import math
+from dataclasses import replace
+
+from analytic.model import Scenario
+from pmsim.engines.builtin import BuiltIn
+from pmsim.engines.plan import FADED, Plan
+from pmsim.engines.simulator import Engine
+
+#: The share of the full length that is run for a sketch, for a price, and to choose the winner.
+SKETCHED, PRICED, FINAL = 0.2, 0.4, 0.6
+#: No warm-up is cut to fewer periods.
+LEAST_WARM_UP = 4
+
+
+def _shorter(plan: Plan, share: float) -> Plan:
+    """The plan with this share of its warm-up and its window, or of its discounted history."""
+    if plan.warm_up:
+        warm_up = max(math.ceil(share * plan.warm_up), min(plan.warm_up, LEAST_WARM_UP))
+        count = warm_up + math.ceil(share * (len(plan.periods) - plan.warm_up))
+        periods, dues = plan.periods[:count], plan.dues[:count]
+        events = plan.events * count / len(plan.periods)
+        return replace(plan, periods=periods, dues=dues, warm_up=warm_up, events=events)
+    delta = plan.scenario.objective.discount_rate
+    if not delta or plan.stop == math.inf:
+        return plan
+    # A long-lived unit may cost nothing until most of the discounting is over.
+    stop = min(plan.stop, share * FADED / delta + plan.scenario.lifetime.typical)
+    return replace(plan, stop=stop, events=max(plan.events * stop / plan.stop, 1.0))
+
+
+class Abridged(BuiltIn):
+    """Its figure is slightly biased, so no interval may rest on it."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, share: float) -> None:
+        super().__init__(scenario, engine)  # so it refuses all that the full one would
+        plan = _shorter(self.plan, share)
+        self.events *= plan.events / self.plan.events
+        self.plan = plan
