@@ -82,13 +82,16 @@ class Asset:
         """Operate until the clock reads `due`. Says whether the unit failed first."""
         if not (yield self.run.operate(self.unit, until=self._zero + due)):
             return False
+        self._pay_for_failure(covered)
+        return True
+
+    def _pay_for_failure(self, covered: bool) -> None:
         terms = self.plan.scenario.warranty
         if covered and terms:
             self.run.pay("warranty", terms.failure_cost)
         else:
             self.run.pay("failure", self.costs.failure)
         self._log(FAILED)
-        return True
 
     def repair(self) -> Steps:
         """Repair a failure. The unit itself knows what a repair does to it."""

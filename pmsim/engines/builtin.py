@@ -80,13 +80,13 @@ class BuiltIn(Simulator):
         if self.obstacle:
             self.engine, self.pace = "simpy", PACES["simpy"]
         else:
-            self.pace = twin.PACE
+            self.pace = twin.pace_of(self.plan)
             self.block_size = int(np.clip(self.pace.block / self.events, 1, self.pace.lanes))
-            self.controls = SURPRISE_ROWS if twin.has_surprises(self.plan) else ()
+            self.controls = SURPRISE_ROWS if self.plan.stop == math.inf else ()
             self.rows += self.controls
 
     def seconds(self, samples: float) -> float:
-        if self.pace == twin.PACE:
+        if self.engine == "batch" and self.plan.scenario.fleet:
             return super().seconds(samples)
         return super().seconds(samples) * (1 if self.plan.simple else 3)
 

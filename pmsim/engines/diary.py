@@ -15,6 +15,7 @@ from pmsim.engines.batch import ALL, Batch
 from pmsim.engines.lane_luck import LaneLuck, exponential
 from pmsim.engines.plan import Plan
 from pmsim.engines.queueing import SPARE, URGENT
+from pmsim.engines.surprises import WatchedLuck
 
 
 class Jobs(NamedTuple):
@@ -103,6 +104,8 @@ class Diary(Batch):
     def start_counting(self) -> None:
         super().start_counting()
         self.uncounted = self._written.copy()
+        if isinstance(self.luck, WatchedLuck):
+            self.luck.forget()
 
     def charge(self, component: str, lanes: Values, cost: Values, ahead: Values = 0.0) -> None:
         if not self.history:

@@ -11,7 +11,7 @@ from itertools import chain, count, pairwise
 import numpy as np
 
 from analytic.model.checks import Values
-from pmsim.engines import queueing
+from pmsim.engines import calendars, queueing
 from pmsim.engines import samples as row
 from pmsim.engines.batch import ALL
 from pmsim.engines.diary import Diary, Jobs
@@ -23,6 +23,9 @@ from pmsim.engines.surprises import WatchedLuck
 from pmsim.running.experiment import Lot, Pace
 
 PACE = Pace(block=3e5, lanes=10, chunk=4, budget=1e8, second=7e5)
+#: A unit that is never replaced is one long lane, so it takes more of them to share a step's cost.
+WINDOW_PACE = PACE._replace(block=6e5, lanes=100, chunk=1)
+CALENDAR_PACE = Pace(block=1e5, lanes=10, chunk=4, budget=3e7, second=1e5)
 #: A replication's events are all held at once, at about 200 bytes each.
 MOST_EVENTS = 3e6
 #: The cycles that each unit is given at a time, once it has finished those that count.
@@ -36,7 +39,10 @@ def obstacle(plan: Plan, events: float, logged: bool) -> str | None:
     """Why a fleet with this many events in a replication must stay on SimPy, if it must."""
     terms = plan.scenario.warranty
     if plan.scenario.departures.clock == "calendar":
-        return "on the calendar clock a wait moves the unit's later work"
+        if plan.stop < math.inf or not plan.replaces:
+            return "on the calendar clock only whole cycles have a fast twin"
+        if terms and terms.age_at_expiry is not None:
+            return "on the calendar clock a warranty's given history has no fast twin"
     if logged:
         return "it keeps an event log"
     if plan.warm_up and terms and terms.renews:
@@ -46,9 +52,11 @@ def obstacle(plan: Plan, events: float, logged: bool) -> str | None:
     return None
 
 
-def has_surprises(plan: Plan) -> bool:
-    """Whether its samples end with SURPRISE_ROWS. They must be whole cycles."""
-    return plan.replaces and plan.stop == math.inf
+def pace_of(plan: Plan) -> Pace:
+    """How a fleet's work is sized."""
+    if plan.scenario.departures.clock == "calendar":
+        return CALENDAR_PACE
+    return WINDOW_PACE if plan.warm_up else PACE
 
 
 class Lives:
@@ -60,7 +68,7 @@ class Lives:
         luck = WatchedLuck(self._lot(sum(plan.fleet_cycles)), plan.scenario)
         self.diary = Diary(plan, luck)
         self.table = self.diary.run().table.copy()
-        self.surprises = luck.surprises() if has_surprises(plan) else []
+        self.surprises = luck.surprises()
         self.uncounted = self.diary.uncounted
         self.rounds.append(jobs := self.diary.jobs())
         if not self.diary.history:
@@ -195,6 +203,8 @@ def _histories(lives: Lives, waits: Values, missed: Values) -> Samples:
 def run(plan: Plan, lot: Lot) -> Samples:
     """All the samples of a lot's replications, one replication after another."""
     assert plan.scenario.fleet
+    if plan.scenario.departures.clock == "calendar":
+        return calendars.run(plan, lot)
     size = plan.scenario.fleet.units
     lives = Lives(plan, lot, lot.size * size)
     books = _histories if lives.diary.history else _steady

@@ -26,13 +26,19 @@ class Waits(NamedTuple):
     times: list[list[float]]
     stockouts: list[list[int]]
 
+    @classmethod
+    def of(cls, units: int) -> "Waits":
+        """With no jobs yet."""
+        return cls([[] for _ in range(units)], [[] for _ in range(units)])
 
-def play(fleet: Fleet, units: Sequence[Iterator[Job]]) -> Waits:
+
+def play(fleet: Fleet, units: Sequence[Iterator[Job]], waits: Waits | None = None) -> Waits:
     """Serve the units' jobs by the rules of `Depot`, until one of them gives LAST.
 
+    A job's wait is added to `waits` before its unit is asked for the next one.
     Nearly all of a fleet's time is spent in this loop, which is why it calls no function of ours.
     """
-    waits = Waits([[] for _ in units], [[] for _ in units])
+    waits = waits or Waits.of(len(units))
     times, lead_time = waits.times, fleet.lead_time
     #: Each unit's next job is in one of three heaps, from before it falls due. Two are the lines
     #: for a crew. The other has the jobs that need none, or need a spare first.

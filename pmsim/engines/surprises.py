@@ -39,11 +39,19 @@ class WatchedLuck(CommonLaneLuck):
             self.sums[purpose][lanes] += self._surprise(purpose, draws)
         return draws
 
+    def _unspent(self, purpose: str) -> Values:
+        """The surprise in the rest of the last draw, which has swayed nothing yet.
+
+        Its law has no memory, so its mean is 1. The engine keeps it only if it repairs failures.
+        """
+        known = self.scenario.policy.repairs and purpose in self.left
+        return self.left[purpose] - 1 if known else 0.0
+
+    def forget(self) -> None:
+        """Start the sums again, after a warm-up."""
+        for purpose, sums in self.sums.items():
+            sums[:] = self._unspent(purpose)
+
     def surprises(self) -> list[Values]:
         """A row for each of SURPRISE_ROWS."""
-        sums = dict(self.sums)
-        if self.scenario.policy.repairs:  # only then does the engine keep track of what is left
-            for purpose, left in self.left.items():
-                # The rest of the last draw swayed nothing. Its law has no memory, so its mean is 1.
-                sums[purpose] = sums[purpose] - (left - 1)
-        return list(sums.values())
+        return [sums - self._unspent(purpose) for purpose, sums in self.sums.items()]
