@@ -16,6 +16,7 @@ from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
 from pmsim.analyses.estimates import Simulation, estimate, shortfall, summed_up
+from pmsim.analyses.fleets import excess_apart, is_priced_apart
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
 from pmsim.running import bundles
@@ -111,7 +112,11 @@ def _simulated(world: Any, kept: Any, request: Request, stream: int) -> dict[str
         best, notes = kind_of(world).searched(world, rival, request, stream, None)
     if objective.min_availability and simulated.availability < objective.min_availability:
         notes.append("The kept policy falls short of objective.min_availability here.")
-    regret, loss = excess(kept, best, request, (stream, 3)), objective.loss(simulated.cost_rate)
+    if is_priced_apart(simulated, best, request):
+        regret = excess_apart(simulated, best, request, stream)
+    else:
+        regret = excess(kept, best, request, (stream, 3))
+    loss = objective.loss(simulated.cost_rate)
     least = loss / (1 + math.copysign(1, loss) * regret.value)
     return {
         "method": "simulation",

@@ -19,6 +19,7 @@ from pmsim.files.tables import from_tables, override, to_tables
 from pmsim.kernel.model import Decision
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
+from pmsim.search.fleets import FleetSearch
 from pmsim.search.formulas import parts_of
 from pmsim.search.policies import Search
 from pmsim.search.ranges import RangeSearch
@@ -140,7 +141,8 @@ class Scenarios(Kind[Scenario]):
         stream: int,
         workers: Workers | None,
     ) -> tuple[Scenario, list[str]]:
-        search: Search | RangeSearch = Search(world, request, stream, workers)
+        walker = FleetSearch if world.fleet else Search
+        search: Search | RangeSearch = walker(world, request, stream, workers)
         if world.objective.counts_downtime:
             simulating = partial(_on_engine, pick_engine(world, request.engine))
             search = RangeSearch(world, _space(world), simulating, request, stream, workers)
