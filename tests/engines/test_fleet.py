@@ -13,7 +13,11 @@ import analytic
 import pmsim
 from analytic.model import Fleet
 from pmsim.engines import queueing
+from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.depot import Depot
+from pmsim.running.experiment import Lot
+from pmsim.running.races import Runner, gap
+from pmsim.stats.moments import Moments
 
 EXPONENTIAL = {"lifetime": {"family": "exponential", "scale": 1}}
 
@@ -121,6 +125,7 @@ BUSY = {
 REPAIRS = {"departures.repair_time": {"family": "exponential", "scale": 0.06}}
 WORK = REPAIRS | {"departures.pm_time": 0.04}
 UNEVEN = {"departures.pm_skipped": 0.2, "departures.pm_jitter": 0.3, "departures.frailty": 0.3}
+CALENDAR = {"departures.clock": "calendar"}
 #: Each fleet's changes from BUSY, and the cycles to run it for on SimPy.
 FLEETS = {
     "one crew": (WORK, 2000),
@@ -138,6 +143,9 @@ FLEETS = {
     ),
     "discount": (WORK | {"objective.discount_rate": 1.5}, 200),
     "never": (WORK | {"policy.replace_after": "never"}, 150),
+    "calendar": (CALENDAR | WORK | UNEVEN, 2000),
+    "calendar, block": (CALENDAR | unscheduled("block", period=1.2), 3000),
+    "calendar, warranty": (CALENDAR | WORK | {"warranty": WARRANTIES["non-renewing"]}, 2000),
 }
 
 
@@ -169,15 +177,81 @@ def test_with_no_luck_the_twin_books_each_year_as_the_reference_does():
     assert fast.fleet == approx(slow.fleet)
 
 
-def test_a_fleet_on_the_calendar_clock_stays_on_simpy_and_says_so():
-    run = pmsim.simulate(make(BUSY, {"departures.clock": "calendar"}), seed=1, cycles=2, jobs=1)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *(changes for changes, _ in FLEETS.values()),
+        WORK | {"pm": EFFECTS["canfield"], "departures.pm_ineffective": 0.3},
+        WORK | {"departures.pm_spread": 0.2, "departures.repair_renews": 0.2},
+    ],
+)
+def test_every_surprise_has_a_mean_of_0(changes):
+    simulator = BuiltIn(make(BUSY, changes), "batch")
+    block = simulator.run(Lot(1, (0,), 0, 0, 200))
+    rows = [block.table[block.names.index(name)] for name in simulator.controls]
+    assert any(row.any() for row in rows) or simulator.sample == "history"
+    for row in rows:
+        assert within(row.mean(), 0, row.std(ddof=1) / math.sqrt(row.size), row.size)
+
+
+def test_controls_give_the_intercept_of_a_regression_and_its_error():
+    size, rng = 200, np.random.default_rng(1)
+    controls = rng.standard_normal((2, size))
+    cost = 5 + [3, -2] @ controls + rng.standard_normal(size)
+    never_seen = np.full(size, -1e-3) + 1e-6 * cost
+    table = np.vstack([cost, np.ones(size), *controls, never_seen])
+    moments = Moments.of(["cost", "length", "a", "b", "rare"], table)
+    plain = moments.ratio(["cost"], "length")
+    found = moments.controlled(["a", "b", "rare"]).ratio(["cost"], "length")
+    design = table[1:4].T
+    fitted, (squares,), *_ = np.linalg.lstsq(design, cost)
+    variance = (squares + moments.products[0, 0] / size) / (size - 3)
+    assert found.value == approx(fitted[0])
+    assert found.stderr**2 == approx(variance * np.linalg.inv(design.T @ design)[0, 0])
+    assert found.stderr < plain.stderr
+
+
+def test_a_race_is_short_unless_it_is_close():
+    def runner(period):
+        return Runner(BuiltIn(make(BUSY, WORK, {"policy.period": period}), "batch"), 1, (0,))
+
+    leader, beaten, close = runner(0.5), runner(0.05), runner(0.5)
+    assert gap(beaten, leader, error=1e-4, most=20) > 0
+    assert gap(close, leader, error=1e-4, most=20) == 0
+    assert beaten.laps[-1].size < 20 <= close.laps[-1].size
+
+
+def test_stress_on_a_fleet_that_shares_nothing_finds_the_regrets_of_the_closed_form():
+    vary, tolerance = {"lifetime.scale": [0.6, 2]}, 0.02
+    alone = pmsim.stress(make(), vary, seed=1, tolerance=tolerance, jobs=1)
+    found = pmsim.stress(make({"fleet.units": 4}), vary, seed=1, tolerance=tolerance, jobs=1)
+
+    def true_rate(scale, policy):
+        decisions = {f"policy.{key}": policy[key] for key in ("period", "replace_after")}
+        return analytic.cost_rate(make({"lifetime.scale": scale}, decisions))
+
+    worst = 0.0
+    for exact, row in zip(alone.rows, found.rows, strict=True):
+        best = true_rate(row["value"], row["best"]["policy"])
+        assert best < exact["best"]["cost_rate"] * (1 + tolerance)
+        stderr = (row["regret_high"] - row["regret"]) / 2
+        assert within(row["regret"], exact["cost_rate"] / best - 1, stderr)
+        worst = max(worst, true_rate(row["value"], found.robust["policy"]) / best - 1)
+    assert within(found.robust["worst_regret"], worst, (1 + worst) * 2 * tolerance / 3)
+    assert worst < found.robust["kept_worst_regret"]
+
+
+def test_a_history_on_the_calendar_clock_stays_on_simpy_and_says_so():
+    scenario = make(BUSY, CALENDAR, {"objective.horizon": 3})
+    run = pmsim.simulate(scenario, seed=1, cycles=2, jobs=1)
     assert run.engine == "simpy"
     assert any("calendar clock" in note for note in run.notes)
 
 
-def test_the_twin_has_the_same_bits_on_any_workers_and_through_a_resume(tmp_path):
+@pytest.mark.parametrize("clock", [{}, CALENDAR])
+def test_the_twin_has_the_same_bits_on_any_workers_and_through_a_resume(tmp_path, clock):
     def figures(**execution):
-        return pmsim.simulate(make(BUSY, WORK), seed=1, cycles=4500, **execution).figures()
+        return pmsim.simulate(make(BUSY, WORK, clock), seed=1, cycles=4500, **execution).figures()
 
     whole = figures(jobs=1, resume=tmp_path)
     min(tmp_path.glob("chunk-*")).unlink()
