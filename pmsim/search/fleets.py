@@ -6,7 +6,11 @@ No sample is abridged, since the queue too needs its warm-up.
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from analytic.model import Scenario
+from analytic.model.checks import NEVER
+from analytic.optima.search import Candidate
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.simulator import Engine
 from pmsim.running.races import Runner, gap
@@ -58,6 +62,21 @@ class FleetSearch(Search):
     ) -> None:
         super().__init__(world, request, stream, workers)
         self.prices = RacedPrices(world, self.engine, request, stream)
+
+    def _polished(self, found: Candidate) -> Candidate:
+        """With its period chosen afresh on full runs, since its neighbours had short ones."""
+        fixed = dict(found.decisions)
+        start = fixed.pop(self.key, NEVER)
+        if self.key == "failures" or start == NEVER or not np.any(start):
+            return found
+        search = Search(self.world, self.request, self.stream)
+        search.prices.share, search.longest = 1.0, self.longest
+        polished = search.timed(np.array(start), **fixed)
+        return Candidate(found.rate, polished.decisions) if polished.rate < math.inf else found
+
+    def candidates(self) -> list[Candidate]:
+        best, *others = super().candidates()
+        return [self._polished(best), *others]
 
     def final(self, rivals: Sequence[BuiltIn]) -> list[float]:
         error = self.request.tolerance / 2
