@@ -7,6 +7,7 @@ from scipy import stats
 import analytic
 import pmsim
 from analytic.model import Weibull
+from pmsim.analyses import robust
 from pmsim.running.request import Request
 from pmsim.search.policies import Search
 from pmsim.subjects import following
@@ -58,6 +59,45 @@ def test_the_search_handles_every_kind_of_decision(example):
     if example not in ("sequential", "horizon"):
         search.theory = lambda **_: {}
     assert analytic.cost_rate(search.best()) < 1.005 * analytic.optimize(scenario).cost_rate
+
+
+def searching(example, changes):
+    world = pmsim.changed(pmsim.load(example), changes)
+    return Search(world, Request(command="optimize", scenario=world, seed=1), 1)
+
+
+def test_never_replacing_is_only_sketched_where_it_is_plainly_beaten():
+    search = searching("discounted", {"departures.repair_theta": 0.9})
+    assert search.best().decisions["replace_after"] < 16
+    assert search.found["never"].rate < np.inf
+    assert not any("('replace_after', 'never')" in name for name in search.prices.rates)
+
+
+def test_the_walk_over_counts_stops_once_it_only_nears_never():
+    search = searching("pump", {"departures.repair_renews": 0.2})
+    assert search.best().decisions["replace_after"] == "never"
+    assert len(search.found) <= 5
+
+
+def test_the_walk_over_failures_is_left_to_never():
+    search = searching("failure-count", {"departures.repair_theta": 0.2})
+    assert search.best().decisions == {"failures": "never"}
+    assert not any("256" in name for name in search.prices.rates)
+
+
+def test_a_glance_saves_runs_and_leaves_the_robust_policy_as_it_is(monkeypatch):
+    vary = {"departures.frailty": [0.5], "departures.repair_cost_growth": [0.05, 1]}
+    runs, regret = [], robust._Yardstick.regret
+    monkeypatch.setattr(robust._Yardstick, "regret", lambda *args: runs.append(1) or regret(*args))
+
+    def found():
+        runs.clear()
+        return pmsim.stress(pmsim.load("pump"), vary, seed=1, jobs=1).robust, len(runs)
+
+    glanced, few = found()
+    monkeypatch.setattr(robust._Yardstick, "bounds", lambda *_: (-np.inf, np.inf))
+    full, many = found()
+    assert glanced == full and few < many
 
 
 def test_a_world_with_a_closed_form_is_priced_by_it():

@@ -13,16 +13,15 @@ from pmsim.analyses import fleets
 from pmsim.analyses.regret import excess, share_above
 from pmsim.engines.simulator import Simulator
 from pmsim.files.tables import strict
-from pmsim.running.bundles import takes_bundles
+from pmsim.running import bundles
 from pmsim.running.paired import Paired, compared, lanes_for, on_sobol, samples_for
 from pmsim.running.request import Request
-from pmsim.running.scrambles import SCRAMBLES
 from pmsim.subjects import decisions_in, following, kind_of, policy_of, simulator_for
 
 #: What `most_robust` gives.
 ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)
-#: A glance at a policy takes this many samples, and is trusted to this many standard errors.
-GLANCE, SURE = 512, 6
+#: How often a glance may misjudge a regret.
+ALPHA = 1e-5
 #: Samples whose events differ by this factor share little luck, and need runs of their own size.
 UNLIKE = 4
 
@@ -99,61 +98,63 @@ class _Yardstick:
         """The regret of a loss, against the figure that the stress test found for the best."""
         return share_above(self.best.objective, self.best.objective.figure(loss), self.figure)
 
-    def _ceiling(self, simulator: Simulator) -> float:
-        """The most that a policy's regret could be, by a glance at it alone."""
-        scrambles = SCRAMBLES if on_sobol(simulator, self.request) else 0
-        key = (*self.key, 2)
-        loss = Paired([simulator], GLANCE, self.request.seed, key, scrambles=scrambles).rate(0)
-        if not loss.stderr:  # it may have met no failure
-            return math.inf
-        return self._above(loss.value + SURE * loss.stderr) + self.request.tolerance
-
-    def worst(self, subject: Any, so_far: float) -> float:
-        """The larger of this policy's regret here and its worst one so far."""
+    def bounds(self, subject: Any) -> tuple[float, float]:
+        """The least and the most that a policy's regret could be, by a glance at it alone."""
         simulator = simulator_for(subject, self.request)
-        in_step = takes_bundles(simulator)
-        if in_step and so_far > 0 and self._ceiling(simulator) < so_far:
-            return so_far
-        if in_step and self.simulator.events > UNLIKE * simulator.events:
-            loss = compared([simulator], self.request, self.key, None).rate(0)
-            return max(so_far, self._above(loss.value))
+        if not (bundles.takes_bundles(simulator) and on_sobol(simulator, self.request)):
+            return -math.inf, math.inf
+        tally = bundles.glance(simulator, seed=self.request.seed, stream=self.key[0])
+        loss = tally.estimate
+        margin = loss.margin(ALPHA) + self.request.tolerance * abs(loss.value)
+        highest = loss.value + margin + simulator.unseen(tally, ALPHA)
+        return self._above(loss.value - margin), self._above(highest)
+
+    def regret(self, subject: Any) -> float:
+        """The share by which this policy's loss lies above the best one's."""
+        simulator = simulator_for(subject, self.request)
+        if bundles.takes_bundles(simulator) and self.simulator.events > UNLIKE * simulator.events:
+            return self._above(compared([simulator], self.request, self.key, None).rate(0).value)
         if simulator.events > UNLIKE * self.simulator.events or not self.least:
-            return max(so_far, excess(subject, self.best, self.request, self.key).value)
-        return max(so_far, (self._loss(simulator) - self.least) / abs(self.least))
+            return excess(subject, self.best, self.request, self.key).value
+        return (self._loss(simulator) - self.least) / abs(self.least)
 
 
 def _worst(
-    decisions: dict[str, Any], world: World, yardstick: Callable[[], _Yardstick], so_far: float
-) -> float:
-    """A policy's worst regret, once it has met this world too."""
+    decisions: dict[str, Any], worlds: list[World], yardsticks: list[Callable[[], _Yardstick]]
+) -> Iterator[float]:
+    """Lower bounds on a policy's worst regret, each for a little more work. The last is exact."""
+    worst = 0.0
     try:
-        subject, best = world.scenario.decide(**world.open_in(decisions)), world.row["best"]
-        if world.exact:
-            figure = kind_of(subject).theory(subject).cost_rate
-            return max(so_far, share_above(subject.objective, figure, best["cost_rate"]))
-        if policy_of(subject) == best["policy"]:
-            return so_far
-        return yardstick().worst(subject, so_far)
+        for world, yardstick in zip(worlds, yardsticks, strict=True):
+            subject, best = world.scenario.decide(**world.open_in(decisions)), world.row["best"]
+            if world.exact:
+                figure = kind_of(subject).theory(subject).cost_rate
+                worst = max(worst, share_above(subject.objective, figure, best["cost_rate"]))
+            elif policy_of(subject) != best["policy"]:
+                low, high = yardstick().bounds(subject)
+                if high > worst:
+                    yield max(worst, low)
+                    worst = max(worst, yardstick().regret(subject))
+            yield worst
     except InputError:
-        return math.inf
+        yield math.inf
 
 
 def _least_worst(
     policies: list[dict[str, Any]], order: list[World], request: Request, stream: int
 ) -> tuple[float, int]:
     """A best-first search: only the policy that looks best so far is priced in one more world."""
-    yardsticks = [
+    yardsticks: list[Callable[[], _Yardstick]] = [
         cache(partial(_Yardstick, world, request, (stream, met))) for met, world in enumerate(order)
     ]
     kept_worst = max(world.row["regret"] for world in order)
-    # Each entry: the worst regret so far, the policy's number, and how many worlds it has met.
-    heap = [(kept_worst, 0, len(order)), *((0.0, number, 0) for number in range(1, len(policies)))]
+    bounds = [iter(()), *(_worst(policy, order, yardsticks) for policy in policies[1:])]
+    # Each entry: the least that a policy's worst regret can be, and the policy's number.
+    heap = [(kept_worst, 0), *((0.0, number) for number in range(1, len(policies)))]
     heapq.heapify(heap)
-    while heap[0][2] < len(order):
-        worst, number, met = heapq.heappop(heap)
-        worst = _worst(policies[number], order[met], yardsticks[met], worst)
-        heapq.heappush(heap, (worst, number, met + 1))
-    return heap[0][:2]
+    while (bound := next(bounds[heap[0][1]], None)) is not None:
+        heapq.heapreplace(heap, (bound, heap[0][1]))
+    return heap[0]
 
 
 def most_robust(

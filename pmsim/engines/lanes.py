@@ -71,6 +71,12 @@ class Lanes:
         for field, values in zip(self.state, [np.copy(values) for values in state], strict=True):
             field[lanes] = values
 
+    def year_of(self, when: Values) -> Values:
+        """All years but the last are equal, and dividing is far quicker than searching."""
+        assert self.years is not None
+        year = (when + 1e-9 * self.years[-1]) / self.years[1]
+        return np.minimum(year, self.years.size - 2).astype(np.intp)
+
     def add(self, name: str, lanes: Values, amount: Values) -> None:
         """Add to a row of the table. A lane may be listed more than once."""
         figures = self.table[row.ROWS.index(name)]
@@ -88,8 +94,7 @@ class Lanes:
             if self.delta:
                 cost = cost * np.exp(-self.delta * when)
             if self.years is not None:
-                year = self.years[1:-1].searchsorted(when + 1e-9 * self.years[-1], "right")
-                self.yearly += np.bincount(year, cost, self.years.size - 1)
+                self.yearly += np.bincount(self.year_of(when), cost, self.years.size - 1)
         self.add(component, lanes, cost)
 
     def record(self, event: int, lanes: Values, ahead: Values = 0.0) -> None:

@@ -1,7 +1,7 @@
 """Several short scrambles in one call, for an experiment whose calls are dear and lanes cheap."""
 
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import partial, reduce
 
 from pmsim.running.experiment import Experiment, Lot
 from pmsim.running.scrambles import SCRAMBLES, power_of_two
@@ -9,6 +9,8 @@ from pmsim.running.tally import Tally
 
 #: The points of each scramble that a run of its own length starts with.
 FIRST_POINTS = 128
+#: Those of a glance.
+GLANCE_POINTS = 16
 
 
 class Bundle(Lot):
@@ -49,16 +51,21 @@ def _tally(experiment: Experiment, bundle: Bundle) -> Tally:
     return tally
 
 
+def _points(experiment: Experiment, seed: int, stream: int, points: range) -> Iterator[Tally]:
+    for bundle in bundles(seed, (stream,), SCRAMBLES, points, experiment.block_size, common=False):
+        yield _tally(experiment, bundle)
+
+
+def glance(experiment: Experiment, *, seed: int, stream: int) -> Tally:
+    """A very short run, which shows whether a longer one is needed."""
+    return reduce(Tally.merged, _points(experiment, seed, stream, range(GLANCE_POINTS)))
+
+
 def run(
     experiment: Experiment, *, seed: int, stream: int, growth: Callable[[Tally], float]
 ) -> Tally:
     """Deepen the scrambles, in this process, until `growth` is at most 1."""
-
-    def tallies(points: range) -> Iterator[Tally]:
-        lanes = experiment.block_size
-        for bundle in bundles(seed, (stream,), SCRAMBLES, points, lanes, common=False):
-            yield _tally(experiment, bundle)
-
+    tallies = partial(_points, experiment, seed, stream)
     budget = experiment.pace.budget / experiment.events / SCRAMBLES
     points = FIRST_POINTS
     tally = reduce(Tally.merged, tallies(range(points)))

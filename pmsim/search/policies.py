@@ -29,6 +29,8 @@ from pmsim.search.theory import optimum_of
 
 #: Steps in the logarithm of the period, and in θ.
 PERIOD_STEP, LEVEL_STEP = 0.15, 0.06
+#: A sketch takes longer steps, so that its noise does not hide the slope.
+SKETCH_STEP = 3 * PERIOD_STEP
 #: A move must save this share of the cost.
 GAIN = 4e-4
 #: From FEW periods on, "never" is tried too. Counts above MANY are left to it.
@@ -97,6 +99,7 @@ class Search:
         self.engine = pick_engine(world, request.engine)
         self.key, self.free = world.policy.decision, world.undecided
         self.prices = Prices(world, self.engine, request, stream)
+        self.step = PERIOD_STEP
         self.notes: list[str] = []
         #: Periods longer than this are left to the candidate "never".
         self.longest = 0.0
@@ -131,10 +134,10 @@ class Search:
             return self.prices.of(fixed, (fixed | other for other in others))
 
         self.longest = self.longest or 8 * max(np.mean(start), self.world.lifetime.typical)
-        most = math.log(self.longest / np.mean(start)) / PERIOD_STEP
+        most = math.log(self.longest / np.mean(start)) / self.step
 
         def policy(steps: float) -> dict[str, Any]:
-            return {self.key: (np.exp(steps * PERIOD_STEP) * start).tolist(), **fixed}
+            return {self.key: (np.exp(steps * self.step) * start).tolist(), **fixed}
 
         def at(steps: float) -> Candidate:
             if steps > most:
@@ -143,13 +146,15 @@ class Search:
             beside = [one | other for other in others for one in row]
             return self.prices.of(row[0], row[1:] + beside)
 
+        if fixed.get("replace_after") == NEVER and self.lead < at(first).rate == math.inf:
+            return at(first)  # a unit that does not settle won't at a nearby period either
         # Under a horizon the cost jumps, so no parabola can stand in for it.
         found = [_line(at, first, None if self.world.objective.horizon else policy)]
         if self.world.objective.horizon and found[0].rate < math.inf:
             count = amount(fixed.get("replace_after", 1))
             mean = np.mean(found[0].decisions[self.key])
             fits = sorted(fitting(self.world, count, mean), key=lambda fit: abs(fit - mean))
-            places = (math.log(fit / np.mean(start)) / PERIOD_STEP for fit in fits[:3])
+            places = (math.log(fit / np.mean(start)) / self.step for fit in fits[:3])
             row = [policy(steps) for steps in places if steps <= most]
             found += [self.prices.of(one, row) for one in row]
         return min(found, key=lambda candidate: candidate.rate)
@@ -191,7 +196,7 @@ class Search:
             found = self.timed(start, first, beside, theta=_level_at(steps), **fixed)
             if self.key in found.decisions:  # the next level starts here, on the same grid
                 ratio = np.mean(found.decisions[self.key]) / np.mean(start)
-                first = round(math.log(ratio) / PERIOD_STEP)
+                first = round(math.log(ratio) / self.step)
             return found
 
         # Large counts are dear and alike, so one gets a θ of its own only if it leads.
@@ -222,6 +227,7 @@ class Search:
             return self.at(NEVER, near)
         sketch = copy(self)
         sketch.found = dict(self.found)
+        sketch.step = SKETCH_STEP
         sketch.prices = Sketches(self.world, self.engine, self.request, self.stream)
         rough = sketch.at(NEVER, near)
         if rough.rate > self.lead * (1 + BEATEN):
@@ -256,7 +262,8 @@ class Search:
             self.at(NEVER, near)
         period = np.mean(self.at(start, near).decisions.get(self.key, 0))
         hopeful = usual == NEVER or not (cap or world.departures.minimal_repair)
-        settles = hopeful and self.unreplaced(near).rate < math.inf
+        # The periods of a short cycle stretch to put off its replacement, so they are no guide.
+        settles = hopeful and self.unreplaced(near | {"replace_after": NEVER}).rate < math.inf
         # A cycle that stretches this far is only putting off a replacement that does not pay. More
         # periods would put it off longer, and "never" has done that already.
         if not (settles and (period > self.longest / 3 > 0 or self._nears_never(start, near))):
@@ -273,7 +280,7 @@ class Search:
         """Downhill over the failure that ends a cycle, until "never" takes over."""
 
         def at(count: int) -> Candidate:
-            return self.price(failures=_round(count))
+            return self.price(failures=_round(count) if count > MANY else count)
 
         walked = descend(at, start, MANY, gain=GAIN)
         reached = walked.decisions["failures"]

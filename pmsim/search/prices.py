@@ -21,7 +21,7 @@ from pmsim.running.scrambles import power_of_two
 #: Up to this many lanes, a call of the batch engine costs little more than its steps do.
 CHEAP_LANES = 4096
 #: The samples of a sketch.
-SKETCH = 32
+SKETCH = 64
 Decisions = dict[str, Any]
 
 
@@ -45,7 +45,7 @@ def _name(decisions: Decisions) -> str:
 class Prices:
     """Prices each policy of a world once."""
 
-    share = PRICED
+    share, lanes = PRICED, CHEAP_LANES
 
     def __init__(self, world: Scenario, engine: Engine, request: Request, stream: int) -> None:
         self.world, self.engine, self.stream = world, engine, stream
@@ -81,7 +81,7 @@ class Prices:
         self, decisions: Decisions, simulator: BuiltIn, size: Size, nearby: Iterable[Decisions]
     ) -> bool:
         """Price it together with as many of `nearby` as come cheaply, if any do."""
-        room = min(CHEAP_LANES, size.block) // size.samples - 1
+        room = min(self.lanes, size.block) // size.samples - 1
         form = stacks.form_of(simulator.plan)
         if self.engine != "batch" or form is None or room < 1:
             return False
@@ -128,7 +128,8 @@ class Prices:
 class Sketches(Prices):
     """Prices from a few short samples, which show only whether a policy is worth a closer look."""
 
-    share = SKETCHED
+    # Its steps are long, so a neighbour far ahead would make the whole stack dear.
+    share, lanes = SKETCHED, 3 * SKETCH
 
     def _size(self, simulator: BuiltIn) -> Size:
         return Size(SKETCH, lanes_for(simulator), self.request.uses_sobol(simulator))

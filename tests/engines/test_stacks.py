@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pmsim
-from pmsim.engines import stacks
+from pmsim.engines import batch, stacks
+from pmsim.engines import samples as row
+from pmsim.engines.abridged import PRICED, Abridged
 from pmsim.engines.builtin import BuiltIn
 from pmsim.running.experiment import Lot
 from pmsim.running.paired import Paired
@@ -50,3 +52,35 @@ def test_bundled_scrambles_are_unbiased_and_know_their_error(frailty):
     assert abs(errors.mean()) < 4.5 * errors.std() / 10
     stated = np.sqrt(np.mean([rate.stderr**2 for rate in rates]))
     assert errors.std() < stated * (1 + 4.5 / np.sqrt(200))
+
+
+@pytest.mark.parametrize(
+    "changes", [{"departures.repair_renews": 0.2}, {"objective.discount_rate": 0.5}]
+)
+def test_an_abridged_run_is_shorter_and_ranks_by_the_same_cost(changes):
+    scenario = world("pump", changes).decide(period=1.0, replace_after="never")
+    full, short = BuiltIn(scenario, "batch"), Abridged(scenario, "batch", PRICED)
+    assert short.events < 0.5 * full.events
+    excess = Paired([full, short], 4096, 1, (1,), scrambles=32).excess(1, 0)
+    assert abs(excess.value) < 4.5 * excess.stderr + 0.005  # a search's own error
+
+
+@pytest.mark.parametrize("changes", [{}, {"objective.discount_rate": 0.1}])
+def test_failures_cost_the_same_booked_by_their_times_or_by_their_count(changes):
+    """A lot that is not common books each failure in its year, and many fall in one lane."""
+    scenario = world("horizon", changes).decide(period=4.0, replace_after=2)
+    run = BuiltIn(scenario, "batch")
+    lots = [Lot(1, (7,), 0, 0, 4096, common, True) for common in (False, True)]
+    by_year, plain = (batch.run(run.plan, lot, logged=False) for lot in lots)
+    assert by_year.table == pytest.approx(plain.table)
+    assert by_year.yearly.sum() == pytest.approx(plain.table[row.COSTS].sum())
+    assert not len(plain.yearly)
+
+
+def test_a_history_plans_only_the_periods_that_its_pms_leave_time_for():
+    changes = {"departures.pm_time": 0.9, "objective.horizon": 10}
+    scenario = world("pump", changes).decide(period=0.1, replace_after="never")
+    run = BuiltIn(scenario, "batch")
+    table = batch.run(run.plan, Lot(1, (7,), 0, 0, 8), logged=False).table
+    assert len(run.plan.periods) < 15
+    assert table[row.ROWS.index("pm")] == pytest.approx(10 * scenario.pm_cost)
