@@ -70,6 +70,8 @@ class Decision:
     #: Each refit's best period.
     periods: tuple[float, ...]
     groups: tuple[Group, ...]
+    #: Whether some policy keeps a unit for longer than the log ever saw one.
+    beyond_the_log: bool = False
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -329,5 +331,6 @@ def decide(
         expected_cost_rate=expected,
         periods=periods,
         groups=tuple(groups),
+        beyond_the_log=any(_beyond(log, group.best) for group in groups),
     )
     return world, decision, notes + _group_notes(log, groups, main)

@@ -155,7 +155,7 @@ def _cautions(result: Fit) -> Iterator[str]:
     if (failures := result.log.count(FAILED)) < 10:
         yield f"Caution: the log has only {failures} failure{'s' * (failures != 1)}."
     saving = saving_of(result)
-    beyond = any(note.startswith("The policy keeps a unit") for note in result.notes)
+    beyond = result.decision and result.decision.beyond_the_log
     if beyond and (not saving or saving.change):
         yield "Caution: this keeps units to an age that the log has not seen."
     if result.decision and (refits := len(result.decision.periods)) < 39:
