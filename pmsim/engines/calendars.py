@@ -15,7 +15,7 @@ from pmsim.engines import queueing, stories
 from pmsim.engines import samples as row
 from pmsim.engines.asset import Asset, Records
 from pmsim.engines.plan import Plan
-from pmsim.engines.queueing import LAST, SPARE, URGENT, Job, Waits
+from pmsim.engines.queueing import LAST, SPARE, URGENT, Waits
 from pmsim.engines.samples import Samples
 from pmsim.engines.surprises import PURPOSES
 from pmsim.kernel import rules
@@ -97,7 +97,7 @@ class _Asset(Asset):
         self._pay_for_failure(covered)
         return True
 
-    def _stop(self, duration: float | Lifetime, urgent: bool, spare: bool = False) -> Steps:
+    def _stop(self, duration: float | Lifetime, urgent: bool, spare: bool = False) -> Any:
         post, sums, kind = self.post, self.sums, URGENT * urgent + SPARE * spare
         if not isinstance(duration, float | int):
             duration = float(duration.inverse(self.cycle.exponential(WORK[kind])))
@@ -128,7 +128,7 @@ def _replication(plan: Plan, lot: Lot, number: int) -> list[list[float]]:
     waits, witness, unfinished = Waits.of(fleet.units), Witness(), fleet.units
     columns: list[list[float]] = []
 
-    def life(unit: int) -> Iterator[Job]:
+    def life(unit: int) -> Iterator[Any]:
         nonlocal unfinished
         post, rng = _Post(waits, unit), generator(lot.seed, *lot.stream, number, unit)
         # Spread over a cycle, so that the units' PMs do not all fall due together.
