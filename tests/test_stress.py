@@ -88,7 +88,12 @@ def test_the_walk_over_failures_is_left_to_never():
 def test_a_glance_saves_runs_and_leaves_the_robust_policy_as_it_is(monkeypatch):
     vary = {"departures.frailty": [0.5], "departures.repair_cost_growth": [0.05, 1]}
     runs, regret = [], robust._Yardstick.regret
-    monkeypatch.setattr(robust._Yardstick, "regret", lambda *args: runs.append(1) or regret(*args))
+
+    def counted(*args, far):
+        runs.append(args)
+        return regret(*args, far=False)
+
+    monkeypatch.setattr(robust._Yardstick, "regret", counted)
 
     def found():
         runs.clear()
@@ -98,6 +103,16 @@ def test_a_glance_saves_runs_and_leaves_the_robust_policy_as_it_is(monkeypatch):
     monkeypatch.setattr(robust._Yardstick, "bounds", lambda *_: (-np.inf, np.inf))
     full, many = found()
     assert glanced == full and few < many
+
+
+def test_a_world_that_rules_out_one_policy_is_met_first_by_the_next():
+    scenario = pmsim.load("hwang-park")
+    row = {"method": "closed form", "best": {"cost_rate": 100.0}}
+    worlds = [scenario, pmsim.changed(scenario, {"policy.max_periods": 5})]
+    trials = [robust._Trial(n, robust.World(world, row), None) for n, world in enumerate(worlds)]
+    policy = {"replace_after": 9, "theta": 0.5}
+    assert len(list(robust._worst(policy, trials))) == 2
+    assert list(robust._worst(policy, trials)) == [np.inf]
 
 
 def test_a_world_with_a_closed_form_is_priced_by_it():

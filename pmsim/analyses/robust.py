@@ -24,6 +24,8 @@ ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object},
 ALPHA = 1e-5
 #: Samples whose events differ by this factor share little luck, and need runs of their own size.
 UNLIKE = 4
+#: From this regret on, a policy is too far from the best one for shared luck to help.
+FAR = 1.0
 
 
 class World(NamedTuple):
@@ -109,23 +111,35 @@ class _Yardstick:
         highest = loss.value + margin + simulator.unseen(tally, ALPHA)
         return self._above(loss.value - margin), self._above(highest)
 
-    def regret(self, subject: Any) -> float:
+    def regret(self, subject: Any, *, far: bool) -> float:
         """The share by which this policy's loss lies above the best one's."""
         simulator = simulator_for(subject, self.request)
-        if bundles.takes_bundles(simulator) and self.simulator.events > UNLIKE * simulator.events:
+        cheaper = self.simulator.events > UNLIKE * simulator.events
+        if far or (cheaper and bundles.takes_bundles(simulator)):
             return self._above(compared([simulator], self.request, self.key, None).rate(0).value)
         if simulator.events > UNLIKE * self.simulator.events or not self.least:
             return excess(subject, self.best, self.request, self.key).value
         return (self._loss(simulator) - self.least) / abs(self.least)
 
 
-def _worst(
-    decisions: dict[str, Any], worlds: list[World], yardsticks: list[Callable[[], _Yardstick]]
-) -> Iterator[float]:
-    """Lower bounds on a policy's worst regret, each for a little more work. The last is exact."""
-    worst = 0.0
-    try:
-        for world, yardstick in zip(worlds, yardsticks, strict=True):
+class _Trial(NamedTuple):
+    """A world in which policies are tried. Its yardstick is made when it is first needed."""
+
+    number: int
+    world: World
+    yardstick: Callable[[], _Yardstick]
+
+
+def _worst(decisions: dict[str, Any], trials: list[_Trial]) -> Iterator[float]:
+    """Lower bounds on a policy's worst regret, each for a little more work. The last is exact.
+
+    All policies share `trials`. A world that rules one out goes first, as it may rule out others.
+    """
+    worst, met = 0.0, set()
+    while trial := next((one for one in trials if one.number not in met), None):
+        number, world, yardstick = trial
+        met.add(number)
+        try:
             subject, best = world.scenario.decide(**world.open_in(decisions)), world.row["best"]
             if world.exact:
                 figure = kind_of(subject).theory(subject).cost_rate
@@ -134,21 +148,24 @@ def _worst(
                 low, high = yardstick().bounds(subject)
                 if high > worst:
                     yield max(worst, low)
-                    worst = max(worst, yardstick().regret(subject))
-            yield worst
-    except InputError:
-        yield math.inf
+                    worst = max(worst, yardstick().regret(subject, far=low > FAR))
+        except InputError:
+            trials[:] = [trial, *(one for one in trials if one is not trial)]
+            yield math.inf
+            return
+        yield worst
 
 
 def _least_worst(
     policies: list[dict[str, Any]], order: list[World], request: Request, stream: int
 ) -> tuple[float, int]:
     """A best-first search: only the policy that looks best so far is priced in one more world."""
-    yardsticks: list[Callable[[], _Yardstick]] = [
-        cache(partial(_Yardstick, world, request, (stream, met))) for met, world in enumerate(order)
+    trials = [
+        _Trial(number, world, cache(partial(_Yardstick, world, request, (stream, number))))
+        for number, world in enumerate(order)
     ]
     kept_worst = max(world.row["regret"] for world in order)
-    bounds = [iter(()), *(_worst(policy, order, yardsticks) for policy in policies[1:])]
+    bounds = [iter(()), *(_worst(policy, trials) for policy in policies[1:])]
     # Each entry: the least that a policy's worst regret can be, and the policy's number.
     heap = [(kept_worst, 0), *((0.0, number) for number in range(1, len(policies)))]
     heapq.heapify(heap)
