@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -64,6 +65,8 @@ class _Yardstick:
 
     def __init__(self, world: World, request: Request, key: tuple[int, ...]) -> None:
         self.request, self.key, self.figure = request.rough(), key, world.row["best"]["cost_rate"]
+        #: For a policy that is run alone, since no shared luck then cancels its error.
+        self.alone = replace(request, cycles=None)
         self.best = following(world.scenario, world.row["best"]["policy"])
         self.simulator = simulator_for(self.best, request)
         self.sobol = on_sobol(self.simulator, self.request)
@@ -116,7 +119,7 @@ class _Yardstick:
         simulator = simulator_for(subject, self.request)
         cheaper = self.simulator.events > UNLIKE * simulator.events
         if far or (cheaper and bundles.takes_bundles(simulator)):
-            return self._above(compared([simulator], self.request, self.key, None).rate(0).value)
+            return self._above(compared([simulator], self.alone, self.key, None).rate(0).value)
         if simulator.events > UNLIKE * self.simulator.events or not self.least:
             return excess(subject, self.best, self.request, self.key).value
         return (self._loss(simulator) - self.least) / abs(self.least)
