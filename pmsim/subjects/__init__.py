@@ -77,7 +77,12 @@ def simulator_for(
     """The simulator of a decided subject, on the engine that was asked for."""
     kind = kind_of(subject)
     engine = kind.engine(subject, request.engine, default)
-    return kind.simulator(subject, engine, request.seed, logged)
+    simulator = kind.simulator(subject, engine, request.seed, logged)
+    if request.command != "stress":
+        # A control in effect puts the integral of the intensity in place of the failures that were
+        # counted, as a formula does. So only regrets use one, and no verdict rests on it.
+        simulator.controls = ()
+    return simulator
 
 
 def trusted_theory(subject: Subject, request: Request) -> Optimum:

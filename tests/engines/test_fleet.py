@@ -211,6 +211,15 @@ def test_controls_give_the_intercept_of_a_regression_and_its_error():
     assert found.stderr < plain.stderr
 
 
+def test_a_verdict_on_a_fleet_rests_on_the_failures_that_were_counted():
+    scenario = make({"fleet.units": 4, "costs.pm": 0, "costs.replacement": 0})
+    run = pmsim.validate(scenario, engine="batch", cycles=20_000, seed=1, jobs=1).simulated
+    policy = scenario.policy
+    time = run.cycles * policy.period * policy.replace_after
+    each = scenario.costs.repair + scenario.costs.failure
+    assert run.cost_rate == approx(run.failures * each / time)
+
+
 def test_a_race_is_short_unless_it_is_close():
     def runner(period):
         return Runner(BuiltIn(make(BUSY, WORK, {"policy.period": period}), "batch"), 1, (0,))
