@@ -26,7 +26,7 @@ SCENARIOS = [name for name in examples() if not name.startswith("pump-")]
 FINE = "--tolerance 0.0001 --engine batch"
 DISCOUNTED = "jung-renewing --set warranty.kind=non-renewing --set objective.discount_rate=0.05"
 #: A command is stopped after this many seconds.
-PATIENCE = 150
+PATIENCE = 600
 
 
 def target(command: str) -> float:
