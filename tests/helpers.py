@@ -4,6 +4,7 @@ import json
 import os
 from pathlib import Path
 
+import pytest
 from pytest import approx
 from scipy import stats
 from typer.testing import CliRunner
@@ -59,6 +60,12 @@ def unscheduled(kind, **decisions):
 
 def weibull(shape, scale=1):
     return {"lifetime": {"family": "weibull", "shape": shape, "scale": scale}}
+
+
+def slow_except(cases, *quick):
+    """Cases for `parametrize`, of which only these few are left in `make test-quick`."""
+    assert all(case in cases for case in quick)
+    return [pytest.param(case, marks=() if case in quick else pytest.mark.slow) for case in cases]
 
 
 def within(value, truth, stderr, samples=None):

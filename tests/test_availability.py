@@ -38,6 +38,7 @@ def test_the_most_available_age_is_found():
     assert within(found.cost_rate, exact(found.decisions["period"])[0], found.best.stderr, 32)
 
 
+@pytest.mark.slow
 def test_the_cheapest_age_that_is_available_enough_is_found():
     wall = optimize.brentq(lambda age: exact(age)[0] - 0.85, 0.4, 2)
     found = pmsim.optimize(make(TWO_TIMES, {"objective.min_availability": 0.85}), seed=1, jobs=1)
@@ -45,6 +46,7 @@ def test_the_cheapest_age_that_is_available_enough_is_found():
     assert available >= 0.85 and rate < 1.01 * exact(wall)[1]
 
 
+@pytest.mark.slow
 def test_compare_ranks_by_availability_and_reports(tmp_path):
     pmsim.save(make(TWO_TIMES, AVAILABLE, {"costs.repair": 0}), tmp_path / "s.toml")
     flags = ["--seed", 1, "--tolerance", 0.02, "--jobs", 1, "--report", tmp_path / "r.html"]

@@ -17,6 +17,7 @@ PAPERS = ["jung-renewing", "jung-non-renewing", "lim", "hwang-park", "zou"]
 OTHERS = ["pump", "age", "block", "failure-count", "hybrid", "sequential", "discounted", "horizon"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "tolerance"), [("simpy", 0.04), ("batch", 0.005)])
 @pytest.mark.parametrize("name", PAPERS + OTHERS)
 def test_each_example_validates(name, engine, tolerance):
@@ -37,6 +38,7 @@ def test_each_example_validates(name, engine, tolerance):
     assert sum(result["analytic"]["components"].values()) == approx(result["analytic"]["cost_rate"])
 
 
+@pytest.mark.slow
 def test_the_command_runs_from_any_folder_and_speaks_plainly(tmp_path):
     command = [
         sys.executable,
@@ -55,6 +57,7 @@ def test_the_command_runs_from_any_folder_and_speaks_plainly(tmp_path):
     assert "12.737 per year" in result.stdout and "Verdict: agrees" in result.stdout
 
 
+@pytest.mark.slow
 def test_optimize_imports_nothing_slow():
     code = (
         "import sys, pmsim.cli; sys.argv[1:] = ['optimize', 'pump']\ntry: "

@@ -90,6 +90,7 @@ def test_a_parameter_that_is_only_named_is_caught():
     assert undescribed(sample) == {"named", "absent"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,4 +1,4 @@
-"""Each study's quick form runs, and the audits reach the findings that docs/errata.md reports."""
+"""Each study's quick form runs, and the audits reach the findings that the errata report."""
 
 import importlib.util
 import runpy
@@ -9,6 +9,8 @@ import pytest
 from helpers import ROOT
 
 import pmsim
+
+pytestmark = pytest.mark.slow
 
 STUDIES = ROOT / "studies"
 SCRIPTS = sorted(

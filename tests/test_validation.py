@@ -79,6 +79,7 @@ def test_a_rule_with_no_closed_form_is_optimised_and_simulated_and_says_so():
     assert validate(make({"pm": rule}), cycles=100).verdict == "inconclusive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["zou", "jung-renewing"])
 def test_intervals_cover_as_stated(example):
     best = analytic.optimize(pmsim.load(example))
@@ -103,6 +104,7 @@ def test_a_cheaper_neighbour_of_a_poor_policy_is_found():
         assert row["low"] <= analytic.cost_rate(make().decide(**policy)) / RATE - 1 <= row["high"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["simpy", "batch"])
 @pytest.mark.parametrize(
     "changes",
@@ -118,6 +120,7 @@ def test_the_process_is_right(changes, engine):
     assert check["passes"] and check["gaps"] > 5000
 
 
+@pytest.mark.slow
 def test_a_process_with_the_right_mean_and_the_wrong_law_fails():
     result = validate(
         make(weibull(3, 0.5), {"departures.frailty": 0.5}), process=True, tolerance=0.02

@@ -1,10 +1,11 @@
 """Every policy, effect, warranty and objective, through both engines, against the closed form."""
 
 import zlib
+from itertools import cycle, product
 
 import numpy as np
 import pytest
-from helpers import EFFECTS, WARRANTIES, Z, make, unscheduled, weibull, within
+from helpers import EFFECTS, WARRANTIES, Z, make, slow_except, unscheduled, weibull, within
 from random_scenarios import Dice, compared
 from scipy import stats
 
@@ -51,10 +52,14 @@ def test_nothing_is_left_out():
     assert {scenario.pm.effect for scenario in scenarios if scenario.pm} == set(KNOWN_EFFECTS)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("warranty", WARRANTIES)
-@pytest.mark.parametrize("policy", POLICIES)
-def test_both_engines_meet_the_closed_form(policy, warranty, objective):
+#: The quick tests meet every policy once, and every warranty and objective.
+QUICK = zip(POLICIES, cycle(WARRANTIES), sorted(4 * list(OBJECTIVES)))
+CASES = slow_except(list(product(POLICIES, WARRANTIES, OBJECTIVES)), *QUICK)
+
+
+@pytest.mark.parametrize("case", CASES, ids="-".join)
+def test_both_engines_meet_the_closed_form(case):
+    policy, warranty, objective = case
     scenario = make(
         POLICIES[policy], {"warranty": WARRANTIES[warranty], "objective": OBJECTIVES[objective]}
     )
@@ -108,6 +113,7 @@ SPECIAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", EVENTS)
 @pytest.mark.parametrize("name", SPECIAL)
 def test_other_lifetimes_and_edges(name, engine):
@@ -123,6 +129,7 @@ def test_costs_fall_in_the_right_years(engine):
     assert analytic.optimize(scenario).cost_by_year == pytest.approx(by_hand)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "scenarios", "events"), [("batch", 400, 1e5), ("simpy", 100, 8e3)]
 )

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EFFECTS, WARRANTIES, Z, make, unscheduled, weibull, within
+from helpers import EFFECTS, WARRANTIES, Z, make, slow_except, unscheduled, weibull, within
 from pytest import approx
 from scipy.stats import poisson
 
@@ -82,7 +82,7 @@ def test_no_departure_is_left_out():
     assert set(EACH) == set(vars(Departures()))
 
 
-@pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.parametrize("name", slow_except(WORLDS, "every-non-renewing"))
 def test_the_engines_agree(name):
     one, other = (run(engine, WORLDS[name], {"costs.downtime": 7}) for engine in CYCLES)
     assert within(one.cost_rate, other.cost_rate, math.hypot(one.stderr, other.stderr))
@@ -93,6 +93,7 @@ def test_the_engines_agree(name):
         ), part
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("name", ["every-non-renewing", "every-improvement-factor", "count", "age"])
 def test_common_random_numbers_leave_the_mean_alone(name, engine):
@@ -101,6 +102,7 @@ def test_common_random_numbers_leave_the_mean_alone(name, engine):
     assert within(common.value, plain.cost_rate, math.hypot(common.stderr, plain.stderr))
 
 
+@pytest.mark.slow
 @both
 def test_neutral_values_give_the_closed_form_back(engine):
     # Exactly neutral is no departure at all, so each is also taken a hair's breadth from it.
@@ -130,6 +132,7 @@ def test_on_the_calendar_clock_a_pm_eats_into_the_next_period(engine):
     assert within(result.components["repair"], (0.5**2 + 3 * 0.3**2) / 2, result.errors["repair"])
 
 
+@pytest.mark.slow
 @both
 def test_frailty_keeps_the_mean_count_and_widens_it(engine):
     log = run(engine, NO_PM, {"departures.frailty": 0.5}, events=True).events
@@ -139,6 +142,7 @@ def test_frailty_keeps_the_mean_count_and_widens_it(engine):
     assert within(squares.mean(), 8 + 0.5 * 64, squares.std() / math.sqrt(counts.size))
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(
     ("departures", "failures", "rounding"),
@@ -181,6 +185,7 @@ def test_useless_pm_does_not_disturb_kijima_repair(engine):
     assert within(useless.components["repair"], none.components["repair"], error)
 
 
+@pytest.mark.slow
 @both
 def test_jitter_spread_and_growth_have_their_exact_means(engine):
     two = weibull(2) | {"policy.period": 2, "policy.replace_after": 2}

@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pytest
 import simpy
-from helpers import EFFECTS, WARRANTIES, make, unscheduled, within
+from helpers import EFFECTS, WARRANTIES, make, slow_except, unscheduled, within
 from pytest import approx
 
 import analytic
@@ -34,6 +34,7 @@ def fleet(engine, *changes, cycles=4000):
     return lambda name, exact: within(figures[name], exact, errors[name], run.trace[-1].samples)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crews", [1, 2])
 def test_shared_crews_are_the_finite_source_queue(engine, crews):
     units, mean = 5, 0.4
@@ -52,6 +53,7 @@ def test_shared_crews_are_the_finite_source_queue(engine, crews):
     assert meets("waiting_time", down / (units - down) - mean)  # Little's law
 
 
+@pytest.mark.slow
 def test_spares_with_a_lead_time_follow_the_closed_queueing_network(engine):
     # Orders wait in an infinite-server station, so only the mean lead time matters.
     units, spares, lead = 4, 2, 0.6
@@ -63,6 +65,7 @@ def test_spares_with_a_lead_time_follow_the_closed_queueing_network(engine):
     assert meets("stock_outs", (weights * working)[spares:].sum() / (weights @ working))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -149,7 +152,7 @@ FLEETS = {
 }
 
 
-@pytest.mark.parametrize("name", FLEETS)
+@pytest.mark.parametrize("name", slow_except(FLEETS, "age"))
 def test_the_twin_gives_the_figures_of_the_reference(name):
     changes, cycles = FLEETS[name]
     scenario = make(BUSY, changes)
@@ -177,6 +180,7 @@ def test_with_no_luck_the_twin_books_each_year_as_the_reference_does():
     assert fast.fleet == approx(slow.fleet)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -230,6 +234,7 @@ def test_a_race_is_short_unless_it_is_close():
     assert beaten.laps[-1].size < 20 <= close.laps[-1].size
 
 
+@pytest.mark.slow
 def test_stress_on_a_fleet_that_shares_nothing_finds_the_regrets_of_the_closed_form():
     vary, tolerance = {"lifetime.scale": [0.6, 2]}, 0.02
     alone = pmsim.stress(make(), vary, seed=1, tolerance=tolerance, jobs=1)
@@ -257,6 +262,7 @@ def test_a_history_on_the_calendar_clock_stays_on_simpy_and_says_so():
     assert any("calendar clock" in note for note in run.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", [{}, CALENDAR])
 def test_the_twin_has_the_same_bits_on_any_workers_and_through_a_resume(tmp_path, clock):
     def figures(**execution):

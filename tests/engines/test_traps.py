@@ -56,6 +56,7 @@ def for_one_unit(state):
     return State(age=0.6 * state.age if state.age > 0 else 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [for_arrays, for_one_unit])
 def test_a_users_own_rule_runs(engine, rule):
     covered = {"warranty": WARRANTIES["non-renewing"]}
@@ -101,6 +102,7 @@ def test_a_run_that_cannot_work_is_refused_with_its_cause(engine, changes, cycle
         pmsim.simulate(make(changes), seed=1, cycles=cycles, engine=engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -117,6 +119,7 @@ def test_rounding_leaves_no_age_where_the_hazard_is_steep(engine, changes):
     assert within(run.cost_rate, analytic.cost_rate(scenario), run.stderr)
 
 
+@pytest.mark.slow
 def test_the_right_formula_for_a_steep_hazard_is_accepted(engine):
     scenario = pmsim.load(ROOT / "tests/fixtures/logs/canfield.toml")
     result = pmsim.validate(scenario, seed=1, engine=engine, tolerance=0.015)
@@ -131,6 +134,7 @@ def test_whether_canfields_rule_is_refused_does_not_depend_on_luck(engine, depar
         assert any("held at 0" in note for note in run.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("departures", [{"repair_renews": 0.3}, {"repair_theta": 0.5}])
 def test_a_unit_that_repairs_keep_young_can_be_kept_for_ever(engine, departures):
     scenario = make(NO_PM, {"policy.period": "never", "departures": departures})

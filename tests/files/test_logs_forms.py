@@ -13,6 +13,8 @@ import pmsim
 from pmsim import LogFormat
 from pmsim.files.logs.read import read_log
 
+pytestmark = pytest.mark.slow
+
 MODEL = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal", "jobs": 1}
 EPOCH = datetime.datetime(1985, 3, 1)
 SPELLINGS = ("%Y-%m-%d", "%d.%m.%Y", "%d-%b-%y", "%Y%m%d", "%Y-%m-%d 02:00 GMT+2", "Y+M+D")

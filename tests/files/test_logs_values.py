@@ -37,6 +37,7 @@ def fitted(words):
     return found["shape"], found["scale"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "shape", "scale"),
     [

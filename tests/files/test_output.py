@@ -19,6 +19,7 @@ def test_overwriting_keeps_the_mode(tmp_path, mode):
     assert (file.stat().st_mode & 0o777, file.read_text()[:9]) == (mode, "component")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["a", "w"])
 def test_standard_output_is_written_to_where_it_stands(tmp_path, mode):
     with (tmp_path / "log").open(mode) as log:
@@ -28,6 +29,7 @@ def test_standard_output_is_written_to_where_it_stands(tmp_path, mode):
     assert text.startswith("earlier\ncomponent,") and "Closed form" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--json"], ["--out", "/dev/stdout"], ["--help"]])
 def test_a_closed_pipe_is_no_verdict(flags):
     reader, writer = os.pipe()
@@ -37,6 +39,7 @@ def test_a_closed_pipe_is_no_verdict(flags):
     assert (result.returncode, result.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 @pytest.mark.parametrize("flags", [[], ["--json"], ["--out", "/dev/full"]])
 def test_a_full_disk_is_a_failed_run(flags):

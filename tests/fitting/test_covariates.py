@@ -75,6 +75,7 @@ def inspected(frame):
     return frame.assign(time=time, after=time - 2 * failed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [Weibull, Gompertz])
 @pytest.mark.parametrize("frame", [lives(), inspected(lives())], ids=["timed", "inspected"])
 def test_estimates_and_intervals_match_a_likelihood_written_by_hand(frame, family):

@@ -141,6 +141,7 @@ def agrees(found, expected):
     return found["expected"] == pytest.approx(expected, abs=4.5 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -171,6 +172,7 @@ def test_the_years_go_on_from_each_state():
     assert [year["replacements"]["low"] for year in result.years] == [0, 0, 20, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_fit_gives_the_risk_and_widens_the_intervals():
     world = pmsim.load("pump").decide(period=1, replace_after=6)
     log = pmsim.simulate(world, seed=1, cycles=8, events=True, jobs=1).events

@@ -79,6 +79,7 @@ def test_profile_intervals_of_a_constant_rate():
         assert fit.loglik - (-10 * math.log(scale) - 100 / scale) == approx(1.9207, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1e6])
 @pytest.mark.parametrize(
     ("pm", "repair", "changes", "levels"),
@@ -142,6 +143,7 @@ def test_each_family_comes_back_from_a_log_with_replacements(family, shape):
     assert recovered(fit, {"shape": shape, "scale": 0.5})
 
 
+@pytest.mark.slow
 def test_the_true_model_ranks_near_the_top_and_a_wrong_one_fits_badly():
     log = simulated(weibull(3), {"pm.theta": 0.2, "policy.period": 1.5})
     fit = pmsim.fit(log, repair_effect="minimal", jobs=1)
@@ -165,6 +167,7 @@ def test_the_highest_of_several_peaks_is_found(seed):
     assert fit.loglik >= max(heights) - 1e-4
 
 
+@pytest.mark.slow
 def test_a_richer_model_never_fits_worse_than_one_inside_it():
     log = simulated(
         {"lifetime": {"family": "gompertz", "shape": 1.5, "scale": 1}},
@@ -227,6 +230,7 @@ def test_the_bootstrap_draws_as_many_failures_as_the_theory_expects():
     ) < Z * math.sqrt(expected)
 
 
+@pytest.mark.slow
 def test_from_the_bundled_log_to_a_validated_policy(tmp_path):
     written = tmp_path / "fitted.toml"
     models = ["--family", "weibull", "--pm-effect", "kijima1", "--repair-effect", "minimal"]
@@ -249,6 +253,7 @@ def test_from_the_bundled_log_to_a_validated_policy(tmp_path):
     assert (checked["verdict"], checked["policy"]) == ("agrees", result["policy"])
 
 
+@pytest.mark.slow
 def test_imperfect_repair_is_written_as_a_departure_and_old_ages_are_warned_of():
     log = simulated(
         weibull(3, 0.5),
@@ -276,6 +281,7 @@ def test_a_pm_effect_needs_pms_and_units_must_agree():
         pmsim.fit("pump-log", scenario="pump-costs", layout=pmsim.LogFormat(time_unit="days"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("warranty", ["renewing", "non-renewing", "known-expiry"])
 def test_canfields_first_period_counts_from_the_end_of_the_warranty(warranty):
     # Near shape 2 the hazard is a line, on which Canfield's PM does nothing that could be fitted.

@@ -50,6 +50,7 @@ def observed(log, *spells):
     return pd.concat(parts, ignore_index=True).sort_values(["asset", "time"], kind="stable")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spells", [[(4.2, 9.1)], [(0, 1.7), (5.2, 9.1)]])
 @pytest.mark.parametrize(
     ("practice", "said"),

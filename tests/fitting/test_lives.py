@@ -64,6 +64,7 @@ def test_inspections_give_the_fit_that_scipy_gives(family, law):
     assert (found["shape"], found["scale"]) == approx((shape, scale), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", [COUNTED, INSPECTED])
 def test_millions_of_units_stay_a_few_rows_and_reach_a_decision(frame, tmp_path):
     result = fit(

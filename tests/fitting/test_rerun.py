@@ -13,6 +13,7 @@ FITTED = [*MODEL, "--scenario", "pump-costs", "--bootstrap", 3, "--covariate", "
 KNOWN = ["--scenario", "pump", "--set", "policy.replace_after=4", "--end", 6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "options"), [("fit", FITTED), ("due", FITTED), ("due", KNOWN)])
 def test_a_report_on_a_log_can_be_run_again(command, options, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -64,6 +64,7 @@ def mine(file):
     return pmsim.load(file)
 
 
+@pytest.mark.slow
 def test_a_right_formula_agrees_and_a_wrong_part_is_named(file):
     names = runpy.run_path(str(file))
     story, rate = names["fatal_or_not"], names["rate"]
@@ -139,6 +140,7 @@ def test_a_formula_is_optimised_over_real_whole_and_named_decisions():
     assert capped.analytic.capped and sum("upper bound" in note for note in capped.notes) == 2
 
 
+@pytest.mark.slow
 def test_without_a_formula_the_search_is_by_simulation():
     found = pmsim.optimize(build_periodic(), seed=1, tolerance=0.02, jobs=1)
     true = pump_rate(found.scenario.namespace())
@@ -158,6 +160,7 @@ def availability(m):
     return up / (up + 0.03 + 0.27 * failed)
 
 
+@pytest.mark.slow
 def test_availability_is_maximised_and_judged():
     story = two_durations(objective=Objective("availability"))
     searched = pmsim.optimize(story, seed=1, tolerance=0.01, jobs=1)
@@ -169,6 +172,7 @@ def test_availability_is_maximised_and_judged():
     assert pmsim.validate(story, claim=best.cost_rate + 0.03, seed=1).verdict == "disagrees"
 
 
+@pytest.mark.slow
 def test_a_constraint_on_availability_binds_or_is_refused():
     def optimum(least):
         story = two_durations(objective=Objective(min_availability=least))
@@ -179,17 +183,20 @@ def test_a_constraint_on_availability_binds_or_is_refused():
         optimum(0.95)
 
 
+@pytest.mark.slow
 def test_a_formula_is_not_trusted_under_another_objective(mine):
     found = pmsim.optimize(mine(objective=Objective(discount_rate=1)), **QUICK)
     assert found.analytic is None and "another objective" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_departures_bring_a_search_and_a_regret(mine):
     found = pmsim.optimize(mine(departures=Departures(repair_theta=0.2)), **QUICK)
     assert found.decisions["age"] > found.analytic.scenario.decisions["age"]
     assert found.regret.value > found.regret.margin()
 
 
+@pytest.mark.slow
 def test_sweep_and_stress(mine):
     frame = pmsim.sweep(mine, {"fatal": [0, 0.5], "lifetime.shape": [3]}, **QUICK)
     assert frame["verdict"].tolist() == ["agrees"] * 2
@@ -204,6 +211,7 @@ def test_sweep_and_stress(mine):
     assert row["regret"] == approx(kept / pmsim.optimize(world).cost_rate - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -238,6 +246,7 @@ def test_only_a_python_file_that_is_named_is_run(file):
     assert "mine.py, line 2 (`1 / 0`): ZeroDivisionError" in cli("optimize", file).stderr
 
 
+@pytest.mark.slow
 def test_workers_and_a_resume_folder_give_the_same_bits(file, monkeypatch):
     monkeypatch.setattr(workers, "WORTHWHILE", 0)
     command, folder = ["simulate", file, "--seed", 1, "--cycles", 7000], file.parent / "saved"
@@ -267,6 +276,7 @@ def test_a_scenario_can_be_traced_too():
     assert events["time"].iloc[-1] == approx(6 * 0.997, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_scipy_lifetime_has_both_interfaces_in_a_formula_and_keeps_them_under_stress(mine):
     story = mine(lifetime=stats.weibull_min(2.5))
     assert pmsim.optimize(story).cost_rate == approx(pmsim.optimize(mine).cost_rate)

@@ -188,6 +188,7 @@ def marked(function):
     return first + next(index for index, line in enumerate(lines) if "# here" in line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("story", "words"), MISTAKES)
 def test_a_mistake_is_named_at_its_line_with_none_of_our_frames(story, words, monkeypatch):
     monkeypatch.setattr(written, "MOST_STEPS", 2e4)
@@ -270,6 +271,7 @@ def a_rare_value(run, law=stats.bernoulli(1e-8)):  # noqa: B008
     run.pay("upkeep", 1 + 1e8 * run.draw(law))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", [1, 2])
 @pytest.mark.parametrize(
     "story", [rare, sturdy, two_modes_on_one_line, two_units_in_one_operate, a_rare_value]
@@ -280,6 +282,7 @@ def test_a_branch_that_was_never_taken_allows_no_verdict(story, claim):
     assert "a branch of the story was never taken" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_until_a_rare_branch_is_taken():
     result = pmsim.validate(rare(p=1e-4, loss=1), claim=1, seed=1, tolerance=0.3, jobs=1)
     assert result.verdict == "agrees" and result.simulated.components["disaster"] > 0

@@ -270,6 +270,7 @@ def periodic(run, period=decision(0.1, 2.0), count=decision(1, 9), pm=Kijima2(0.
     run.pay("replacement", 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effect", EFFECTS)
 def test_a_written_copy_of_a_scenario_meets_its_closed_form(effect):
     scenario = make({"pm": EFFECTS[effect]})
@@ -278,6 +279,7 @@ def test_a_written_copy_of_a_scenario_meets_its_closed_form(effect):
     assert within(run.cost_rate, analytic.cost_rate(scenario), run.stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "departures",
     [

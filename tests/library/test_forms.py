@@ -197,6 +197,7 @@ def test_reference_rates(name, changes, expected):
     assert rate(name, **changes) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-6, 1e9])
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_no_time_unit_is_special(name, unit):
@@ -208,6 +209,7 @@ def test_no_time_unit_is_special(name, unit):
     assert found * per == pytest.approx(rate(name, **best(name, GRIDS[name])), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_no_grid_beats_an_optimum(name):
     grids = GRIDS[name]

@@ -4,7 +4,7 @@ import json
 import math
 
 import pytest
-from helpers import cli, cli_json, within
+from helpers import cli, cli_json, slow_except, within
 from pytest import approx
 
 import pmsim
@@ -52,8 +52,11 @@ def conforms(model, exact):
     return within(run.cost_rate, sum(exact.values()), run.stderr) and all(parts)
 
 
-@pytest.mark.parametrize(("name", "changes"), CASES)
-def test_a_story_meets_its_closed_form_and_not_a_planted_error(name, changes):
+@pytest.mark.parametrize(
+    "case", slow_except(CASES, ("delay-time", {}), ("shocks", {})), ids=lambda case: case[0]
+)
+def test_a_story_meets_its_closed_form_and_not_a_planted_error(case):
+    name, changes = case
     model = MODELS[name](**changes)
     exact = pmsim.optimize(model).analytic.components
     assert conforms(model, exact)
@@ -62,6 +65,7 @@ def test_a_story_meets_its_closed_form_and_not_a_planted_error(name, changes):
         assert not conforms(model, exact | {largest: 1.3 * exact[largest]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_each_example_validates_at_an_optimum_that_can_be_read_back(name, tmp_path):
     (tmp_path / "model.toml").write_text(cli("example", name).stdout)
@@ -113,6 +117,7 @@ def test_a_cost_that_is_claimed_but_too_rare_to_see_allows_no_verdict(monkeypatc
     assert result.verdict == "inconclusive" and "no cycle paid" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 def test_under_another_objective_the_optimum_is_simulated():
     changes = {"objective.criterion": "availability", "age": "optimal"}
     found = pmsim.optimize(

@@ -8,7 +8,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from helpers import FIT, cli, cli_json
+from helpers import FIT, cli, cli_json, slow_except
 from matplotlib import pyplot
 
 import analytic
@@ -35,7 +35,7 @@ REPORTS = {
 }
 
 
-@pytest.mark.parametrize("name", REPORTS)
+@pytest.mark.parametrize("name", slow_except(REPORTS, "compare"))
 def test_a_report_is_self_contained_keeps_text_as_text_and_can_be_run_again(
     name, tmp_path, monkeypatch
 ):
@@ -60,6 +60,7 @@ def test_a_report_is_self_contained_keeps_text_as_text_and_can_be_run_again(
     assert cli_json(*shlex.split(command)[1:]) == result
 
 
+@pytest.mark.slow
 def test_results_plot_and_display():
     lim, quick = (
         pmsim.load("lim", {"name": "<b>", "time_unit": "<b>"}),
@@ -96,6 +97,7 @@ function look(frame) {
 <iframe src="out.html" width="1280" onload="look(this)"></iframe>"""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (BROWSER or os.environ.get("CI")), reason="needs Chromium")
 @pytest.mark.parametrize("name", ["validate", "fit"])
 def test_a_report_in_a_real_browser_wide_and_narrow(name, tmp_path):

@@ -10,6 +10,8 @@ from helpers import FIT, cli, cli_json, deadly, make
 import pmsim
 from pmsim.running import cluster
 
+pytestmark = pytest.mark.slow
+
 
 def start(workers):
     return LocalCluster(

@@ -28,6 +28,7 @@ def eager(monkeypatch):
     monkeypatch.setattr(workers, "WORTHWHILE", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "cycles"), [("batch", 100_000), ("simpy", 12_000), ("batch", None)]
 )
@@ -64,6 +65,7 @@ def test_a_callers_own_backend_is_used():
     assert threaded.cost_rate == pmsim.simulate(make(), seed=1, cycles=50_000, jobs=1).cost_rate
 
 
+@pytest.mark.slow
 def test_what_a_run_keeps_does_not_grow_with_it():
     kept = []
 
@@ -93,17 +95,20 @@ def test_the_ratio_estimator_allows_for_correlation():
     assert (estimate.value, estimate.stderr) == approx((3, 0), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_a_retry(tmp_path, eager):
     run = pmsim.simulate(deadly(tmp_path / "died", False), seed=1, cycles=50_000, jobs=2)
     assert (tmp_path / "died").exists()
     assert run.cost_rate == pmsim.simulate(make(), seed=1, cycles=50_000, jobs=1).cost_rate
 
 
+@pytest.mark.slow
 def test_a_chunk_that_always_kills_its_worker_is_an_error(tmp_path, eager):
     with pytest.raises(pmsim.RunError, match="died 3 times"):
         pmsim.simulate(deadly(tmp_path / "died", True), seed=1, cycles=50_000, jobs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_command_resumes_to_the_same_bits(tmp_path, stop, status):
     arguments = ["simulate", "lim", "--cycles", "4000000", "--jobs", "1"]
@@ -124,6 +129,7 @@ def test_a_stopped_command_resumes_to_the_same_bits(tmp_path, stop, status):
     assert resumed == cli_json(*arguments, "--seed", resumed["seed"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -141,6 +147,7 @@ def test_every_command_reads_its_saved_work_back(tmp_path, command, monkeypatch)
     assert cli_json(*command, "--resume", tmp_path) == plain
 
 
+@pytest.mark.slow
 def test_a_fit_has_the_same_bits_on_any_number_of_blas_threads():
     def output(threads):
         command = [sys.executable, "-m", "pmsim", *FIT, "--seed", "1", "--json"]
@@ -168,6 +175,7 @@ def test_a_folder_from_another_run_is_refused(tmp_path):
         resume()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_long_run_shows_progress_on_a_terminal():
     ours, theirs = os.openpty()
@@ -208,6 +216,7 @@ def test_a_very_long_run_has_larger_chunks_and_no_block_twice(monkeypatch):
     assert len(blocks[256]) == 2 * len(blocks[255])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", ["{}", "[]", "null", '{"moments": 3}'])
 @pytest.mark.parametrize(
     "command", [["simulate", "lim", "--cycles", 100], ["sweep", "lim", "--vary", "pm.p=0.7"]]
@@ -231,6 +240,7 @@ def test_figures_from_two_versions_are_not_mixed_without_a_word(tmp_path, monkey
     assert "figures from pmsim 9.0, and this is 8.0" in notes("8.0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
 def test_a_callers_initializer_runs_and_a_killed_worker_is_replaced(tmp_path, backend, eager):
     marker = tmp_path / "initialized"
@@ -241,6 +251,7 @@ def test_a_callers_initializer_runs_and_a_killed_worker_is_replaced(tmp_path, ba
     assert marker.exists() and (tmp_path / "died").exists() and run.cycles == 50_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_workers_end_with_their_parent(tmp_path, stop):
     arguments = ["simulate", "lim", "--cycles", "1000000000", "--jobs", "2", "--resume", tmp_path]

@@ -61,6 +61,7 @@ def test_which_sampling_is_used_and_why(changes, options, sampling):
     assert any(note.startswith("Sampling is plain") for note in run.notes) == fell_back
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["batch", "simpy"])
 @pytest.mark.parametrize("example", ["age", "lim", "jung-renewing", "zou", "horizon"])
 def test_sobol_points_give_the_right_rate_with_a_smaller_error(example, engine):
@@ -83,6 +84,7 @@ def test_scrambles_that_all_agree_still_have_an_error():
     assert run.cost_rate == 0.5 and run.low < 0.5 + 1e-4 < run.high
 
 
+@pytest.mark.slow
 def test_intervals_cover_where_the_cost_jumps():
     scenario = make(unscheduled("age", period=0.3), {"costs.failure": 200})
     exact = analytic.cost_rate(scenario)
@@ -91,6 +93,7 @@ def test_intervals_cover_where_the_cost_jumps():
     assert stats.binomtest(covered, 100, 0.95, alternative="less").pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "subject", [["lim", "--tolerance", 0.001], ["shocks", "--tolerance", 0.03]]
 )

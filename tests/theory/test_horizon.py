@@ -24,6 +24,7 @@ POLICIES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.3, 0.5, 1, 1.5, 2, 10])
 def test_the_renewal_function_of_a_gamma_lifetime(shape):
     times = 7 * shape * np.geomspace(1e-4, 50, 40)
@@ -46,6 +47,7 @@ def test_the_renewal_function_of_a_weibull_lifetime_with_a_falling_hazard(shape)
     assert np.abs(renewal_function(Weibull(shape, 1), times) - exact).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("warranty", WARRANTIES)
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_tiny_discount_and_a_long_horizon_give_the_long_run_rate(policy, warranty):
@@ -81,6 +83,7 @@ def test_the_cost_jumps_where_a_cycle_just_fits():
     assert after - on == approx(9, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1.7, 7.3])
 @pytest.mark.parametrize(
     "policy",
@@ -135,6 +138,7 @@ def test_cheap_pm_and_a_discount_do_not_make_never_look_best(pm_cost, discount):
     assert optimize(scenario).cost_rate <= priced(scenario, **plain.decisions) * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [6, 50, 5000])
 def test_unequal_periods_for_a_horizon_beat_the_long_run_ones_and_end_with_it(horizon):
     scenario = pmsim.load("sequential", {"objective.horizon": horizon})

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from helpers import EFFECTS, OPEN, WARRANTIES, decides, make, unscheduled, weibull
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,6 +26,7 @@ policies = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from([2.0, 3.5]),
     policies,
@@ -70,6 +72,7 @@ def test_a_zero_warranty_is_no_warranty(shape, pm, kind, length):
     assert cost_rate(covered) == approx(cost_rate(make(*bare)), rel=1e-6)
 
 
+@pytest.mark.slow
 @given(shapes, effects, warranties, st.floats(0.05, 3))
 def test_no_policy_near_or_far_beats_an_optimum(shape, pm, warranty, pm_cost):
     scenario = make(weibull(shape), OPEN, {"pm": pm, "warranty": warranty, "costs.pm": pm_cost})
@@ -84,6 +87,7 @@ def test_no_policy_near_or_far_beats_an_optimum(shape, pm, warranty, pm_cost):
     assert min(rates) >= best.cost_rate * (1 - 1e-9)
 
 
+@pytest.mark.slow
 @given(st.floats(1.1, 2), st.floats(10, 200), st.sampled_from([(1, 2), (2, 1), (1, 3)]))
 def test_no_level_and_count_beat_the_optimum(shape, repair, powers):
     pm = {"full": 100, "a": powers[0], "b": powers[1]}
@@ -96,6 +100,7 @@ def test_no_level_and_count_beat_the_optimum(shape, repair, powers):
     assert analytic.optimize(scenario).cost_rate <= brute * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @given(shapes, effects, st.sampled_from([None, WARRANTIES["renewing"]]))
 def test_the_best_sequential_policy_costs_no_more_than_the_best_periodic(shape, pm, warranty):
     shared = [weibull(shape), {"pm": pm, "warranty": warranty, "costs.replacement": 4}]
