@@ -9,13 +9,16 @@ for requirement in project["dependencies"] + project["optional-dependencies"]["d
 endef
 export LOWEST
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-quick test-lowest lint docs refresh-docs
 
 demo: .venv/.installed
 	$(BIN)/pmsim validate jung-renewing
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2
+
+test-quick: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 # Each dependency at the lowest version that pyproject.toml allows, and the test tools as they come.
 test-lowest:
@@ -28,6 +31,14 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A warning, such as that of a broken link, fails the build.
+docs: .venv/.installed-dev
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
+	@echo "Open build/site/index.html"
+
+refresh-docs: .venv/.installed-dev
+	$(BIN)/python docs/tools/refresh.py $(PAGES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,65 +1,74 @@
-"""Runs the examples in the README and the docs, page by page, in an empty folder.
-
-`sh` and `console` blocks are commands, and `python` blocks share one namespace. A `toml` or `csv`
-block is written to the file that its first line names, and so is a `python` block that opens with
-one. `text` blocks are not run.
-"""
+"""The examples in the docs run and print what is shown, and the links lead somewhere."""
 
 import re
-import shlex
-from pathlib import Path
 
+import examples
+import nbclient
+import nbformat
 import pytest
-from helpers import ROOT, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|console|python|toml|csv)\n(.*?)^```", re.S | re.M)
+import pmsim
 
 
-def run(line):
-    command, _, target = line.partition(" > ")
-    program, *arguments = shlex.split(command, comments=True)
-    assert program == "pmsim"
-    result, status = cli(*arguments), re.search(r"# exits with (\d)", line)
-    assert result.exit_code == (int(status[1]) if status else 0), f"{line}\n{result.output}"
-    if target:
-        Path(target).write_text(result.stdout, encoding="utf-8")
-    return result.stdout
+def name_of(page):
+    return page.relative_to(examples.DOCS.parent).as_posix()
 
 
-def without_draws(text):
-    """NumPy does not promise the same random numbers in every version."""
-    return [
-        line if "Closed form" in line else re.sub(r"[\d.,\s]+", " ", line)
-        for line in text.splitlines()
-    ]
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in examples.PAGES if examples.BLOCK.search(page.read_text("utf-8"))],
+    ids=name_of,
+)
+def test_the_examples_print_what_is_shown_and_make_the_pictures(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text("utf-8")
+    assert examples.without_draws(examples.run(text)) == examples.without_draws(text)
+    for picture in examples.PICTURE.findall(text):
+        assert examples.source_of(picture).stat().st_size
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
-    ids=lambda page: page.stem,
+    ("shown", "passes"),
+    [("a 2\nb\nc\n", True), ("…\nb\n…\n", True), ("a 1\nb\n", False), ("c\n…\nb\n", False)],
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for kind, code in BLOCK.findall(page.read_text("utf-8")):
-        if kind == "python":
-            exec(code, namespace)
-            if named := re.match(r"# (\w+\.py)\n", code):
-                Path(named[1]).write_text(code, encoding="utf-8")
-        elif kind == "sh":
-            for line in code.replace("\\\n", "").splitlines():
-                run(line)
-        elif kind == "console":
-            command, shown = code.removeprefix("$ ").split("\n", 1)
-            assert without_draws(run(command)) == without_draws(shown)
-        else:
-            Path(re.search(rf"\w+\.{kind}", code)[0]).write_text(code, encoding="utf-8")
+def test_shown_output_may_skip_lines_but_not_change_words(shown, passes):
+    page = f"```python\nprint('a 1', 'b', 'c', sep='\\n')\n```\n\n```output\n{shown}```\n"
+    assert (examples.without_draws(examples.run(page)) == examples.without_draws(page)) == passes
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+def test_a_command_that_fails_is_caught():
+    with pytest.raises(RuntimeError, match="exited with 2"):
+        examples.run("```sh\npmsim optimize no-such-example\n```\n")
+
+
+def test_the_notebook_is_the_tutorial():
+    assert nbformat.read(examples.NOTEBOOK, 4).cells == examples.notebook().cells
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_draws(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbclient.execute(nbformat.read(examples.NOTEBOOK, 4), cwd=str(tmp_path), timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    figures = [output for output in outputs if "image/png" in output.get("data", {})]
+    tutorial = examples.NOTEBOOK.with_suffix(".md").read_text("utf-8")
+    assert len(figures) == len(examples.PICTURE.findall(tutorial))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", examples.PAGES, ids=name_of)
+def test_the_links_lead_somewhere_in_the_plain_files(page):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_citation_is_of_this_version():
+    citation = (examples.DOCS.parent / "CITATION.cff").read_text("utf-8")
+    assert f"version: {pmsim.__version__}" in citation.splitlines()

@@ -68,7 +68,8 @@ def decision(*choices: float | str) -> Any:
     Parameters
     ----------
     *choices
-        The lowest and the highest value, where two ints make it a whole number; or some names.
+        The lowest and the highest value, where two ints make it a whole number, so write `1.0, 5`
+        for a real. Or some names to choose from, such as `"first", "last"`.
 
     Returns
     -------
@@ -99,14 +100,15 @@ def decision(*choices: float | str) -> Any:
 class Model:
     """A story and its parameters. `@pmsim.model` makes one, and calling it gives a variant.
 
+    In a variant, a value settles a decision, and a `decision` opens any parameter. "optimal" opens
+    a decision again, and "never" gives the story `math.inf`.
+
     Attributes
     ----------
-    parameters : dict
-        Each parameter's value, or its `decision` if it is still open.
-    decisions : dict
-        The value of each decision, which is "optimal" while it is open.
-    objective : Objective
-    departures : Departures
+    story
+        The generator function itself, for `yield from` within another story.
+    objective, departures
+        An `Objective` and `Departures`. A variant takes them by these names.
 
     Examples
     --------
@@ -162,8 +164,10 @@ class Model:
     def formula(self, function: Formula) -> Formula:
         """Attach the claimed closed form, and return it unchanged. Variants keep it.
 
-        It gets `m`, whose attributes are the parameters. It gives the figure of the objective: a
-        number, or a dict by the names paid.
+        It gets `m`, whose attributes are the parameters, `objective` and `departures`. A SciPy
+        distribution there also has a lifetime's `hazard`, `cumulative` and `inverse`. It gives the
+        figure of the objective: a number, or a dict by the names paid. A variant may be given
+        another formula.
         """
         if not callable(function):
             raise InputError(f"A formula is a function of the parameters, not {function!r}.")

@@ -93,8 +93,9 @@ class Run:
     def unit(self, lifetime: Any, age: float = 0.0, speed: float = 1.0) -> Unit:
         """A unit with this lifetime, new or of this age, which ages `speed` times as fast as time.
 
-        It has `age`, `failures`, `renew()` and `maintain(effect)`. Left alone after a failure, it
-        is minimally repaired.
+        The lifetime is one of `analytic.model`, a `scipy.stats` distribution or a hazard function.
+        The `Unit` has `age`, `failures`, `renew()` and `maintain(effect)`. None of those takes time
+        or costs anything until you say so.
         """
         self._units += 1
         age = _checked("A unit's age", age, 0.0)
@@ -118,7 +119,9 @@ class Run:
     def operate(self, *units: Part, until: float = math.inf) -> simpy.Event:
         """Yield this to age the units until one fails, or until `run.now` is `until`.
 
-        The yield gives the unit that failed, or None. It gives None at once if `until` has passed.
+        The yield gives the unit that failed, or None. Other units do not age. `until` is a time and
+        not a span, and if it has passed, None comes at once. At equal times it goes before a
+        failure.
         """
         for unit in units:
             if not isinstance(unit, Part):
@@ -189,7 +192,10 @@ class Run:
         self._note("accrue", name, rate)
 
     def draw(self, law: Any) -> Any:
-        """A value from a lifetime or a `scipy.stats` distribution; an int if that is discrete."""
+        """A value from a lifetime or a `scipy.stats` distribution; an int if that is discrete.
+
+        Build a SciPy law outside the story, since that takes longer than a cycle does.
+        """
         share = self._luck.uniform()
         if isinstance(law, Lifetime):
             value = float(law.inverse(-math.log1p(-share)))

@@ -91,10 +91,13 @@ class Part:
 class Unit(Part):
     """A unit whose failure intensity is frailty · (offset + factor · h(age)).
 
-    `run.unit` makes one. It fails when the integral of that intensity passes an exponential draw.
-    The hazard and the offset each have their own draw, so neither needs root-finding. What is left
-    of a draw is kept through a PM, which lets nearby policies share their luck.
+    `run.unit` makes one. Left alone after a failure, it is minimally repaired. Its `failures` is
+    how often it has failed since it was made or renewed.
     """
+
+    # It fails when the integral of its intensity passes an exponential draw. The hazard and the
+    # offset each have their own draw, so neither needs root-finding. What is left of a draw is kept
+    # through a PM, which lets nearby policies share their luck.
 
     def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float, speed: float) -> None:
         super().__init__(run, name, lifetime if lifetime.__hash__ is not None else None)

@@ -110,7 +110,8 @@ class WienerPath(Path):
 class Wear(Part):
     """A unit whose level grows at random while it operates. `run.wear` makes one.
 
-    A failure leaves the level past the limit, so it fails again at once until it is renewed.
+    A failure leaves the level past the limit, so it fails again at once until you renew it or lower
+    its level. It counts its `failures`, as a `Unit` does.
     """
 
     def __init__(self, run: Host, name: str, process: Any, fails_at: float) -> None:
