@@ -21,6 +21,8 @@ class Pace(NamedTuple):
     budget: float
     #: A guess at one second's work, to decide whether workers are worth starting.
     second: float
+    #: How many times longer that work takes on Sobol points.
+    sobol: float = 1.0
 
 
 class Lot(NamedTuple):

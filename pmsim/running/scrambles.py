@@ -64,7 +64,7 @@ class ScrambledRun:
     def add(self, scrambles: range, first: int, size: int) -> Tally:
         """Run some more points, and give all that the run has found."""
         experiment, tasks = self.experiment, list(self._tasks(scrambles, first, size))
-        seconds = experiment.seconds(len(scrambles) * size)
+        seconds = experiment.seconds(len(scrambles) * size) * experiment.pace.sobol
         shape = Tally.shape(experiment) | {"scrambles": dict}
         for chunk in self.workers.map(run_scrambles, tasks, seconds, shape):
             later = Tally.restored(experiment, chunk)
