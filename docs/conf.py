@@ -19,6 +19,7 @@ myst_heading_anchors = 3
 # In a docstring, `name` is code.
 default_role = "code"
 autodoc_typehints = "none"
+autodoc_default_options = {"exclude-members": "body"}
 autodoc_member_order = "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]
 
@@ -26,3 +27,7 @@ html_theme = "furo"
 html_title = f"pmsim {release}"
 html_math_renderer = "mathml"
 html_copy_source = False
+html_static_path = ["tools/static"]
+html_css_files = ["wrap.css"]
+# Otherwise `--cycles` in the help would become a dash.
+smartquotes = False

@@ -2,8 +2,8 @@
 
 | block | what is done |
 | --- | --- |
-| `sh` | Each line is a `pmsim` command. It must succeed, unless it ends in `# exits with N`. |
-| `console` | One such command after `$ `, and then what it prints. |
+| `sh` | Each line is a `pmsim` command, which must succeed. |
+| `console` | One command after `$ `, and then what it prints, which may be a failure. |
 | `python` | It is run. The blocks of a page share their names. |
 | `output` | What the `python` block before it printed. |
 | `toml`, `csv` | It is written to the file that its first line names. |
@@ -58,13 +58,13 @@ def _excerpt(printed: str, shown: str) -> str:
     return GAP.join(passages)
 
 
-def _command(line: str) -> str:
-    """Run a command, and give what it printed."""
+def _command(line: str, shown: str = "") -> str:
+    """Run a command, and give what it printed. It may fail only as the shown output says."""
     command, _, target = line.partition(" > ")
-    program, *arguments = shlex.split(command, comments=True)
+    program, *arguments = shlex.split(command)
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    status = re.search(r"# exits with (\d)", line)
-    if program != "pmsim" or result.exit_code != (int(status[1]) if status else 0):
+    status = 2 if shown.startswith("Error") else 1 if "disagrees" in shown else 0
+    if program != "pmsim" or result.exit_code != status:
         raise RuntimeError(f"{line}\nexited with {result.exit_code}:\n{result.output}")
     if target:
         Path(target).write_text(result.stdout, encoding="utf-8")
@@ -104,7 +104,7 @@ def run(page: str) -> str:
                 _command(line)
         elif kind == "console":
             command, shown = re.split(r"(?<!\\)\n", code, maxsplit=1)
-            output = _command(command.removeprefix("$ ").replace("\\\n", ""))
+            output = _command(command.removeprefix("$ ").replace("\\\n", ""), shown)
             code = f"{command}\n{_excerpt(output, shown)}"
         elif kind == "python":
             printed = _python(code, names)

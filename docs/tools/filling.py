@@ -9,12 +9,17 @@ The markers are comments, so a page that holds one still reads as a plain file:
 The site's menu is the list of pages in `index.md`.
 """
 
+import inspect
+import pydoc
 import re
 import subprocess
 import sys
 
 from sphinx.application import Sphinx
 from sphinx.util.typing import ExtensionMetadata
+
+#: One is a string, and the others are `pmsim.InputError` again.
+LEFT_OUT = {"pmsim.__version__", "analytic.InputError", "analytic.model.InputError"}
 
 
 def _commands(_: re.Match[str]) -> str:
@@ -24,15 +29,21 @@ def _commands(_: re.Match[str]) -> str:
     return each_command.replace("\n## ", "\n### ")
 
 
+def _entry(name: str) -> str:
+    if not inspect.isclass(pydoc.locate(name)):
+        return f".. autofunction:: {name}\n"
+    # A result's shared methods have an entry of their own, and a unit's have none.
+    inherited = "   :inherited-members:\n" if name.startswith("pmsim.kernel") else ""
+    return f".. autoclass:: {name}\n   :members:\n{inherited}"
+
+
 def _api(marker: re.Match[str]) -> str:
-    name = marker[1]
-    if name.rpartition(".")[2].istitle():
-        lines = [f".. autoclass:: {name}", ":members:", ":inherited-members:"]
-    else:
-        lines = [f".. automodule:: {name}", ":members:"]
-    if name.startswith("analytic"):
-        lines.append(":exclude-members: InputError")  # pmsim has it too
-    return "```{eval-rst}\n" + "\n   ".join(lines) + "\n```"
+    names = [marker[1]]
+    if inspect.ismodule(module := pydoc.locate(marker[1])):
+        functions_first = sorted(module.__all__, key=lambda name: name[0].isupper())
+        names = [f"{marker[1]}.{name}" for name in functions_first]
+    entries = "\n".join(_entry(name) for name in names if name not in LEFT_OUT)
+    return f"```{{eval-rst}}\n{entries}```"
 
 
 def _include(marker: re.Match[str]) -> str:

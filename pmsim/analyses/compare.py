@@ -57,7 +57,7 @@ class Comparison(Result):
 
     rows: list[dict[str, Any]]
     scenarios: list[Scenario]
-    #: With a scenario's `current`: that `policy`, its `cost_rate`, and the best row's `saving`.
+    #: Today's `policy` if the scenario has one, its `cost_rate`, and the best row's `saving`.
     current: dict[str, Any] | None = None
 
     @property

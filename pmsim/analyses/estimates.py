@@ -55,7 +55,7 @@ class Simulation(Result):
 
     scenario: Any
     engine: Engine
-    #: The objective's figure: a cost rate, the cost of one cycle, or the availability.
+    #: The objective's figure, which is a cost rate, the cost of one cycle, or the availability.
     cost_rate: float
     stderr: float
     low: float

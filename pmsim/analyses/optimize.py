@@ -76,7 +76,7 @@ class Optimization(Result):
     best: Simulation | None = None
     regret: Estimate | None = None
     alike: tuple[dict[str, Any], ...] = ()
-    #: With a scenario's `current`: that `policy`, its `cost_rate`, and the `saving` against it.
+    #: Today's `policy` if the scenario has one, its `cost_rate`, and the `saving` against it.
     current: dict[str, Any] | None = None
 
     @property

@@ -199,7 +199,7 @@ class Model:
 
     @property
     def decisions(self) -> dict[str, Any]:
-        """The value of each decision: a number, a name, "never" or "optimal"."""
+        """The value of each decision, which is a number, a name, "never" or "optimal"."""
         values = {name: self._values[name] for name in self._values if name in self._ranges}
         return {name: NEVER if value == math.inf else value for name, value in values.items()}
 
