@@ -1,6 +1,5 @@
 """A policy and its cost, in plain words and as a curve."""
 
-import html
 import math
 from typing import Any
 
@@ -14,13 +13,6 @@ from analytic.model.scenario import Scenario
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 DASHES = ("-", "--", "-.", ":")
-
-
-class Displayed:
-    """A result that a notebook shows as text."""
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 def figure(value: float, digits: int = 3) -> str:

@@ -113,8 +113,8 @@ def failures_by(scenario: Scenario, a: float, x: Values) -> Curve:
     life = scenario.lifetime
     age, offset, factor = np.broadcast_arrays(*starts(scenario.pm, life, a, x), x)[:3]
     opens = np.append(0, x[:-1].cumsum())
-    before = np.append(0, per_period(scenario, a, x)[:-1].cumsum())
-    invalid = np.isnan(per_period(scenario, a, x))
+    each = per_period(scenario, a, x)
+    before, invalid = np.append(0, each[:-1].cumsum()), np.isnan(each)
 
     def by(time: Values) -> Values:
         k = np.maximum(opens.searchsorted(time) - 1, 0)

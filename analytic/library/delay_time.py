@@ -19,13 +19,7 @@ from typing import Any
 import numpy as np
 
 from analytic.library.inspections import Inspections, intervals
-from analytic.library.integrals import (
-    area,
-    between,
-    lived,
-    quantiles,
-    survival,
-)
+from analytic.library.integrals import area, between, lived, quantiles, survival
 from analytic.library.rates import per_time
 from analytic.library.search import Axis, changed, minimise
 

@@ -21,10 +21,7 @@ import numpy as np
 import scipy
 
 from analytic.forms.quadrature import Curve, gauss
-from analytic.library.integrals import (
-    between,
-    primitive,
-)
+from analytic.library.integrals import between, primitive
 from analytic.library.rates import per_time
 from analytic.library.search import Axis, merged, minimise, spaced
 from analytic.model.checks import InputError, Values

@@ -15,9 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.library.integrals import (
-    lived,
-)
+from analytic.library.integrals import lived
 from analytic.library.rates import Meaningless, per_time
 from analytic.library.search import Axis, minimise, spaced
 

@@ -16,9 +16,7 @@ from typing import Any
 import numpy as np
 
 from analytic.library.inspections import Inspections, intervals
-from analytic.library.integrals import (
-    lived,
-)
+from analytic.library.integrals import lived
 from analytic.library.rates import per_time
 from analytic.library.search import Axis, changed, minimise
 

@@ -10,13 +10,7 @@ import math
 import numpy as np
 
 from analytic.forms.quadrature import panel
-from analytic.library.integrals import (
-    area,
-    between,
-    lived,
-    quantiles,
-    survival,
-)
+from analytic.library.integrals import area, between, lived, quantiles, survival
 from analytic.library.search import ages, spaced
 from analytic.model.checks import Values
 from analytic.model.custom import Tabulated

@@ -20,9 +20,7 @@ import numpy as np
 import scipy
 
 from analytic.forms.quadrature import Curve
-from analytic.library.integrals import (
-    duration,
-)
+from analytic.library.integrals import duration
 from analytic.library.rates import per_time, priced
 from analytic.library.search import Axis, ages, minimise
 from analytic.model.checks import InputError, Values

@@ -5,7 +5,7 @@ A search prices a grid and the limits (never, 0), then polishes the lowest dips 
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -103,17 +103,19 @@ def changed(m: Any, **values: Any) -> SimpleNamespace:
     return SimpleNamespace(**vars(m) | values)
 
 
+def cost_with(components: Components, m: Any, /, **values: Any) -> float:
+    """The cost with some parameters changed; infinite if that policy has no meaning."""
+    try:
+        return sum(components(changed(m, **values)).values())
+    except Meaningless:
+        return math.inf
+
+
 def minimise(
     components: Components, m: Any, free: Sequence[str], axes: Mapping[str, Axis]
 ) -> dict[str, Any]:
     """The cheapest values of the decisions in `free`. The last of `axes` varies fastest."""
-
-    def cost(**values: Any) -> float:
-        try:
-            return sum(components(changed(m, **values)).values())
-        except Meaningless:
-            return math.inf
-
+    cost = partial(cost_with, components, m)
     with np.errstate(all="ignore"):
         best = _search(cost, [(name, axis) for name, axis in axes.items() if name in free])
     if best.rate == math.inf:

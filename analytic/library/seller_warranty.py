@@ -17,14 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic.library.integrals import (
-    area,
-    between,
-    duration,
-    failed,
-)
+from analytic.library.integrals import area, between, duration, failed
 from analytic.library.rates import Meaningless, priced
-from analytic.library.search import Axis, changed, merged, minimise, spaced
+from analytic.library.search import Axis, cost_with, merged, minimise, spaced
 from analytic.model.checks import InputError, Values
 from analytic.optima.search import Candidate, descend
 
@@ -111,10 +106,7 @@ def optimum(m: Any, free: Sequence[str]) -> dict[str, Any]:
     """The best `interval`."""
 
     def total(T: float) -> float:
-        try:
-            return sum(components(changed(m, interval=T)).values())
-        except Meaningless:
-            return math.inf
+        return cost_with(components, m, interval=T)
 
     # Most buyers are covered for `usual` or longer, which bounds the PMs that can pay.
     usual = min(m.length, m.usage_limit / m.usage.typical)

@@ -15,14 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.library.integrals import (
-    area,
-    between,
-    failed,
-    lived,
-    quantiles,
-    survival,
-)
+from analytic.library.integrals import area, between, failed, lived, quantiles, survival
 from analytic.library.rates import per_time
 from analytic.library.search import Axis, ages, minimise
 from analytic.model.lifetimes import Lifetime

@@ -1,5 +1,6 @@
 """The result of `optimize`."""
 
+import html
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from analytic.display import Displayed, cost_curves, describe, rate_text
+from analytic.display import cost_curves, describe, rate_text
 from analytic.forms.quadrature import annuity
 from analytic.forms.rates import cost_by_year, priced
 from analytic.model.checks import NEVER
@@ -16,7 +17,7 @@ from analytic.model.terms import Objective
 
 
 @dataclass(frozen=True, repr=False)
-class Optimum(Displayed):
+class Optimum:
     """A decided policy and what the theory says that it costs.
 
     Attributes
@@ -112,6 +113,9 @@ class Optimum(Displayed):
 
     def __repr__(self) -> str:
         return f"<Optimum: {describe(self.scenario)}; {rate_text(self.scenario, self.cost_rate)}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the cost against the period, for the nearby counts. Returns the axes."""

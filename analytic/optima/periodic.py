@@ -39,7 +39,8 @@ def _rates(pricer: Pricer, x: Values, count: float) -> Values:
     return pricer.rate(pricer.periodic(x, int(count)))[..., -1]
 
 
-def _shortest(scenario: Scenario, count: float) -> float:
+def shortest_period(scenario: Scenario, count: float) -> float:
+    """The shortest period that the PM effect allows, in a cycle of so many."""
     pm = scenario.pm
     return (pm.restoration or 0.0) if isinstance(pm, Canfield) and count > 1 else 0.0
 
@@ -64,7 +65,7 @@ def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Ca
     elif count < math.inf and explicit.zero_period(pricer, int(count)):
         found = [at(0.0, "Jung, Kim and Park's zero-period condition")]
     else:
-        shortest = _shortest(scenario, count)
+        shortest = shortest_period(scenario, count)
         periods = scan(scenario) if periods is None else periods
         if shortest > periods[0]:
             periods = np.append([shortest / 2, shortest], periods[periods > shortest])
@@ -110,7 +111,7 @@ def _undiscounted(scenario: Scenario) -> Scenario:
 
 def _counts_for(pricer: Pricer, x: float, cap: int | None) -> list[Candidate]:
     """The candidates for the count at one period."""
-    if x == 0 or x < _shortest(pricer.scenario, 2):
+    if x == 0 or x < shortest_period(pricer.scenario, 2):
         return [Candidate(float(_rates(pricer, x, 1)), {"replace_after": 1})]
     if (count := explicit.lim_count(pricer.scenario, x)) is not None:
         count = min(amount(count), cap) if cap else count  # type: ignore[assignment]

@@ -15,7 +15,6 @@ from analytic.forms.cycle import Pricer
 from analytic.forms.quadrature import Curve
 from analytic.forms.rates import priced
 from analytic.model.checks import NEVER, OPTIMAL, InputError, Values
-from analytic.model.effects import Canfield
 from analytic.model.policies import Periodic, Sequential
 from analytic.model.scenario import Scenario
 from analytic.model.terms import HORIZON_EDGE, Objective
@@ -138,9 +137,8 @@ def _least(cost: Curve, start: Values, lowest: Values) -> Values:
 def _descend(scenario: Scenario, start: Candidate) -> Candidate:
     periods, count = np.array(start.decisions["periods"]), start.decisions["replace_after"]
     unit = periods.mean()
-    pricer, pm = Pricer(scenario), scenario.pm
-    restoration = (pm.restoration or 0.0) if isinstance(pm, Canfield) else 0.0
-    shortest = np.append(np.full(count - 1, restoration), 0.0)
+    pricer = Pricer(scenario)
+    shortest = np.append(np.full(count - 1, periodic.shortest_period(scenario, count)), 0.0)
 
     def spread(y: Values) -> Values:
         x = np.maximum(y * unit, shortest)
