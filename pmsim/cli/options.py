@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from analytic.model import InputError
+from pmsim.files.models import LABELS
 
-LABELS = ("name", "time_unit", "currency")
 MAX_STEPS = 100_000
 
 

@@ -12,6 +12,7 @@ import tomli_w
 
 from analytic.model import InputError, Scenario
 from analytic.model.checks import unknown
+from pmsim.files.errors import about
 from pmsim.files.models import (
     PYTHON_FILE,
     changed_model,
@@ -89,15 +90,13 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
     >>> pmsim.load("pump", {"costs.pm": 700}).costs.pm
     700.0
     """
-    try:
+    with about(source):
         if python := PYTHON_FILE.fullmatch(str(source)):
             return changed_model(read_model(python["path"], python["name"]), changes or {})
         tables = read_tables(source)
         if "model" in tables:
             return library_model(tables, changes or {})
         return from_tables(override(tables, changes or {}))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def to_toml(scenario: Scenario | Model) -> str:

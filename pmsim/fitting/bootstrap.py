@@ -45,9 +45,7 @@ def check_redrawable(log: Log) -> None:
 def _planned_ages(log: Log, planned: Values) -> Limits:
     """The law of the age at which a unit is replaced if it does not fail first."""
     seen = log.span > 0
-    ages = log.since_new[seen]
-    entry = np.where(np.roll(log.event, 1) == REPLACED, 0.0, np.roll(log.since_new, 1))[seen]
-    return Limits(entry, ages, planned[seen], log.weights[seen])
+    return Limits(log.entry[seen], log.since_new[seen], planned[seen], log.weights[seen])
 
 
 class Fleet:

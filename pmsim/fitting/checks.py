@@ -23,6 +23,8 @@ from pmsim.fitting.proportional import Proportional
 
 #: The most bands along the age, and along the time since a PM or a repair.
 AGE_BANDS, WORK_BANDS = 24, 6
+#: The steps of the mean cumulative curve.
+CURVE_STEPS = 60
 
 
 class Bands(NamedTuple):
@@ -190,7 +192,7 @@ def goodness(likelihood: Likelihood, point: Point) -> dict[str, Any]:
 
 
 @np.errstate(all="ignore")
-def mean_cumulative(likelihood: Likelihood, point: Point, steps: int = 60) -> dict[str, Any]:
+def mean_cumulative(likelihood: Likelihood, point: Point) -> dict[str, Any]:
     """Failures per unit by the time since it was new: as observed, and as the model expects.
 
     A failure between two inspections is drawn halfway between them.
@@ -199,7 +201,7 @@ def mean_cumulative(likelihood: Likelihood, point: Point, steps: int = 60) -> di
     begin = (log.since_new - log.span) / likelihood.unit
     span = (log.span + log.sound) / 2 / likelihood.unit
     end, failed = begin + span, log.event == FAILED
-    edges = np.linspace(begin[span > 0].min(), end[span > 0].max(), steps + 1)
+    edges = np.linspace(begin[span > 0].min(), end[span > 0].max(), CURVE_STEPS + 1)
     state = likelihood.intervals(life, point)
     weights = log.weights * likelihood.multipliers(point)
     expected = _load_below(edges, life, state, begin, span, weights)

@@ -15,7 +15,7 @@ import numpy as np
 import analytic
 from analytic.display import position, time_text
 from analytic.model import InputError, Objective, Scenario
-from analytic.model.checks import NEVER
+from analytic.model.checks import NEVER, Values
 from pmsim.analyses.estimates import estimate
 from pmsim.engines.plan import make_plan
 from pmsim.files.logs.log import Log
@@ -28,6 +28,7 @@ from pmsim.fitting.groups import (
     labels_of,
     members,
     middle,
+    with_never,
     worlds,
 )
 from pmsim.fitting.likelihood import Point
@@ -76,7 +77,7 @@ class Decision:
     def figures(self) -> dict[str, Any]:
         return {
             "cost_rate": self.cost_rate,
-            "period_interval": [NEVER if end == math.inf else end for end in self.period_interval],
+            "period_interval": with_never(self.period_interval),
             "cost_interval": self.cost_interval,
             "pm_pays": self.pm_pays,
             "pm_between_replacements": self.pm_between_replacements,
@@ -88,18 +89,19 @@ class Decision:
         }
 
 
-def _optimum(world: Scenario) -> analytic.Optimum:
+def optimum_of(world: Scenario) -> analytic.Optimum:
+    """The best policy in theory; or, where a falling hazard makes that "never", the finite one."""
     best = analytic.optimize(world)
     return best.finite or best
 
 
-def _cost_left_alone(world: Scenario, log: Log) -> float:
-    """What failures cost per unit of time, over the ages that the log covers.
+def cost_left_alone(world: Scenario, oldest: float) -> float:
+    """What failures cost per unit of time, up to the oldest age that the log covers.
 
     It stands in for a long-run cost of 0, which rests on a hazard that goes on falling for ever.
     """
-    failures = float(world.lifetime.cumulative(log.oldest))
-    return (world.costs.repair + world.costs.failure) * failures / log.oldest
+    failures = float(world.lifetime.cumulative(oldest))
+    return (world.costs.repair + world.costs.failure) * failures / oldest
 
 
 def _period(best: Scenario) -> float:
@@ -107,7 +109,8 @@ def _period(best: Scenario) -> float:
     return math.inf if place is None else place
 
 
-def _interval(values: Sequence[float]) -> tuple[float, float]:
+def interval_of(values: Values) -> tuple[float, float]:
+    """The 95% interval of a figure, from its value in each refit."""
     ordered = np.sort(values)
     cut = max(int(0.025 * (ordered.size + 1)) - 1, 0)
     return float(ordered[cut]), float(ordered[-1 - cut])
@@ -137,10 +140,12 @@ def _refit(
         world, periods = every[main], {}
         if 1 < len(every) <= MOST_INTERVALS and has_closed_form(world):
             others = {place: one for place, one in enumerate(every) if place != main}
-            periods = {str(place): _period(_optimum(one).scenario) for place, one in others.items()}
+            periods = {
+                str(place): _period(optimum_of(one).scenario) for place, one in others.items()
+            }
         rates = [prices(world, line, request, 1 + index) for line in lines]
         if has_closed_form(world):
-            optimum = _optimum(world)
+            optimum = optimum_of(world)
             best, rate = optimum.scenario, optimum.cost_rate
             if rate and rates[0] == [0] and world.policy.decision in world.undecided:
                 rates[0] = [math.inf]  # the free limit that this optimum stands in for
@@ -150,7 +155,7 @@ def _refit(
     except InputError:
         return None
     if free := not rate:
-        rate = _cost_left_alone(world, log)
+        rate = cost_left_alone(world, log.oldest)
         rates = [[max(cost, rate) for cost in costs] for costs in rates]
     return {
         "period": _period(best),
@@ -185,7 +190,7 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
 
 def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
     if has_closed_form(world):
-        optimum = _optimum(world)
+        optimum = optimum_of(world)
         return optimum.scenario, optimum.cost_rate, list(analytic.optimize(world).notes)
     best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
     rate = estimate(best, request, workers).cost_rate
@@ -216,7 +221,7 @@ def _advice(
 ) -> tuple[Scenario, float, list[str]]:
     """The best policy, a cost that the log can support, and notes on them."""
     best, rate, notes = _best(world, request, workers)
-    if not rate and (rate := _cost_left_alone(world, log)):
+    if not rate and (rate := cost_left_alone(world, log.oldest)):
         notes.append(
             "The cost that is given is not the limit of 0. It is what failures cost a unit "
             f"that is left alone, averaged up to age {time_text(world, log.oldest)}, the oldest in "
@@ -266,7 +271,7 @@ def decide(
     optima = [best]
     for rival in rivals:
         with suppress(InputError):
-            optima.append(_optimum(rival).scenario)
+            optima.append(optimum_of(rival).scenario)
     lines, bare = lines_around(world, optima, not simulated), request.bare()
     if simulated:  # refits are then dear, so they leave out the counts that suit no model
         lows = np.array(
@@ -316,15 +321,15 @@ def decide(
         zip(labels_of(log), members(log), strict=True)
     ):
         own = periods if place == main else [one["periods"].get(str(place)) for one in found]
-        ends = None if None in own else _interval(own)
+        ends = None if None in own else interval_of(own)
         policy, cost, _ = advice[place]
         again = [draw[place] for draw in draws]
         groups.append(Group(label, assets, units, fitted[place], policy, again, cost, ends))
     decision = Decision(
         scenario=best,
         cost_rate=rate,
-        period_interval=_interval(periods),
-        cost_interval=_interval([refit["rate"] for refit in found]),
+        period_interval=interval_of(periods),
+        cost_interval=interval_of([refit["rate"] for refit in found]),
         pm_pays=float(np.isfinite(periods).mean()),
         pm_between_replacements=float(np.mean([refit["pm"] for refit in found])),
         least_expected=world.decide(**safest),

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,14 +15,15 @@ from pmsim.analyses.optimize import optimize
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import MAINTAINED
 from pmsim.errors import CannotSimulate
+from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
 from pmsim.files.tables import from_tables
 from pmsim.fitting.fit import fit
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.inputs import cost_tables, recorded, with_time_unit
-from pmsim.fitting.ranking import Names
+from pmsim.fitting.inputs import cost_tables, layout_of, recorded, scenario_name, with_time_unit
+from pmsim.fitting.ranking import Names, point_of
 from pmsim.fitting.standing import Cohort, moment, outlook
 from pmsim.fitting.states import Past, Wear, ends_of, in_service
 from pmsim.running.request import Request
@@ -106,11 +106,8 @@ def _as_given(
 ) -> tuple[Request, Log, Scenario, list[str]]:
     """The log as it was read, and the decided scenario under its own lifetime."""
     log = read_log(source, with_time_unit(layout, tables), needs_failure=False)
-    try:
+    with about(scenario_name(scenario)):
         best = world = from_tables({"time_unit": log.time_unit} | tables)
-    except InputError as error:
-        name = scenario if isinstance(scenario, str | PathLike) else "scenario"
-        raise InputError(f"{name}: {error}") from None
     options = {
         "log": None if isinstance(source, pd.DataFrame) else str(source),
         "log_sha256": log.digest(),
@@ -141,7 +138,7 @@ def _wear(world: Scenario, best: Scenario) -> Wear:
 
 def _fitted_wear(world: Scenario, best: Scenario, fitted: Fit) -> Wear:
     """The fit says what the log's PMs and repairs did, where the policy itself does none."""
-    point = {name: value for name, value in fitted.parameters.items() if value is not None}
+    point = point_of(fitted.models[0])
     wear = _wear(world, best)
     if not world.policy.repairs and "repair_theta" in point:
         wear = wear._replace(
@@ -239,8 +236,7 @@ def due(
     tables = None if scenario is None else cost_tables(scenario, changes)
     if tables is None:
         raise InputError("due needs --scenario, with the costs and any policy.")
-    if not isinstance(layout, LogFormat | None):
-        raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
+    layout = layout_of(layout)
     _check_departures(tables)
     models: dict[str, Any] = {
         "family": family,
@@ -251,7 +247,7 @@ def due(
         "bootstrap": None if bootstrap == REFITS else bootstrap,
     }
     models = {name: value for name, value in models.items() if value is not None}
-    fitted, layout = None, layout or LogFormat()
+    fitted = None
     if "lifetime" not in tables:
         given: dict[str, Any] = {"scenario": scenario, "changes": changes, "layout": layout}
         fitted = fit(log, seed=seed, **given, **models, **execution)

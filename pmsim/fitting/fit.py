@@ -14,12 +14,13 @@ from analytic.model.checks import number
 from analytic.model.lifetimes import FAMILIES
 from pmsim.analyses.result import started
 from pmsim.engines.samples import MAINTAINED
+from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
+from pmsim.fitting import inputs
 from pmsim.fitting.decision import Decision, decide
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.inputs import cost_tables, headings_of, recorded, warranty_of, with_time_unit
 from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS
 from pmsim.fitting.modes import Candidate, candidates_of, repairs_with_modes, split
 from pmsim.fitting.proportional import check_design, check_families
@@ -76,13 +77,11 @@ def _fitted_modes(
     """Each mode's own fit, for the families, effects and shape that were asked for."""
     found = {}
     for name, own in split(log).items():
-        try:
+        with about(f"The mode {name!r}"):
             if problem := shortage(own, asked[-1]):
                 raise InputError(f"It {problem} Merge it with another mode.")
             check_design(own)
             models, surface = ranked(own, *asked, workers)
-        except InputError as error:
-            raise InputError(f"The mode {name!r}: {error}") from None
         found[name] = Fit(request, (), own, models, surface)
     return found
 
@@ -152,22 +151,20 @@ def fit(
     families, pms = chosen("family", family, FAMILIES), chosen("pm_effect", pm_effect, PM_EFFECTS)
     repairs = chosen("repair_effect", repair_effect, REPAIR_EFFECTS)
     shape = known_shape(shape, families)
-    if covariates := headings_of(covariate):
+    if covariates := inputs.headings_of(covariate):
         check_families(families, shape)
     refits = number("bootstrap", bootstrap, 1, 1e5, whole=True)
-    tables = cost_tables(scenario, changes)
-    if not isinstance(layout, LogFormat | None):
-        raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
-    layout = layout or LogFormat()
+    tables = inputs.cost_tables(scenario, changes)
+    layout = inputs.layout_of(layout)
     path = None if isinstance(log, pd.DataFrame) else str(log)
 
-    data = read_log(log, with_time_unit(layout, tables), covariates)
+    data = read_log(log, inputs.with_time_unit(layout, tables), covariates)
     if problem := shortage(data, shape):
         raise InputError(f"{path or 'the frame'}: {problem}")
     if data.like_lives:
         data = replace(data, lives=True)
     if tables is not None:
-        data = replace(data, warranty=warranty_of(tables, data, scenario))
+        data = replace(data, warranty=inputs.warranty_of(tables, data, scenario))
     if layout.times == "meter":
         data = replace(data, age_known=True)
     used, assumed = allow_for_unseen(data, pm_matters=pms != ["none"])
@@ -178,17 +175,15 @@ def fit(
     named = {"family": families, "pm_effect": pms, "repair_effect": repairs, "shape": shape}
     options: dict[str, Any] = {"log": path, "log_sha256": data.digest()}
     options |= {key: value or None for key, value in named.items()}
-    options["layout"] = recorded(layout) or None
+    options["layout"] = inputs.recorded(layout) or None
     if covariates:
         options["covariate"] = covariates
     if used.modes:
         repairs = repairs_with_modes(used, repairs)
     if tables is not None:
         options |= {"costs": tables, "bootstrap": refits}
-    with started(Request(command="fit", scenario=None, extra=options), seed, execution) as (
-        request,
-        workers,
-    ):
+    asked = Request(command="fit", scenario=None, extra=options)
+    with started(asked, seed, execution) as (request, workers):
         models, surface = ranked(used, families, pms, repairs, shape, workers)
         modes = _fitted_modes(used, (families, pms, repairs, shape), request, workers)
         notes = [*data.remarks, *assumed, *_assumptions(used, models)]

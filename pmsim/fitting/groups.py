@@ -42,9 +42,6 @@ class Group:
 
     def figures(self, names: Sequence[str]) -> dict[str, Any]:
         """An item of the JSON's `groups`, given the log's names."""
-        ends = self.period_interval and [
-            NEVER if end == np.inf else end for end in self.period_interval
-        ]
         return {
             "label": self.label,
             "assets": [names[asset] for asset in self.assets],
@@ -52,8 +49,13 @@ class Group:
             "lifetime": _described(self.world.lifetime),
             "policy": policy_of(self.best),
             "cost_rate": self.cost_rate,
-            "period_interval": ends,
+            "period_interval": self.period_interval and with_never(self.period_interval),
         }
+
+
+def with_never(periods: Sequence[float]) -> list[float | str]:
+    """The periods, with "never" in place of infinity."""
+    return [NEVER if period == np.inf else period for period in periods]
 
 
 def _described(life: Lifetime) -> Any:

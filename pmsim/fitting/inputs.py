@@ -10,12 +10,18 @@ import pandas as pd
 
 from analytic.model import InputError, Warranty
 from analytic.model.units import days_in
+from pmsim.files.errors import about
 from pmsim.files.layout import MOMENTS, LogFormat, folded
 from pmsim.files.logs.log import Log
 from pmsim.files.scenarios import read_tables
 from pmsim.files.tables import override, to_tables
 from pmsim.fitting.likelihood import Model
 from pmsim.fitting.world import fitted_scenario
+
+
+def scenario_name(scenario: Any) -> str:
+    """What to call the scenario in a message."""
+    return str(scenario) if isinstance(scenario, str | PathLike) else "scenario"
 
 
 def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -25,10 +31,8 @@ def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, A
         return None
     if not isinstance(scenario, str | PathLike):
         return override(to_tables(scenario), changes or {})
-    try:
+    with about(scenario):
         return override(read_tables(scenario), changes or {})
-    except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
 
 
 def headings_of(covariate: Any) -> list[str]:
@@ -41,6 +45,13 @@ def headings_of(covariate: Any) -> list[str]:
         if folded(heading) in map(folded, headings[:place]):
             raise InputError(f"the covariate {heading!r} is named twice.")
     return headings
+
+
+def layout_of(layout: LogFormat | None) -> LogFormat:
+    """The layout that was given, or else the plain one."""
+    if not isinstance(layout, LogFormat | None):
+        raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
+    return layout or LogFormat()
 
 
 def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:
@@ -74,8 +85,5 @@ def _plain(value: Any) -> Any:
 def warranty_of(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty | None:
     """The scenario's warranty. It is read now, so that a mistake does not wait for the fit."""
     trial = {"shape": 2.0, "scale": float(log.time.max()), "theta": 0.5}
-    try:
+    with about(scenario_name(scenario)):
         return fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial).warranty
-    except InputError as error:
-        source = scenario if isinstance(scenario, str | PathLike) else "scenario"
-        raise InputError(f"{source}: {error}") from None

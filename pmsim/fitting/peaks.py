@@ -231,10 +231,8 @@ class Surface:
 
     def _end(self, name: str, side: int) -> float:
         """Where the profile leaves the 95% band, going out from its furthest point in it."""
-        top, others = (
-            self.best.loglik,
-            [n for n in self.sizes + self.model.levels if n != name],
-        )
+        top = self.best.loglik
+        others = [n for n in self.sizes + self.model.levels if n != name]
         inside = [p.point for p in self.scanned + self.peaks if top - p.loglik < REACH**2 / 2]
         start = max(inside, key=lambda point: side * point[name])
 
@@ -277,10 +275,8 @@ class Surface:
         tops: dict[float, Peak] = {}
         for peak in sorted(self.scanned + self.peaks[:1], key=_height):
             tops[peak.point[name]] = peak
-        values, others = (
-            sorted(tops),
-            [n for n in self.sizes + self.model.levels if n != name],
-        )
+        values = sorted(tops)
+        others = [n for n in self.sizes + self.model.levels if n != name]
         if len(self.model.levels) > 1:
             tops = {value: self.climb(peak.point, others) for value, peak in tops.items()}
         return {"values": values, "loglik": [tops[value].loglik for value in values]}

@@ -153,6 +153,5 @@ def ranked(
     for row in rows:
         check_baseline(log, row["family"], point_of(row))
         row["delta_aic"] = row["aic"] - rows[0]["aic"]
-    return rows, surface if surface.model == model_of(rows[0]) else surface_of(
-        log, model_of(rows[0])
-    )
+    winner = model_of(rows[0])
+    return rows, surface if surface.model == winner else surface_of(log, winner)

@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import analytic
 from analytic.model import InputError, Policy, Scenario
 from analytic.model.checks import NEVER, Values
 from analytic.model.units import year_in
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
-from pmsim.fitting.decision import Decision
+from pmsim.fitting.decision import Decision, cost_left_alone, interval_of, optimum_of
 from pmsim.fitting.practice import Habit, Unclear, habits, shares
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
@@ -107,6 +106,13 @@ class Part(NamedTuple):
     today: list[tuple[Policy, float]]
 
 
+def _under(world: Scenario, policy: Policy, best: Scenario) -> Scenario:
+    """The world under a policy. A PM level that is left open is that of `best`."""
+    if "theta" in world.undecided:
+        world = world.decide(theta=best.decisions["theta"])
+    return world.under(policy)
+
+
 class Pricing(NamedTuple):
     """Prices policies on one stream of random numbers."""
 
@@ -116,16 +122,12 @@ class Pricing(NamedTuple):
     stream: int = 0
 
     def cost(self, world: Scenario, policy: Policy, best: Scenario) -> float:
-        """A policy's cost in this world. A PM level that is left open is the advised one."""
-        if "theta" in world.undecided:
-            world = world.decide(theta=best.decisions["theta"])
-        kept = world.under(policy)
+        """A policy's cost in this world."""
+        kept = _under(world, policy, best)
         rate = prices(kept, [kept.decisions], self.request, self.stream)[0]
         idle = policy.repairs and getattr(policy, policy.decision) == NEVER
         if idle and (not rate or (rate == math.inf and policy == best.policy)):
-            # No log can show such a limit, so the ages that this one covers stand in.
-            failures = float(world.lifetime.cumulative(self.oldest))
-            return (world.costs.repair + world.costs.failure) * failures / self.oldest
+            return cost_left_alone(world, self.oldest)  # no log can show such a limit
         return rate
 
     def pair(self, part: Part) -> tuple[float, float]:
@@ -139,8 +141,7 @@ class Pricing(NamedTuple):
         rivals = [best.policy]
         with suppress(InputError):
             if has_closed_form(world):
-                optimum = analytic.optimize(world)
-                rivals.append((optimum.finite or optimum).scenario.policy)
+                rivals.append(optimum_of(world).scenario.policy)
             elif key in world.undecided and key != "failures" and best.decisions[key] != NEVER:
                 mains = (np.multiply(best.decisions[key], times) for times in (0.7, 0.85, 1.2, 1.4))
                 rivals += [best.decide(**{key: main.tolist()}).policy for main in mains]
@@ -160,9 +161,8 @@ def _share(current: Values, advised: Values) -> Values:
 
 
 def _interval(values: Values, optimism: float) -> tuple[float, float]:
-    ordered = np.sort(values)
-    cut = max(int(0.025 * (ordered.size + 1)) - 1, 0)
-    return float(ordered[cut] - optimism), float(ordered[-1 - cut])
+    low, high = interval_of(values)
+    return low - optimism, high
 
 
 def _parts(log: Log, decision: Decision, found: list[Habit], pricing: Pricing) -> Iterator[Part]:
@@ -185,11 +185,9 @@ def _practice(parts: list[Part]) -> tuple[tuple[Scenario, float], ...]:
     for part in parts:
         for policy, share in part.today:
             total[policy] = total.get(policy, 0.0) + share * part.weight
-    world = parts[0].world
-    if "theta" in world.undecided:
-        world = world.decide(theta=parts[0].best.decisions["theta"])
+    world, best = parts[0].world, parts[0].best
     ranked = sorted(total.items(), key=lambda item: -round(item[1], 9))
-    return tuple((world.under(policy), share) for policy, share in ranked)
+    return tuple((_under(world, policy, best), share) for policy, share in ranked)
 
 
 def _notes(log: Log, world: Scenario, found: list[Habit], cost: float) -> Iterator[str]:

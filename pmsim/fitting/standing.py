@@ -72,10 +72,8 @@ class Cohort:
     @np.errstate(all="ignore")
     def futures(self, wear: Wear, count: int, years: Values, rng: np.random.Generator) -> Values:
         """Each of the `FIGURES` under this wear, by future and by year."""
-        states, units = (
-            self.replay.states(wear),
-            np.repeat(np.arange(self.assets.size), self.counts),
-        )
+        states = self.replay.states(wear)
+        units = np.repeat(np.arange(self.assets.size), self.counts)
         found, most = [], WIDTH // units.size
         for first in range(0, count, most):
             size = min(most, count - first)

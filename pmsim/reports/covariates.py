@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from analytic.display import describe
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.fitted import Fit
+from pmsim.fitting.groups import with_never
 from pmsim.reports.summary import Table, amount, between
 
 #: The most groups that are listed. The JSON has them all.
@@ -83,7 +84,7 @@ def _policies(fit: Fit) -> Table:
         groups = tuple(groups[i * (len(groups) - 1) // (SHOWN - 1)] for i in range(SHOWN))
     rows = []
     for group in groups:
-        ends = ["never" if end == math.inf else end for end in group.period_interval or ()]
+        ends = with_never(group.period_interval or ())
         cells = [amount(group.units), describe(group.best), between(ends, 3) or "-"]
         rows.append([group.label, *cells, amount(group.cost_rate)])
     header = ["group", "units", "policy", "95% interval", "cost rate"]

@@ -7,6 +7,7 @@ from analytic.display import describe, rate_text
 from pmsim.files.logs.log import Log
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fitted import Fit
+from pmsim.fitting.groups import with_never
 from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
@@ -15,7 +16,7 @@ SHOWN = 8
 
 def _decision(decision: Decision) -> list[str]:
     scenario = decision.scenario
-    ends = ["never" if end == math.inf else end for end in decision.period_interval]
+    ends = with_never(decision.period_interval)
     what = "failure count" if "failures" in scenario.decisions else "period"
     unit = f" ({scenario.time_unit})" if scenario.time_unit and what == "period" else ""
     with_pm = (

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from analytic.model.checks import Values
-from pmsim.engines.samples import FAILED, MAINTAINED, REPLACED
+from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.files.logs.log import Log
 
 #: The steps of Turnbull's iteration.
@@ -30,8 +30,7 @@ def first_lives(log: Log) -> Spells:
     opened = np.maximum.accumulate(np.where(log.opens, np.arange(worked.size), 0))
     untouched = np.roll(worked == worked[opened], 1)
     rows = untouched & (log.span > 0)
-    entry = np.where(np.roll(log.event, 1) == REPLACED, 0.0, np.roll(log.since_new, 1))
-    end = log.since_new
+    entry, end = log.entry, log.since_new
     sound = np.where(log.inspected, entry + log.sound, end)
     return Spells(entry[rows], sound[rows], end[rows], log.event[rows] == FAILED, log.weights[rows])
 

@@ -131,11 +131,10 @@ def _table(
         name = header.doubtful[0]
         remedy = f"Name one with --column {name}=HEADING" if name in COLUMNS else "Rename one"
         raise InputError(f"more than one column could be the {name}. {remedy}.")
-    used = {place for places in header.places.values() for place in places}
-    unused = {i: cell.strip() for i, cell in enumerate(header.cells) if i not in used}
+    unused = {i: cell.strip() for i, cell in enumerate(header.cells) if i not in header.used}
     unused = {place: heading for place, heading in unused.items() if heading}
     others = {} if "asset" in header.places else unused
-    columns: dict[int, list[str]] = {place: [] for place in (*used, *others)}
+    columns: dict[int, list[str]] = {place: [] for place in (*header.used, *others)}
     filling = [(column.append, place) for place, column in columns.items()]
     numbers = []
     key = header.places[wanted.needed[0]][0]

@@ -54,7 +54,7 @@ def _is_row(line: str, separator: str, header: Header) -> bool:
     cells = _unquoted(line, separator, header)
     if "time" not in header.places:
         return len(cells) >= len(header.cells)
-    needed = max(3, 1 + max(max(places) for places in header.places.values()))
+    needed = max(3, 1 + max(header.used))
     if len(cells) < min(needed, len(header.cells)):
         return False
     return any(map(str.isdigit, cells[header.places["time"][0]]))
@@ -70,7 +70,6 @@ def split(
 ) -> Iterator[list[str]]:
     """The rows of the text. A quoted cell may run over lines, unless those lines are rows."""
     lines = [*lines, "\n"]  # only a quote that is never closed joins this line to another
-    used = {place for places in header.places.values() for place in places}
     done, number = 0, 0
     strays, long = [], []
     while done < len(lines):
@@ -92,7 +91,7 @@ def split(
             if first + reader.line_num == done + 1:
                 raise InputError(f"line {done + 1} can't be read: {error}.") from None
         number += 1
-        if len(_alone(lines[done], separator)) - 1 in used:
+        if len(_alone(lines[done], separator)) - 1 in header.used:
             raise InputError(f"row {number}: a quote is never closed.")
         strays.append(number)
         yield _unquoted(lines[done], separator, header)

@@ -45,6 +45,11 @@ class Header(NamedTuple):
     doubtful: list[str]
 
     @property
+    def used(self) -> set[int]:
+        """The places of all the wanted columns."""
+        return {place for places in self.places.values() for place in places}
+
+    @property
     def score(self) -> int:
         """Tells the header from a title that happens to hold the word "date"."""
         return len(self.places.keys() & {"asset", "time", "event", "in_service"})

@@ -10,7 +10,7 @@ from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, STARTED
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.log import Log
-from pmsim.files.logs.messages import assets_named, refuse, rows_named
+from pmsim.files.logs.messages import AT_AGE_ZERO, assets_named, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 from pmsim.files.logs.spells import check_within, spells_of
 
@@ -178,11 +178,8 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
         _remark_on_late_records(inside, spells, origin, remarks)
 
     entered, origin = origin, _renewed(rows, origin, clock, remarks)
-    refuse(
-        inside,
-        (inside["event"] == "failure") & (inside["time"] == origin[inside["asset"]]),
-        "a failure at age 0 has no likelihood. Skip it, or give its time.",
-    )
+    when_new = inside["time"] == origin[inside["asset"]]
+    refuse(inside, (inside["event"] == "failure") & when_new, AT_AGE_ZERO)
     read = _as_log(rows, inside, spells, origin, clock, remarks)
     age_known = (origin > entered)[np.unique(spells["asset"])]
     return replace(read, age_known=age_known, open_ended=open_ended), int(cut.sum())

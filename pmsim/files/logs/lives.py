@@ -6,7 +6,7 @@ import pandas as pd
 from pmsim.engines.samples import ENDED, FAILED, STARTED
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.log import Log
-from pmsim.files.logs.messages import refuse, rows_named
+from pmsim.files.logs.messages import AT_AGE_ZERO, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 
 
@@ -78,11 +78,7 @@ def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
     failed, time = lives["failed"], lives["time"]
     entry = np.fmax(lives["start"], origin)
     refuse(lives, (time < entry) & ~lives["running"], "the event comes before the asset's start.")
-    refuse(
-        lives,
-        failed & (time == origin),
-        "a failure at age 0 has no likelihood. Skip it, or give its time.",
-    )
+    refuse(lives, failed & (time == origin), AT_AGE_ZERO)
     # When each unit was last known to be sound. Where that is its time, the failure is exact.
     sound = np.fmax(lives["after"], entry) if "after" in rows.columns else time
     vague = failed & (sound < time)

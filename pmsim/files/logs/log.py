@@ -111,6 +111,11 @@ class Log:
         """The time from the unit's installation to each row, just before the row's event."""
         return self.since(self.event == REPLACED)
 
+    @property
+    def entry(self) -> Values:
+        """The unit's age just after the previous row, which is where each span begins."""
+        return np.where(np.roll(self.event, 1) == REPLACED, 0.0, np.roll(self.since_new, 1))
+
     def since(self, marked: Values) -> Values:
         """The time to each row from the asset's last marked row before it, or else from time 0."""
         last = np.maximum.accumulate(np.where(marked | self.first, np.arange(marked.size), 0))

@@ -11,6 +11,8 @@ import pandas as pd
 
 from analytic.model import InputError
 
+AT_AGE_ZERO = "a failure at age 0 has no likelihood. Skip it, or give its time."
+
 
 def rows_named(labels: Iterable[int]) -> str:
     """Such as "rows 2, 5" or "row 3 of the register"."""

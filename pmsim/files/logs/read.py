@@ -8,6 +8,7 @@ import numpy as np
 
 from analytic.model import InputError
 from pmsim.engines.samples import FAILED
+from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs.cells import name_of, read_table
 from pmsim.files.logs.clock import read_times
@@ -37,10 +38,8 @@ def read_log(
     >>> read_log(lives, LogFormat(end=40)).accounts
     {'read': 3, 'used': 1, 'skipped': 0, 'filtered': 0, 'cut': 2}
     """
-    try:
+    with about(name_of(source)):
         return _read(source, layout, covariates, needs_failure)
-    except InputError as error:
-        raise InputError(f"{name_of(source)}: {error}") from None
 
 
 def _read(source: Any, layout: LogFormat, covariates: Sequence[str], needs_failure: bool) -> Log:

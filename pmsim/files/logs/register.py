@@ -7,6 +7,7 @@ from os import PathLike
 import pandas as pd
 
 from analytic.model import InputError
+from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat, folded
 from pmsim.files.logs.cells import MAX_BYTES, Table, name_of, read_table
 from pmsim.files.logs.headings import for_register
@@ -48,14 +49,12 @@ def read_register(
     if "asset" not in log.cells:
         raise InputError("has no asset column to match the register. Give --column asset=HEADING.")
     own: list[str] = []
-    try:
+    with about(f"the register, {name_of(source)}"):
         encoding = None if isinstance(source, pd.DataFrame) else _encoding(source, layout, log)
         options = replace(layout, sheet=None, encoding=encoding)
         table = read_table(source, for_register(layout, covariates), options, own)
         if table.cells.empty:
             raise InputError("holds no assets.")
-    except InputError as error:
-        raise InputError(f"the register, {name_of(source)}: {error}") from None
     _check_named(layout, [log, table])
     remarks.extend(f"In the register: {remark}" for remark in own)
     return table.cells.set_axis(-table.cells.index)

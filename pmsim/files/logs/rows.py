@@ -59,9 +59,8 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
             "column and no --lives."
         )
     if "event" not in table.cells and layout.columns.get("event") != "":
-        used = {place for places in table.header.places.values() for place in places}
         for place, heading in enumerate(table.header.cells):
-            if place not in used and LIKE_EVENT.search(folded(heading)):
+            if place not in table.header.used and LIKE_EVENT.search(folded(heading)):
                 raise InputError(
                     f"has no event column, but {heading!r} may say which units failed. Give "
                     f"--column event={heading}, or --column event= if every row is a failure."

@@ -35,11 +35,9 @@ def _paired(starts: pd.DataFrame, ends: pd.DataFrame, fleet: Values, last: Value
     starts = pd.concat([starts, _unknown(fleet[(surplus == -1) | open_both_ways], -np.inf)])
     ends = pd.concat([ends, _unknown(fleet[(surplus == 1) | open_both_ways], np.inf)])
     starts, ends = starts.sort_values(["asset", "time"]), ends.sort_values(["asset", "time"])
-    asset, start, end = (
-        starts["asset"].to_numpy(),
-        starts["time"].to_numpy(),
-        ends["time"].to_numpy(),
-    )
+    asset = starts["asset"].to_numpy()
+    start = starts["time"].to_numpy()
+    end = ends["time"].to_numpy()
     refuse(ends, end < start, "the asset's end comes before its start.")
     previous_end = np.where(np.diff(asset, prepend=-1) == 0, np.roll(end, 1), np.nan)
     refuse(starts, start < previous_end, overlap)

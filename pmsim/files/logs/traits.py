@@ -8,6 +8,7 @@ import pandas as pd
 
 from analytic.model import InputError
 from pmsim.engines.samples import FAILED
+from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat, as_seen
 from pmsim.files.logs import numerals
 from pmsim.files.logs.cells import Table
@@ -112,10 +113,8 @@ def with_covariates(
         return log
     given = {}
     for heading in headings:
-        try:
+        with about(f"the covariate {heading!r}"):
             given[heading] = _values(log, rows, heading, layout)
-        except InputError as error:
-            raise InputError(f"the covariate {heading!r}: {error}") from None
     codes = [np.unique(values.to_numpy(), return_inverse=True)[1] for values in given.values()]
     _, first, group = np.unique(np.transpose(codes), axis=0, return_index=True, return_inverse=True)
     columns: dict[Term, pd.Series] = {}
