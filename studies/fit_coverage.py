@@ -30,10 +30,8 @@ MODELS: dict[str, tuple[dict[str, Any], tuple[str, str], dict[str, float]]] = {
 
 def trial(index: int, name: str, number: int) -> list[dict[str, Any]]:
     changes, (pm, repair), levels = MODELS[name]
-    world, seed = (
-        pmsim.load("pump", changes | {"policy.replace_after": 4}),
-        SEED + index * LOGS + number,
-    )
+    world = pmsim.load("pump", changes | {"policy.replace_after": 4})
+    seed = SEED + index * LOGS + number
     log = pmsim.simulate(world.decide(period=2), seed=seed, cycles=30, events=True, jobs=1).events
     costs = world if name == "kijima1" and number < DECIDED else None
     fit = pmsim.fit(

@@ -46,10 +46,8 @@ for assets in (1, 50):
     ]
 
 if sys.platform == "linux":
-    world, found = (
-        pmsim.load("pump", {"pm.effect": "kijima2"}).decide(period=2, replace_after=4),
-        [],
-    )
+    world = pmsim.load("pump", {"pm.effect": "kijima2"}).decide(period=2, replace_after=4)
+    found = []
     with tempfile.TemporaryDirectory() as folder:
         for size in (SMALL, 10 * SMALL):
             file = Path(folder, "log.csv")

@@ -40,11 +40,9 @@ def with_eight_failures(family: str) -> Scenario:
     return pmsim.changed(scenario, {"policy.period": float(scenario.lifetime.inverse(8.0))})
 
 
-def failures(scenario: Scenario, engine: Any, cycles: float, jobs: int = 1) -> Callable[[], int]:
+def failures(scenario: Scenario, engine: Any, cycles: float) -> Callable[[], int]:
     size = int(cycles * SIZE)
-    return lambda: (
-        pmsim.simulate(scenario, seed=SEED, cycles=size, engine=engine, jobs=jobs).failures
-    )
+    return lambda: pmsim.simulate(scenario, seed=SEED, cycles=size, engine=engine, jobs=1).failures
 
 
 def floor() -> int:

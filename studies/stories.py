@@ -1,7 +1,7 @@
 """Written models whose exact answers are known, for measuring the simulator's error rates."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import Any
 
 from scipy import integrate, stats
@@ -10,7 +10,6 @@ import analytic
 import pmsim
 from analytic.model import Exponential, GammaProcess, Kijima1, Objective, Weibull
 
-Steps = Generator[Any, Any, None]
 LIFE = Weibull(2.5, 1)
 
 
@@ -19,7 +18,9 @@ def area(function: Callable[[float], float], end: float) -> float:
 
 
 @pmsim.model
-def fatal_or_not(run: pmsim.Run, age: float = 1.4, fatal: float = 0.1, loss: float = 12) -> Steps:
+def fatal_or_not(
+    run: pmsim.Run, age: float = 1.4, fatal: float = 0.1, loss: float = 12
+) -> pmsim.Steps:
     """Minimal repair until `age`, unless a failure is fatal."""
     unit = run.unit(LIFE)
     while (yield run.operate(unit, until=age)):
@@ -38,7 +39,7 @@ def _(m: Any) -> float:
 
 
 @pmsim.model
-def cold_standby(run: pmsim.Run, repair_time: float = 0.6) -> Steps:
+def cold_standby(run: pmsim.Run, repair_time: float = 0.6) -> pmsim.Steps:
     """One unit starts as the other's repair does. The pair is down if it fails before that ends."""
     repair = run.env.timeout(repair_time)
     yield run.operate(run.unit(LIFE))
@@ -55,7 +56,7 @@ cold_standby.formula(_up_share)
 
 
 @pmsim.model
-def inspected_wear(run: pmsim.Run, interval: float = 1.0) -> Steps:
+def inspected_wear(run: pmsim.Run, interval: float = 1.0) -> pmsim.Steps:
     """Gamma wear, whose failure shows only at the next inspection."""
     unit, due = run.wear(GammaProcess(2, 1), fails_at=6), interval
     while not (yield run.operate(unit, until=due)):
@@ -77,7 +78,7 @@ def _(m: Any) -> float:
 
 
 @pmsim.model
-def counted_shocks(run: pmsim.Run, shocks: int = 3) -> Steps:
+def counted_shocks(run: pmsim.Run, shocks: int = 3) -> pmsim.Steps:
     """Each shock has a cost with a long tail, and a resale brings some income."""
     for _ in range(shocks):
         yield run.wait(run.draw(Exponential(2)))
@@ -89,7 +90,7 @@ counted_shocks.formula(lambda m: (m.shocks * math.exp(0.5) - 1) / (2 * m.shocks)
 
 
 @pmsim.model
-def pump(run: pmsim.Run, period: float = 1.0, count: int = 6) -> Steps:
+def pump(run: pmsim.Run, period: float = 1.0, count: int = 6) -> pmsim.Steps:
     """A written copy of the bundled scenario. Its formula is that scenario's closed form."""
     unit = run.unit(Weibull(2.5, 2))
     for number in range(1, count + 1):
@@ -108,7 +109,7 @@ def _(m: Any) -> dict[str, float]:
 
 
 @pmsim.model
-def long_lived(run: pmsim.Run) -> Steps:
+def long_lived(run: pmsim.Run) -> pmsim.Steps:
     """Run to failure, on a lifetime whose variance is only just finite."""
     yield run.operate(run.unit(analytic.model.Loglogistic(2.2, 1)))
     run.pay("replacement", 1)

@@ -46,10 +46,8 @@ for index, (unit, kind, terms, length) in enumerate(cases):
         "free": FREE[terms] * length,
         "failure_cost": bare.costs.failure,
     }
-    scenario, without = (
-        pmsim.changed(bare, {"warranty": warranty}),
-        analytic.optimize(bare).cost_rate,
-    )
+    scenario = pmsim.changed(bare, {"warranty": warranty})
+    without = analytic.optimize(bare).cost_rate
     result = pmsim.validate(
         scenario, seed=SEED + index, engine="batch", cycles=1000 if study.quick else None
     )
