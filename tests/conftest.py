@@ -1,6 +1,13 @@
 import matplotlib
+import pytest
 from hypothesis import settings
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Start workers however short the run."""
+    monkeypatch.setattr("pmsim.running.workers.WORTHWHILE", 0)

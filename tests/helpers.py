@@ -1,7 +1,10 @@
 """Scenarios and checks that the tests share."""
 
+import html
 import json
 import os
+import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,7 @@ from pmsim.cli.commands import app
 from pmsim.files.tables import from_tables, override
 
 ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
 #: Random checks allow this many standard errors. The suite makes about 1,000 of them, so a right
 #: program with fresh seeds would fail it less than once in 100 runs.
 Z = 4.5
@@ -39,8 +43,9 @@ WARRANTIES = {
     "known-expiry": {"kind": "non-renewing", "age_at_expiry": 0.2, "replacements": 2, **_TERMS},
 }
 OPEN = {"policy.period": "optimal", "policy.replace_after": "optimal"}
-
-
+#: The simplest model that `fit` can be asked for, and the one that made the bundled log.
+PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}
+KIJIMA1 = PLAIN | {"pm_effect": "kijima1"}
 #: A quick run of `fit` that goes all the way to a decision.
 FIT = ["fit", "pump-log", "--scenario", "pump-costs", "--bootstrap", "5", "--family", "weibull"]
 FIT += ["--pm-effect", "kijima1", "--repair-effect", "minimal"]
@@ -72,6 +77,16 @@ def within(value, truth, stderr, samples=None):
     """Z standard errors, or Student's equivalent where the error rests on few samples."""
     z = Z if samples is None else stats.t.isf(stats.norm.sf(Z), samples - 1)
     return abs(value - truth) <= z * stderr + 1e-8 * abs(truth)
+
+
+def recovered(fit, truth):
+    """Within Z standard errors, judged by the side of the interval that faces the truth."""
+    for name, value in truth.items():
+        estimate = fit.parameters[name]
+        reach = abs(fit.intervals[name][value > estimate] - estimate)
+        assert abs(estimate - value) <= Z / 1.96 * reach, name
+        assert reach < 0.5 * value
+    return True
 
 
 def decides(scenario, expected, rel=1e-5):
@@ -109,3 +124,13 @@ def cli_json(*arguments, status=0):
     result = cli(*arguments, "--json")
     assert result.exit_code == status, result.output
     return json.loads(result.stdout, parse_constant=refuse)
+
+
+def run_again(page):
+    """The JSON of the command that a report prints, run in the present folder."""
+    command, scenario = (
+        html.unescape(re.search(f'id="{part}">(.*?)</pre>', page, re.S)[1])
+        for part in ("command", "scenario")
+    )
+    Path("scenario.toml").write_text(scenario, encoding="utf-8")
+    return cli_json(*shlex.split(command)[1:])

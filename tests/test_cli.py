@@ -25,32 +25,15 @@ def test_each_example_validates(name, engine, tolerance):
         "validate", name, "--engine", engine, "--tolerance", tolerance, "--seed", 1, "--jobs", 2
     )
     assert result["verdict"] == "agrees"
-    assert {
-        "cost_rate",
-        "stderr",
-        "low",
-        "high",
-        "cycles",
-        "failures",
-        "availability",
-        "engine",
-    } <= result["simulated"].keys()
+    keys = {"cost_rate", "stderr", "low", "high", "cycles", "failures", "availability", "engine"}
+    assert keys <= result["simulated"].keys()
     assert sum(result["analytic"]["components"].values()) == approx(result["analytic"]["cost_rate"])
 
 
 @pytest.mark.slow
 def test_the_command_runs_from_any_folder_and_speaks_plainly(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "pmsim",
-        "validate",
-        "jung-renewing",
-        "--engine",
-        "batch",
-        "--seed",
-        "1",
-    ]
+    arguments = ["validate", "jung-renewing", "--engine", "batch", "--seed", "1"]
+    command = [sys.executable, "-m", "pmsim", *arguments]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, encoding="utf-8")
     assert (result.returncode, result.stderr) == (0, "")
     assert "PM every 0.571 years; replace after 3 periods" in result.stdout
@@ -146,18 +129,8 @@ def test_values_and_ranges():
 
 def test_a_users_text_stays_text_in_tables_and_on_the_terminal(tmp_path):
     vary = 'name="=1+1","[red]x[/red]","\\u001b[2J"'
-    result = cli(
-        "sweep",
-        "lim",
-        "--vary",
-        vary,
-        "--out",
-        tmp_path / "t.csv",
-        "--seed",
-        1,
-        "--set",
-        "name=[bold]:smile:",
-    )
+    flags = ["--out", tmp_path / "t.csv", "--seed", 1, "--set", "name=[bold]:smile:"]
+    result = cli("sweep", "lim", "--vary", vary, *flags)
     assert pd.read_csv(tmp_path / "t.csv")["name"].tolist()[:2] == ["'=1+1", "[red]x[/red]"]
     assert (
         "[red]x[/red]" in result.stdout
@@ -172,10 +145,6 @@ def test_example_lists_everything():
         *MODELS,
     ]
     assert cli("example", "pump-log").stdout.startswith("Simulated")
-
-
-def test_the_public_names_resolve():
-    assert all(getattr(pmsim, name) for name in pmsim.__all__)
 
 
 @pytest.mark.parametrize(

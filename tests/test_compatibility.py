@@ -5,13 +5,13 @@ import shutil
 import tomllib
 
 import pytest
-from helpers import ROOT, cli_json, within
+from helpers import FIXTURES, cli_json, within
 from pytest import approx
 
 import pmsim
 from pmsim.files.tables import to_tables
 
-FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("format-*"))
+FOLDERS = sorted(FIXTURES.glob("format-*"))
 pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 
 

@@ -5,15 +5,14 @@ import inspect
 import re
 from functools import cached_property
 from importlib import import_module
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 import analytic
 import analytic.model
 import pmsim
 
-ROOT = Path(pmsim.__file__).parent.parent
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for package in ("analytic", "pmsim")

@@ -217,6 +217,7 @@ def test_quantiles_of_the_count_are_poissons(engine):
         (unscheduled("age", period=1) | {"departures.repair_theta": 0.5}, "repair_theta"),
         (unscheduled("block", period=1) | {"departures.repair_time": 0.5}, "repair_time"),
         (NO_PM | {"departures.pm_jitter": 0.1}, "pm_jitter"),
+        ({"policy.period": "never", "departures.pm_skipped": 0.1}, "pm_skipped has no meaning"),
         ({"departures.pm_spread": 0.495}, "pm_spread"),
         ({"pm": EFFECTS["canfield-restoration"], "departures.pm_spread": 0.1}, "pm_spread"),
         ({"fleet": {"units": 3, "lead_time": 1}}, "lead_time"),
@@ -239,11 +240,6 @@ def test_a_frailty_that_makes_the_tail_heavy_is_refused(policy):
     assert make().lifetime.tail_power(1.5) == approx(2.4 / 1.5, rel=1e-3)
     with pytest.raises(pmsim.CannotSimulate, match="frail"):
         pmsim.simulate(make(policy, {"departures.frailty": 1.5}), seed=1)
-
-
-def test_a_departure_on_pm_is_refused_when_the_period_is_never():
-    with pytest.raises(pmsim.InputError, match="pm_skipped has no meaning"):
-        make({"policy.period": "never", "departures.pm_skipped": 0.1})
 
 
 def test_the_neighbours_of_a_policy_with_no_pm_meet_the_departures_on_pm():

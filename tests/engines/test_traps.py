@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EFFECTS, ROOT, WARRANTIES, make, unscheduled, weibull, within
+from helpers import EFFECTS, FIXTURES, WARRANTIES, make, unscheduled, weibull, within
 
 import analytic
 import pmsim
@@ -121,7 +121,7 @@ def test_rounding_leaves_no_age_where_the_hazard_is_steep(engine, changes):
 
 @pytest.mark.slow
 def test_the_right_formula_for_a_steep_hazard_is_accepted(engine):
-    scenario = pmsim.load(ROOT / "tests/fixtures/logs/canfield.toml")
+    scenario = pmsim.load(FIXTURES / "logs/canfield.toml")
     result = pmsim.validate(scenario, seed=1, engine=engine, tolerance=0.015)
     assert (result.verdict, result.claim) == ("agrees", pytest.approx(22.62813))
 

@@ -3,6 +3,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import KIJIMA1
 from pytest import approx
 
 import pmsim
@@ -185,10 +186,7 @@ def test_a_file_past_a_limit_is_refused(read, tmp_path, monkeypatch):
 def test_row_order_does_not_change_a_single_bit():
     log = pmsim.simulate(pmsim.load("pump"), seed=1, cycles=20, events=True).events
     shuffled = log.iloc[np.random.default_rng(1).permutation(len(log))]
-    one, other = (
-        pmsim.fit(frame, family="weibull", pm_effect="kijima1", repair_effect="minimal")
-        for frame in (log, shuffled)
-    )
+    one, other = (pmsim.fit(frame, **KIJIMA1) for frame in (log, shuffled))
     assert one.parameters == other.parameters
 
 

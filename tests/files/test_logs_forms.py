@@ -7,6 +7,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import PLAIN
 from pytest import approx
 
 import pmsim
@@ -15,7 +16,7 @@ from pmsim.files.logs.read import read_log
 
 pytestmark = pytest.mark.slow
 
-MODEL = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal", "jobs": 1}
+MODEL = PLAIN | {"jobs": 1}
 EPOCH = datetime.datetime(1985, 3, 1)
 SPELLINGS = ("%Y-%m-%d", "%d.%m.%Y", "%d-%b-%y", "%Y%m%d", "%Y-%m-%d 02:00 GMT+2", "Y+M+D")
 FAILURE = "usterka łożyska"

@@ -1,18 +1,13 @@
 """Each kind of log gives the Weibull fit that a separate program found for its histories."""
 
 import html
-import json
 import re
 import shlex
-from pathlib import Path
 
 import pytest
+from helpers import FIXTURES, cli, cli_json
 from pytest import approx
-from typer.testing import CliRunner
 
-from pmsim.cli.commands import app
-
-LOGS = Path(__file__).parents[1] / "fixtures" / "logs"
 MODEL = "--family weibull --pm-effect none --repair-effect minimal --jobs 1"
 CUT = "--in-service 2020-01-01 --start 2021-01-01 --end 2022-12-31 --where site=North"
 RULED = (
@@ -23,17 +18,11 @@ RULED = (
 
 @pytest.fixture(autouse=True)
 def _beside_the_logs(monkeypatch):
-    monkeypatch.chdir(LOGS)
-
-
-def run(words):
-    return CliRunner().invoke(app, shlex.split(words))
+    monkeypatch.chdir(FIXTURES / "logs")
 
 
 def fitted(words):
-    result = run(f"{words} --json")
-    assert result.exit_code == 0, result.output
-    found = json.loads(result.stdout)["parameters"]
+    found = cli_json(*shlex.split(words))["parameters"]
     return found["shape"], found["scale"]
 
 
@@ -74,7 +63,7 @@ def test_the_right_value(words, shape, scale):
     ],
 )
 def test_a_log_with_two_readings_is_refused_with_the_flag(words, remedy):
-    result = run(f"fit {words} {MODEL}")
+    result = cli(*shlex.split(f"fit {words} {MODEL}"))
     assert result.exit_code == 2
     assert remedy in result.output
 

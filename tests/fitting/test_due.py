@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli
+from helpers import KIJIMA1, cli
 
 import analytic
 import pmsim
@@ -177,9 +177,8 @@ def test_a_fit_gives_the_risk_and_widens_the_intervals():
     world = pmsim.load("pump").decide(period=1, replace_after=6)
     log = pmsim.simulate(world, seed=1, cycles=8, events=True, jobs=1).events
     log = pd.concat([log, log_of(**{f"A{i}": "e0.01" for i in range(200)})]).astype({"asset": str})
-    effects = {"family": "weibull", "pm_effect": "kijima1", "repair_effect": "minimal"}
     tables = {"costs": COSTS, "policy": PERIODIC["policy"]}
-    fitted = pmsim.due(log, scenario=tables, bootstrap=40, seed=1, jobs=1, **effects)
+    fitted = pmsim.due(log, scenario=tables, bootstrap=40, seed=1, jobs=1, **KIJIMA1)
     known = pmsim.due(log, scenario=fitted.policies[""], seed=1, jobs=1)
     assert fitted.rows == known.rows
     wide, narrow = (

@@ -5,7 +5,19 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EFFECTS, WARRANTIES, Z, cli, cli_json, make, unscheduled, weibull
+from helpers import (
+    EFFECTS,
+    FIT,
+    PLAIN,
+    WARRANTIES,
+    Z,
+    cli,
+    cli_json,
+    make,
+    recovered,
+    unscheduled,
+    weibull,
+)
 from pytest import approx
 
 import analytic
@@ -16,7 +28,6 @@ from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
 from pmsim.running.seeds import generator
 
-PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}
 COSTS = {"costs": {"repair": 1.5, "pm": 0.8, "replacement": 9}}
 
 
@@ -28,16 +39,6 @@ def frame(failures, *more):
 
 def simulated(*changes, cycles=150):
     return pmsim.simulate(make(*changes), seed=1, cycles=cycles, events=True).events
-
-
-def recovered(fit, truth):
-    """Within Z standard errors, judged by the side of the interval that faces the truth."""
-    for name, value in truth.items():
-        estimate = fit.parameters[name]
-        reach = abs(fit.intervals[name][value > estimate] - estimate)
-        assert abs(estimate - value) <= Z / 1.96 * reach, name
-        assert reach < 0.5 * value
-    return True
 
 
 def test_a_slope_is_taken_backwards_at_a_bound():
@@ -107,19 +108,8 @@ def test_profile_intervals_of_a_constant_rate():
 def test_a_simulated_log_gives_its_parameters_back(tmp_path, pm, repair, changes, levels, unit):
     world = make(weibull(2.4, unit), changes, {"policy.period": unit})
     pmsim.save(world, tmp_path / "world.toml")
-    assert (
-        cli(
-            "simulate",
-            tmp_path / "world.toml",
-            "--seed",
-            1,
-            "--cycles",
-            150,
-            "--events",
-            tmp_path / "log.csv",
-        ).exit_code
-        == 0
-    )
+    flags = ["--seed", 1, "--cycles", 150, "--events", tmp_path / "log.csv"]
+    assert cli("simulate", tmp_path / "world.toml", *flags).exit_code == 0
     fit = pmsim.fit(tmp_path / "log.csv", family="weibull", pm_effect=pm, repair_effect=repair)
     assert recovered(fit, {"shape": world.lifetime.shape, "scale": unit, **levels})
     assert fit.checks["goodness"]["p"] > 1e-4
@@ -199,10 +189,8 @@ def test_a_unit_that_does_not_age_leaves_theta_and_the_model_in_doubt():
 
 
 def test_arrays_and_floats_replay_a_log_alike(monkeypatch):
-    log, options = (
-        simulated({"pm": EFFECTS["canfield"]}, cycles=40),
-        {"family": "weibull", "pm_effect": "canfield", "repair_effect": "kijima1"},
-    )
+    log = simulated({"pm": EFFECTS["canfield"]}, cycles=40)
+    options = {"family": "weibull", "pm_effect": "canfield", "repair_effect": "kijima1"}
     fit = pmsim.fit(log, **options)
     monkeypatch.setattr(likelihood, "NARROW", 1000)
     point = {"shape": 2.5, "scale": 0.5, "theta": 0.5, "repair_theta": 0.9}
@@ -233,20 +221,7 @@ def test_the_bootstrap_draws_as_many_failures_as_the_theory_expects():
 @pytest.mark.slow
 def test_from_the_bundled_log_to_a_validated_policy(tmp_path):
     written = tmp_path / "fitted.toml"
-    models = ["--family", "weibull", "--pm-effect", "kijima1", "--repair-effect", "minimal"]
-    result = cli_json(
-        "fit",
-        "pump-log",
-        "--scenario",
-        "pump-costs",
-        *models,
-        "--bootstrap",
-        20,
-        "--seed",
-        1,
-        "--write-scenario",
-        written,
-    )
+    result = cli_json(*FIT, "--bootstrap", 20, "--seed", 1, "--write-scenario", written)
     low, high = result["decision"]["period_interval"]
     assert low < result["policy"]["period"] < high and result["decision"]["pm_pays"] == 1
     checked = cli_json("validate", written, "--seed", 1, "--engine", "batch")

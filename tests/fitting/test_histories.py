@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, Z
+from helpers import FIXTURES, PLAIN, Z, recovered
 from pytest import approx
 
 import pmsim
@@ -14,8 +14,7 @@ from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
 from pmsim.running.seeds import generator
 
-LOGS = ROOT / "tests" / "fixtures" / "logs"
-PLAIN = {"family": "weibull", "pm_effect": "none", "repair_effect": "minimal"}
+LOGS = FIXTURES / "logs"
 COSTS = {"costs": {"replacement": 5, "failure": 3, "repair": 1}}
 QUICK = {"bootstrap": 3, "seed": 1, "jobs": 1}
 
@@ -65,10 +64,7 @@ def test_time_that_was_not_observed_brings_no_bias(practice, said, spells):
     log = observed(history(generator(1), 200, 9.1, **practice), *spells)
     fit = pmsim.fit(log, **PLAIN | {"pm_effect": "kijima2" if "pm" in practice else "none"})
     truth = {"shape": 2.5, "scale": 1.0, "theta": practice.get("theta")}
-    for name, ends in fit.intervals.items():
-        estimate = fit.parameters[name]
-        reach = abs(ends[truth[name] > estimate] - estimate)
-        assert abs(estimate - truth[name]) < Z / 1.96 * reach, name
+    assert recovered(fit, {name: truth[name] for name in fit.intervals})
     assert said in " ".join(fit.notes) and fit.checks["goodness"]["p"] > 1e-4
 
     used = fit.surface.likelihood.log

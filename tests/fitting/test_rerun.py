@@ -1,12 +1,8 @@
 """The command that a report prints gives its result again."""
 
-import html
-import re
-import shlex
-
 import pandas as pd
 import pytest
-from helpers import ROOT, cli_json
+from helpers import ROOT, cli_json, run_again
 
 MODEL = ["--family", "weibull", "--pm-effect", "kijima1", "--repair-effect", "minimal"]
 FITTED = [*MODEL, "--scenario", "pump-costs", "--bootstrap", 3, "--covariate", "site, area"]
@@ -21,11 +17,4 @@ def test_a_report_on_a_log_can_be_run_again(command, options, tmp_path, monkeypa
     log["site, area"] = log["asset"].str[1:].astype(int).mod(2).map({0: "north", 1: "south"})
     log.to_csv("my log.csv", index=False)
     result = cli_json(command, "my log.csv", *options, "--seed", 1, "--report", "out.html")
-
-    page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    printed, scenario = (
-        html.unescape(re.search(f'id="{part}">(.*?)</pre>', page, re.S)[1])
-        for part in ("command", "scenario")
-    )
-    (tmp_path / "scenario.toml").write_text(scenario, encoding="utf-8")
-    assert cli_json(*shlex.split(printed)[1:]) == result
+    assert run_again((tmp_path / "out.html").read_text("utf-8")) == result

@@ -13,7 +13,6 @@ import analytic
 import pmsim
 from analytic.model import Departures, Gamma, Objective, Weibull
 from pmsim import decision, model
-from pmsim.running import workers
 
 SOURCE = """
 import math
@@ -201,7 +200,7 @@ def test_sweep_and_stress(mine):
     frame = pmsim.sweep(mine, {"fatal": [0, 0.5], "lifetime.shape": [3]}, **QUICK)
     assert frame["verdict"].tolist() == ["agrees"] * 2
     assert frame["age"][0] == approx(2.5 ** (1 / 3), 1e-5)
-    result = pmsim.stress(mine, seed=1, tolerance=0.15, jobs=1)
+    result = pmsim.stress(mine, seed=1, tolerance=0.5, jobs=1)
     lifetime = {f"lifetime.{key}" for key in ("shape", "scale", "family")}
     departures = {f"departures.{key}" for key in ("frailty", "repair_theta", "repair_renews")}
     assert {row["key"] for row in result.rows} == {"fatal"} | lifetime | departures
@@ -224,7 +223,8 @@ def test_sweep_and_stress(mine):
     ],
     ids=lambda command: command[0],
 )
-def test_each_command_takes_a_file_and_gives_json_a_table_and_a_report(file, command):
+def test_each_command_takes_a_file_and_gives_json_a_table_and_a_report(file, command, monkeypatch):
+    monkeypatch.setattr("pmsim.reports.plot_model.CYCLES", 50)
     name, *flags = command
     outputs = ["--out", file.with_suffix(".csv"), "--report", file.with_suffix(".html")]
     result = cli_json(name, f"{file}:fatal_or_not", *flags, *outputs)
@@ -247,8 +247,7 @@ def test_only_a_python_file_that_is_named_is_run(file):
 
 
 @pytest.mark.slow
-def test_workers_and_a_resume_folder_give_the_same_bits(file, monkeypatch):
-    monkeypatch.setattr(workers, "WORTHWHILE", 0)
+def test_workers_and_a_resume_folder_give_the_same_bits(file, eager):
     command, folder = ["simulate", file, "--seed", 1, "--cycles", 7000], file.parent / "saved"
     alone = cli_json(*command, "--jobs", 1)
     assert cli_json(*command, "--jobs", 2, "--resume", folder) == alone

@@ -2,13 +2,12 @@ import base64
 import html
 import os
 import re
-import shlex
 import shutil
 import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from helpers import FIT, cli, cli_json, slow_except
+from helpers import FIT, cli, cli_json, run_again, slow_except
 from matplotlib import pyplot
 
 import analytic
@@ -51,21 +50,13 @@ def test_a_report_is_self_contained_keeps_text_as_text_and_can_be_run_again(
         for source in sources
     ]
     assert any(HOSTILE in "".join(image.itertext()) for image in images)
-
-    command, scenario = (
-        html.unescape(re.search(f'id="{part}">(.*?)</pre>', page, re.S)[1])
-        for part in ("command", "scenario")
-    )
-    (tmp_path / "scenario.toml").write_text(scenario, encoding="utf-8")
-    assert cli_json(*shlex.split(command)[1:]) == result
+    assert run_again(page) == result
 
 
 @pytest.mark.slow
 def test_results_plot_and_display():
-    lim, quick = (
-        pmsim.load("lim", {"name": "<b>", "time_unit": "<b>"}),
-        {"seed": 1, "tolerance": 0.05},
-    )
+    lim = pmsim.load("lim", {"name": "<b>", "time_unit": "<b>"})
+    quick = {"seed": 1, "tolerance": 0.05}
     swept = pmsim.sweep(lim, {"pm.p": [0.7, 0.8]}, claim=5.0, **quick)
     results = [
         analytic.optimize(lim),

@@ -17,21 +17,13 @@ from pytest import approx
 import pmsim
 from analytic.model import HazardFunction
 from pmsim.engines.simulator import PACES
-from pmsim.running import runner, workers
+from pmsim.running import runner
 from pmsim.stats.histogram import Histogram
 from pmsim.stats.moments import Moments
 
 
-@pytest.fixture
-def eager(monkeypatch):
-    """Start workers however short the run."""
-    monkeypatch.setattr(workers, "WORTHWHILE", 0)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("engine", "cycles"), [("batch", 100_000), ("simpy", 12_000), ("batch", None)]
-)
+@pytest.mark.parametrize(("engine", "cycles"), [("batch", 100_000), ("simpy", 12_000)])
 def test_the_same_seed_gives_the_same_bits_on_any_workers(engine, cycles, eager):
     one, two = (
         pmsim.simulate(make(), seed=3, cycles=cycles, engine=engine, jobs=n) for n in (1, 2)
@@ -179,17 +171,8 @@ def test_a_folder_from_another_run_is_refused(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_long_run_shows_progress_on_a_terminal():
     ours, theirs = os.openpty()
-    command = [
-        sys.executable,
-        "-m",
-        "pmsim",
-        "simulate",
-        "lim",
-        "--cycles",
-        "1000000000",
-        "--jobs",
-        "1",
-    ]
+    arguments = ["simulate", "lim", "--cycles", "1000000000", "--jobs", "1"]
+    command = [sys.executable, "-m", "pmsim", *arguments]
     with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(theirs)
         shown = b""

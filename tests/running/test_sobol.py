@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT, cli_json, make, unscheduled, within
+from helpers import FIXTURES, cli_json, make, unscheduled, within
 from pytest import approx
 from scipy import stats
 from stories import long_lived
@@ -12,7 +12,6 @@ from stories import long_lived
 import analytic
 import pmsim
 from analytic.model import Objective
-from pmsim.running import workers
 from pmsim.stats import sobol
 
 HEAVY = {"lifetime": {"family": "loglogistic", "shape": 2.2, "scale": 1}}
@@ -97,8 +96,7 @@ def test_intervals_cover_where_the_cost_jumps():
 @pytest.mark.parametrize(
     "subject", [["lim", "--tolerance", 0.001], ["shocks", "--tolerance", 0.03]]
 )
-def test_the_same_bits_on_any_workers_and_through_a_resume(subject, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "WORTHWHILE", 0)
+def test_the_same_bits_on_any_workers_and_through_a_resume(subject, tmp_path, eager):
     command = ["simulate", *subject, "--seed", 1]
     alone = cli_json(*command, "--jobs", 1)
     assert cli_json(*command, "--jobs", 2, "--resume", tmp_path) == alone
@@ -108,7 +106,7 @@ def test_the_same_bits_on_any_workers_and_through_a_resume(subject, tmp_path, mo
 
 
 def test_a_folder_from_before_sobol_points_goes_on_without_them(tmp_path):
-    stored = ROOT / "tests" / "fixtures" / "format-1"
+    stored = FIXTURES / "format-1"
     folder = shutil.copytree(stored / "resume", tmp_path / "resume")
     record = (folder / "run.json").read_text("utf-8").replace('"cycles": 70000, ', "")
     (folder / "run.json").write_text(record, "utf-8")

@@ -1,9 +1,8 @@
 """Answers that were computed elsewhere, to seven digits."""
 
-import runpy
-
 import pytest
-from helpers import EFFECTS, OPEN, ROOT, WARRANTIES, decides, make, unscheduled, weibull
+from helpers import EFFECTS, OPEN, WARRANTIES, decides, make, unscheduled, weibull
+from printed import HWANG_PARK_2, JUNG_3, JUNG_4
 from pytest import approx
 
 import analytic
@@ -62,7 +61,6 @@ OPTIMA = [
     ([weibull(3), AGE, costs(1, failure=4), DISCOUNTED], {"period": 0.5041966}, 3.00057),
     ([weibull(3), NO_PM, costs(5, repair=1), DISCOUNTED], {"period": 1.368806}, 5.370892),
 ]
-PRINTED = runpy.run_path(ROOT / "studies" / "printed.py")
 
 
 @pytest.mark.parametrize("effect", RATES)
@@ -82,12 +80,12 @@ def test_optima(changes, decisions, rate):
 @pytest.mark.parametrize(
     ("table", "example", "key"),
     [
-        ("JUNG_3", "jung-renewing", "warranty.free"),
-        ("JUNG_4", "jung-non-renewing", "warranty.age_at_expiry"),
+        (JUNG_3, "jung-renewing", "warranty.free"),
+        (JUNG_4, "jung-non-renewing", "warranty.age_at_expiry"),
     ],
 )
 def test_jung_kim_and_parks_tables_with_failure_costs_of_three_tenths(table, example, key):
-    for c_r, value, period, count, rate in (map(float, row) for row in PRINTED[table]):
+    for c_r, value, period, count, rate in (map(float, row) for row in table):
         best = analytic.optimize(pmsim.load(example, {"costs.replacement": c_r, key: value}))
         assert best.scenario.decisions == approx(
             {"period": period, "replace_after": count}, abs=1e-5
@@ -99,7 +97,7 @@ def test_branch_and_bound_gives_hwang_and_parks_table_and_a_true_gap():
     scenario = pmsim.load("hwang-park", costs(100, repair=60, pm={"full": 100, "a": 2, "b": 1}))
     search = analytic.branch_and_bound(scenario, gap=0.5)
     assert search.iterations == 2
-    for interval, row in zip(search.intervals, PRINTED["HWANG_PARK_2"], strict=True):
+    for interval, row in zip(search.intervals, HWANG_PARK_2, strict=True):
         for value, cell in zip(interval, row, strict=True):  # to one unit of the last digit
             assert value == approx(float(cell), abs=10.0 ** -(len(cell.partition(".")[2]) or 2))
     scenario = pmsim.load("hwang-park")

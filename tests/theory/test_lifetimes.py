@@ -3,7 +3,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-from helpers import decides, make, unscheduled
+from helpers import OPEN, decides, make, unscheduled
 from pytest import approx
 from scipy import stats
 
@@ -81,8 +81,7 @@ def test_parameters_mean_what_they_do_in_scipy(frozen, ours):
     ],
 )
 def test_a_custom_lifetime_gives_the_built_in_optimum(same):
-    changes = {"policy.period": "optimal", "policy.replace_after": "optimal"}
-    ours, theirs = (analytic.optimize(make(changes, more)) for more in ({}, {"lifetime": same}))
+    ours, theirs = (analytic.optimize(make(OPEN, more)) for more in ({}, {"lifetime": same}))
     assert theirs.cost_rate == approx(ours.cost_rate, rel=1e-7)
     assert decides(theirs.scenario, ours.scenario.decisions, rel=1e-4)
 
