@@ -1,4 +1,4 @@
-"""The figures of the four papers' tables, as printed, errors included. docs/errata.md cites them.
+"""The figures of the four papers' tables, as printed, errors included. The errata cite them.
 
 They are kept as text, because the number of digits printed says how closely each should match.
 """

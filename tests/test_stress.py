@@ -25,6 +25,7 @@ FRAIL = {"departures.frailty": 0.2}
         (OPEN | {"pm.theta": 0.2} | FRAIL, OPEN | {"pm.theta": 0.2}),
     ],
 )
+@pytest.mark.slow
 def test_the_search_by_simulation_comes_within_half_a_percent(world, twin):
     found = pmsim.optimize(make(world), seed=1, jobs=1)
     exact = analytic.cost_rate(

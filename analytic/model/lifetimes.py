@@ -57,7 +57,7 @@ class Lifetime(ABC):
 
     @cached_property
     def typical(self) -> float:
-        """The age by which one failure is expected: the yardstick for every grid of times."""
+        """The age by which one failure is expected. It is the yardstick for every grid of times."""
         return float(self.inverse(min(1.0, float(self.cumulative(math.inf)) / 2)))
 
     @cached_property

@@ -38,7 +38,7 @@ from pmsim.stats.moments import Estimate
 REPLICATIONS = 10
 
 
-def pick_engine(scenario: Scenario, engine: str | None, default: Engine = "batch") -> Engine:
+def pick_engine(engine: str | None, default: Engine = "batch") -> Engine:
     """The engine that was asked for, or else the default. A fleet may yet fall back on SimPy."""
     if engine is not None:
         choice("engine", engine, PACES)

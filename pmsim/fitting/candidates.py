@@ -67,7 +67,7 @@ def prices(world: Scenario, line: Line, request: Request, stream: int = 0) -> li
     if has_closed_form(world):
         return _in_theory(world, line)
     with suppress(InputError):
-        engine = pick_engine(world, request.engine)
+        engine = pick_engine(request.engine)
         runs = [BuiltIn(world.decide(**decisions), engine) for decisions in line]
         size = 2 if world.fleet else int(np.clip(2e4 / runs[len(runs) // 2].events, 64, 4096))
         paired = Paired(runs, size, request.seed, (Stream.CANDIDATES, stream))

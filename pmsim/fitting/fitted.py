@@ -58,7 +58,7 @@ class Fit(Result):
     #: One row for each model that was fitted, the best first.
     models: list[dict[str, Any]]
     surface: Surface
-    #: Given costs: the fitted scenario, which `validate` and `stress` take, and the decision.
+    #: Given costs, the fitted scenario, which `validate` and `stress` take, and the decision.
     scenario: Scenario | None = None
     decision: Decision | None = None
     current: Saving | NoSaving | None = None
@@ -70,7 +70,7 @@ class Fit(Result):
 
     @property
     def model(self) -> Model:
-        """The best model: its family, its PM effect and its repair effect."""
+        """The best model's family, its PM effect and its repair effect."""
         return self.surface.model
 
     @property

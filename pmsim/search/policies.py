@@ -96,7 +96,7 @@ class Search:
         self, world: Scenario, request: Request, stream: int, workers: Workers | None = None
     ):
         self.world, self.request, self.stream, self.workers = world, request, stream, workers
-        self.engine = pick_engine(world, request.engine)
+        self.engine = pick_engine(request.engine)
         self.key, self.free = world.policy.decision, world.undecided
         self.prices = Prices(world, self.engine, request, stream)
         self.step = PERIOD_STEP

@@ -126,7 +126,7 @@ class Scenarios(Kind[Scenario]):
                 "objective: availability is 1 under any policy, since no work takes time. Give "
                 f"departures.{', '.join(DURATIONS[:-1])} or {DURATIONS[-1]}."
             )
-        return pick_engine(subject, asked, default)
+        return pick_engine(asked, default)
 
     def simulator(
         self, subject: Scenario, engine: Engine, seed: int | None, logged: bool = False
@@ -144,7 +144,7 @@ class Scenarios(Kind[Scenario]):
         walker = FleetSearch if world.fleet else Search
         search: Search | RangeSearch = walker(world, request, stream, workers)
         if world.objective.counts_downtime:
-            simulating = partial(_on_engine, pick_engine(world, request.engine))
+            simulating = partial(_on_engine, pick_engine(request.engine))
             search = RangeSearch(world, _space(world), simulating, request, stream, workers)
         return search.best(rival), search.notes
 

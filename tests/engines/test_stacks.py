@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import Z
 
 import pmsim
 from pmsim.engines import batch, stacks
@@ -41,6 +42,7 @@ def test_a_stack_prices_each_policy_as_it_would_be_priced_alone(changes, sobol):
     assert stacks.rates([run.plan for run in runs], lot) == pytest.approx(alone, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frailty", [0, 1.5])
 def test_bundled_scrambles_are_unbiased_and_know_their_error(frailty):
     """A frailty of mean 1 leaves the cost of minimal repair as the theory has it."""
@@ -49,9 +51,9 @@ def test_bundled_scrambles_are_unbiased_and_know_their_error(frailty):
     run = BuiltIn(frail, "batch")
     rates = [Paired([run], 2048, seed, (1,), scrambles=32).rate(0) for seed in range(100)]
     errors = np.array([rate.value - best.cost_rate for rate in rates])
-    assert abs(errors.mean()) < 4.5 * errors.std() / 10
+    assert abs(errors.mean()) < Z * errors.std() / 10
     stated = np.sqrt(np.mean([rate.stderr**2 for rate in rates]))
-    assert errors.std() < stated * (1 + 4.5 / np.sqrt(200))
+    assert errors.std() < stated * (1 + Z / np.sqrt(200))
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,7 @@ def test_an_abridged_run_is_shorter_and_ranks_by_the_same_cost(changes):
     full, short = BuiltIn(scenario, "batch"), Abridged(scenario, "batch", PRICED)
     assert short.events < 0.5 * full.events
     excess = Paired([full, short], 4096, 1, (1,), scrambles=32).excess(1, 0)
-    assert abs(excess.value) < 4.5 * excess.stderr + 0.005  # a search's own error
+    assert abs(excess.value) < Z * excess.stderr + 0.005  # a search's own error
 
 
 @pytest.mark.parametrize("changes", [{}, {"objective.discount_rate": 0.1}])

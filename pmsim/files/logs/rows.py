@@ -126,12 +126,14 @@ def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[
     unknown = meanings.isna() & kept
     if unknown.any():
         refuse(log, unknown & (log["event"] == ""), "the event is blank.")
+        strange = log["event"][unknown].unique()[:8]
+        listed = ", ".join(map(repr, strange))
+        which = f"code {listed} is" if strange.size == 1 else f"codes {listed} are"
         refuse(
             log,
             unknown,
-            f"the event code {', '.join(map(repr, log['event'][unknown].unique()[:8]))} is not "
-            "known. Say what it means with --code CODE=MEANING, where the meaning is one of "
-            f"{', '.join(MEANINGS)}.",
+            f"the event {which} not known. Say what a code means with --code CODE=MEANING, where "
+            f"the meaning is one of {', '.join(MEANINGS)}.",
         )
     counts = log["event"][(meanings == "skip") & kept].value_counts().sort_index()
     if len(counts):
