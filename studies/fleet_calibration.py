@@ -12,14 +12,13 @@ from pmsim.running.request import Request
 
 study = Study(__file__, __doc__)
 #: The seeds, the replications of each run, and those of the run that stands for the truth.
-SEEDS, SHORT, LONG = (2, 10, 10) if study.quick else (200, 120, 20_000)
+SEEDS, SHORT, LONG = (2, 10, 10) if study.quick else (200, 80, 16_000)
 UNITS, CYCLES = 4, 20
 SMALL = {"fleet": {"units": UNITS, "crews": 1, "spares": 1, "lead_time": 0.5}}
 FLEETS: dict[str, dict[str, Any]] = {
     "one crew and one spare": {},
     "a busy crew": {"departures.repair_time": 0.3},
     "frailty and skipped PM": {"departures.frailty": 0.5, "departures.pm_skipped": 0.25},
-    "the calendar clock": {"departures.clock": "calendar"},
 }
 
 

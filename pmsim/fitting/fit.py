@@ -123,8 +123,9 @@ def fit(
         A heading or several, in the log or its register. Each is a number or a category that
         multiplies an asset's intensity by exp(coefficient · value).
     scenario
-        A file, a dict of tables or a Scenario, with the costs and the policy to optimise. With no
-        policy, it is age replacement if most failures end in replacement, and periodic otherwise.
+        A file, a dict of tables or a Scenario, with the costs and the policy to optimise. The first
+        two need no lifetime. With no policy, it is age replacement if most failures end in
+        replacement, and periodic otherwise.
     changes
         Values for the scenario's dotted keys.
     layout
