@@ -129,9 +129,10 @@ def source_of(picture: str) -> Path:
 
 def notebook() -> Any:
     """The tutorial as a notebook. It leaves out the results, which running it gives."""
-    page = PICTURE.sub("", NOTEBOOK.with_suffix(".md").read_text("utf-8"))
-    page = BLOCK.sub(lambda block: "" if block[1] == "output" else block[0], page)
-    made = jupytext.reads(re.sub(r"\n\n\n+(?=\S)(?!def )", "\n\n", page), "md")
+    page = NOTEBOOK.with_suffix(".md").read_text("utf-8")
+    page = re.sub(r"^!\[.*\n\n", "", page, flags=re.M)
+    page = re.sub(r"^```output\n.*?^```\n\n", "", page, flags=re.S | re.M)
+    made = jupytext.reads(page, "md")
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     made.metadata = {"kernelspec": kernel}
     for number, cell in enumerate(made.cells):

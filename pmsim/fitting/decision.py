@@ -199,8 +199,8 @@ def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario
         best, rate = world.decide(**idle[0]), alone
     note = (
         "The fitted world has no closed form, so the policy was found by simulation. To confirm "
-        f"its cost, validate the fitted scenario with --claim {rate:.5g}. Without that, validate "
-        "tests the closed form, which does not see the departures."
+        f"its cost, validate the scenario that fit writes with --claim {rate:.5g}. Without that, "
+        "validate tests the closed form, which does not see the departures."
     )
     return best, rate, [note]
 

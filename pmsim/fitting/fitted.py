@@ -131,7 +131,7 @@ class Fit(Result):
             names += f"; and {len(rivals) - 4} others" * (len(rivals) > 4)
             found.append(
                 f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
-                f"AIC: {names}."
+                f"AIC. By lifetime, PM effect and repair: {names}."
             )
         for name, (low, high) in self.intervals.items():
             if high - low > 0.5 if name in self.model.levels else low == 0 or high == math.inf:

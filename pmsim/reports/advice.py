@@ -147,13 +147,17 @@ def _alone(decision: Decision, unknown: object) -> Iterator[str]:
         yield from unknown.notes
 
 
-def _cautions(result: Fit) -> Iterator[str]:
-    """What the interval does not allow for, and a manager must still know."""
+def cautions_on_fit(result: Fit) -> Iterator[str]:
+    """What no interval allows for, and whoever acts on a fit must know."""
     p = result.checks["goodness"]["p"]
     if p is not None and p < 0.05:
         yield "Caution: the model fits the log badly, so all of this is less sure than it looks."
     if (failures := result.log.count(FAILED)) < 10:
         yield f"Caution: the log has only {failures} failure{'s' * (failures != 1)}."
+
+
+def _cautions(result: Fit) -> Iterator[str]:
+    yield from cautions_on_fit(result)
     saving = saving_of(result)
     beyond = result.decision and result.decision.beyond_the_log
     if beyond and (not saving or saving.change):

@@ -8,6 +8,7 @@ import numpy as np
 from analytic.display import COLOURS, axes, describe, figure, time_label, time_text
 from analytic.model import Scenario
 from pmsim.fitting.due import Due
+from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Figure, Summary, Table, amount, percent, words
 
 SHOWN = 50
@@ -40,6 +41,11 @@ def _range(found: dict[str, float]) -> str:
     return f"{figure(found['expected'])} ({low} to {high})"
 
 
+def _risk(row: dict[str, Any]) -> str:
+    """A risk of 0 would make the overdue assets look the safest."""
+    return "overdue" if (row["due_in"] or 0) < 0 else percent(row["failure_probability"])
+
+
 def _work(result: Due) -> Table:
     rows, unit = result.rows[:SHOWN], _scenario(result).time_unit or "units of time"
     columns = {
@@ -47,7 +53,7 @@ def _work(result: Due) -> Table:
         "work": [ACTIONS[row["action"]] for row in rows],
         "due in": [amount(row["due_in"], 3) for row in rows],
         "date": [amount(row["due"]) for row in rows],
-        "risk": [percent(row["failure_probability"]) for row in rows],
+        "risk": [_risk(row) for row in rows],
         "age": [amount(row["age"], 3) for row in rows],
     }
     if not result.as_of:
@@ -63,7 +69,7 @@ def _work(result: Due) -> Table:
 def _ahead(result: Due, total: dict[str, Any]) -> Table:
     spans = {f"{year['end']:,.6g}": year for year in result.years} | {"all": total}
     rows = [[label, *(_range(span[name]) for name in HEADINGS)] for label, span in spans.items()]
-    header = [f"to {_scenario(result).time_unit or 'time'}", *HEADINGS.values()]
+    header = [f"up to ({_scenario(result).time_unit or 'time'})", *HEADINGS.values()]
     return Table("The years ahead: expected (95% interval)", header, rows)
 
 
@@ -74,12 +80,16 @@ def _(result: Due) -> Summary:
     overdue = sum(row.get("count", 1) for row in rows if (row["due_in"] or 0) < 0)
     end = f"on {result.as_of} UTC" if result.as_of else "at the log's end"
     lines = [f"Assets in service {end}: {units:,}. Overdue: {overdue:,}."]
+    if result.fit:
+        lines += [*advice.cautions_on_fit(result.fit), *covariates.lines(result.fit)]
     tables = [_work(result)]
     if len(result.policies) == 1:
         lines.append(f"The policy: {describe(scenario)}.")
     else:
         listed = [[label, describe(one)] for label, one in result.policies.items()][:SHOWN]
-        title = f"The policies of {len(listed)} of the {len(result.policies):,} groups"
+        title = "Each group's policy"
+        if len(listed) < len(result.policies):
+            title = f"The policies of {len(listed)} of the {len(result.policies):,} groups"
         tables.append(Table(title, ["group", "policy"], listed, (0, 1)))
     if total := result.total:
         allowed = "chance and the fit's uncertainty" if result.fit else "chance alone"
@@ -91,8 +101,8 @@ def _(result: Due) -> Summary:
         )
         tables.insert(1, _ahead(result, total))
     lines.append(
-        "The risk is the chance of a failure before the work is due. It is 0 for overdue work, "
-        "which is taken to be done at once."
+        "The risk is the chance of a failure before the work is due. Overdue work is taken to be "
+        "done at once."
     )
     return Summary(_headline(result), lines, tables)
 

@@ -67,7 +67,8 @@ def _trend(test: dict[str, Any]) -> str:
 def _goodness(test: dict[str, Any]) -> str:
     if test["p"] is None:
         return "No test of fit is possible: the failures show too few different ages."
-    return f"Goodness of fit: p = {amount(test['p'], 2)}."
+    found = "The model fits the log badly" if test["p"] < 0.05 else "No sign of a poor fit"
+    return f"{found} (goodness of fit, p = {amount(test['p'], 2)})."
 
 
 def _read(log: Log) -> str:

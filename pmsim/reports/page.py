@@ -156,8 +156,7 @@ def page(result: Result) -> str:
     from pmsim.reports.figures import figures
 
     scenario = result.run.scenario
-    template = "fit.html" if result.run.command == "fit" else "page.html"
-    return TEMPLATES.get_template(template).render(
+    return TEMPLATES.select_template([f"{result.run.command}.html", "page.html"]).render(
         name=scenario.name if scenario else "",
         summary=summarise(result),
         notes=result.notes,

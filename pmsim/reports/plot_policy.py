@@ -191,5 +191,7 @@ def convergence(result: Any, simulated: Callable[[], Simulation | None], ax: Any
         label="estimate, 99.9% interval",
     )
     ax.set_xscale("log")
+    ax.tick_params("x", which="minor", labelbottom=False)  # they would overlap
+    ax.set_xticks([x[0], x[-1]], [f"{x[0]:,}", f"{x[-1]:,}"])
     ax.legend(frameon=False)
     return ax

@@ -120,6 +120,7 @@ def assumptions(result: Any, ax: Any) -> Any:
     )
     ax.axvline(MATTERS, color="black", linestyle=":", lw=1)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.locator_params("x", nbins=4)
     return ax
 
 
@@ -139,7 +140,11 @@ def sizes(result: Any, key: str) -> list[tuple[float, float, float]]:
 
 def regret(result: Any, key: str, ax: Any) -> Any:
     ax = axes(ax, _label(result.scenario, short(key)), "Regret")
-    ax.errorbar(*np.transpose(sizes(result, key)), fmt="o-", ms=4, color=COLOURS[0], capsize=3)
+    values, regrets, margins = np.transpose(sizes(result, key))
+    ax.errorbar(values, regrets, margins, fmt="o", ms=4, color=COLOURS[0], capsize=3)
+    # The line goes as the square between the points, as the table's sizes at 5% take it to.
+    along = np.union1d(np.linspace(values[0], values[-1], 200), values)
+    ax.plot(along, np.interp(along, values, np.sqrt(regrets.clip(0))) ** 2, color=COLOURS[0])
     ax.axhline(MATTERS, color="black", linestyle=":", lw=1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return ax

@@ -105,9 +105,9 @@ def _(result: Stress) -> Summary:
     )
     if robust := result.robust:
         lines.append(
-            f"The smallest worst regret is {percent(robust['worst_regret'])}, against this "
-            f"policy's {percent(robust['kept_worst_regret'])}: "
-            f"{describe(following(scenario, robust['policy']))}."
+            f"The most robust policy: {describe(following(scenario, robust['policy']))}. Its worst "
+            f"regret is {percent(robust['worst_regret'])}, against the kept policy's "
+            f"{percent(robust['kept_worst_regret'])}."
         )
     lines += [
         f"{short(row['key'])} = {setting(row['value'])}: {row['note']}"

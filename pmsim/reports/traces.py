@@ -31,9 +31,8 @@ def _(result: Trace) -> Summary:
     rows, cycle = result.rows, result.run.extra["cycle"]
     failures = sum(row["event"] == "failure" for row in rows)
     length = rows[-1]["time"] if rows else 0.0
-    lines = [
-        f"Cycle {cycle}: {len(rows):,} events, {failures:,} of them failures, by time {length:.6g}."
-    ]
+    failed = f"{failures:,} failure{'s' * (failures != 1)}"
+    lines = [f"Cycle {cycle}: {len(rows):,} events, with {failed}, by time {length:.6g}."]
     if len(rows) > SHOWN:
         lines.append(f"The first {SHOWN} are shown. --out writes them all.")
     cells = [

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import KIJIMA1, cli
+from helpers import KIJIMA1, ROOT, cli
 
 import analytic
 import pmsim
@@ -243,3 +243,30 @@ def test_the_command_writes_json_a_table_and_a_report(tmp_path):
     assert first.startswith("'=<b>,1.5,pm,")
     assert "=&lt;b&gt;" in page.read_text("utf-8") and "pmsim due" in page.read_text("utf-8")
     assert "--scenario" in cli("due", str(log)).output
+
+
+ORDERS = pmsim.LogFormat(
+    columns={"asset": "Equipment", "time": "Finished", "event": "Type", "in_service": "Installed"},
+    codes={"CM": "failure", "NEW": "replacement", "INSP": "skip", "SCRAP": "end"},
+    dates="day-first",
+    end="2025-12-31",
+)
+
+
+def test_an_asset_whose_orders_stop_is_pointed_out_until_it_is_given_an_end():
+    orders = pd.read_csv(ROOT / "pmsim/examples/pump-orders.csv", sep=";", skiprows=1, dtype=str)
+    late = pd.to_datetime(orders["Finished"], dayfirst=True) > "2021-06-30"
+    stopped = orders[~(late & (orders["Equipment"] == "P-105"))]
+    scrap = stopped[stopped["Equipment"] == "P-105"].tail(1).assign(Type="SCRAP")
+    whole, silent, retired = (
+        pmsim.due(log, scenario="pump", layout=ORDERS, seed=1)
+        for log in (orders, stopped, pd.concat([stopped, scrap], ignore_index=True))
+    )
+
+    def warnings(result):
+        return [note for note in result.notes if "records stop" in note]
+
+    assert "P-105" in warnings(silent)[0]
+    assert warnings(whole) == warnings(retired) == []
+    assert "P-105" not in set(retired.table["asset"])
+    assert "0.00%" not in repr(whole)

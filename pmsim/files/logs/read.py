@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analytic.model import InputError
-from pmsim.engines.samples import FAILED
+from pmsim.engines.samples import ENDED, FAILED, STARTED
 from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat
 from pmsim.files.logs.cells import name_of, read_table
@@ -64,7 +64,7 @@ def _read(source: Any, layout: LogFormat, covariates: Sequence[str], needs_failu
         accounts={"read": read, "used": len(rows.events) - cut, **left_out},
         time_unit=clock.label,
         unit_seconds=None if clock.kind == "numbers" else clock.unit,
-        remarks=(*remarks, *_quiet(log)),
+        remarks=(*remarks, *_quiet(log), *_fallen_silent(log)),
     )
 
 
@@ -76,4 +76,23 @@ def _quiet(log: Log) -> Iterator[str]:
             f"Stretches with no event, of up to {log.span.max():,.6g}, are far longer than the "
             f"rest for {assets_named(log.names[i] for i in np.unique(log.asset[long]))}. One "
             "wrong date can decide a fit, so check them."
+        )
+
+
+def _fallen_silent(log: Log) -> Iterator[str]:
+    """Points out assets whose dated records stop early, as those of a scrapped one do."""
+    if log.origins is None:
+        return
+    work = (log.event != STARTED) & (log.event != ENDED)
+    after_work = np.roll(work, 1)
+    gaps = log.span[work & after_work]
+    if gaps.size < 30:  # with fewer, the longest says little
+        return
+    silent = (log.event == ENDED) & after_work & (log.span > 2 * gaps.max())
+    if silent.any():
+        yield (
+            "The records stop long before the end for "
+            f"{assets_named(log.names[i] for i in np.unique(log.asset[silent]))}: by over twice "
+            "the longest gap between any asset's events. That time was read as service with no "
+            "failure. Give any asset that was retired an end, in a row or in the register."
         )
