@@ -1,5 +1,7 @@
 """Do a fleet's 95% intervals cover 95 times in 100, as `simulate` and `stress` make them?"""
 
+import math
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -22,20 +24,28 @@ FLEETS: dict[str, dict[str, Any]] = {
 }
 
 
-def trials(name: str) -> list[dict[str, Any]]:
+def run(name: str, command: str, seed: int, replications: int) -> pmsim.Simulation:
     fleet = pmsim.changed(pmsim.load("fleet", SMALL), FLEETS[name])
-    truth = pmsim.simulate(fleet, seed=SEED, cycles=LONG * UNITS * CYCLES, jobs=1)
-    rows = []
-    for command in ("simulate", "stress"):
-        for seed in range(SEEDS):
-            cycles = SHORT * UNITS * CYCLES
-            run = estimate(
-                fleet, Request(command=command, scenario=fleet, seed=seed, cycles=cycles)
-            )
-            covered = run.low <= truth.cost_rate <= run.high
-            rows.append({"fleet": name, "as in": command, "covered": covered})
-    return rows
+    cycles = replications * UNITS * CYCLES
+    return estimate(fleet, Request(command=command, scenario=fleet, seed=seed, cycles=cycles))
 
 
-found = Parallel(1 if study.quick else -1)(delayed(trials)(name) for name in FLEETS)
-study.finish_coverage(pd.DataFrame([row for rows in found for row in rows]))
+def trial(name: str, command: str) -> tuple[pmsim.Simulation, list[dict[str, Any]]]:
+    """A long run, and whether each short one covers it.
+
+    The long one is of the same kind. A plain one would be too noisy to judge those of `stress` by.
+    """
+    truth = run(name, command, SEED + (command == "stress"), LONG)
+    runs = (run(name, command, seed, SHORT) for seed in range(SEEDS))
+    covered = (one.low <= truth.cost_rate <= one.high for one in runs)
+    return truth, [{"fleet": name, "as in": command, "covered": one} for one in covered]
+
+
+cases = list(product(FLEETS, ("simulate", "stress")))
+found = Parallel(1 if study.quick else -1)(delayed(trial)(*case) for case in cases)
+truths = {case: truth for case, (truth, _) in zip(cases, found, strict=True)}
+for name in FLEETS:
+    plain, sharp = truths[name, "simulate"], truths[name, "stress"]
+    gap = (sharp.cost_rate - plain.cost_rate) / math.hypot(plain.stderr, sharp.stderr)
+    print(f"{name}: the two long runs are {abs(gap):.1f} standard errors apart.")
+study.finish_coverage(pd.DataFrame([row for _, rows in found for row in rows]))
