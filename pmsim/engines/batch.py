@@ -1,6 +1,7 @@
 """The batch engine: thousands of independent samples in step, one to a lane of each array."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -209,19 +210,19 @@ class Batch(Lanes):
         level, frailty = self.life.cumulative(age), of_lanes(self.frailty, lanes)
         if np.min(offset) < 0 or np.max(level) > 1e6:  # at such levels, small draws get lost
             return False
-        span = shared(self.left(lanes, self.began[lanes] + of_lanes(due, lanes)))
+        span = shared(self.left(lanes, shared(self.began[lanes]) + of_lanes(due, lanes)))
         life, costs = self.life, self.scenario.costs
         sources = [Source("wear", life.cumulative, life.inverse, factor * frailty, age, span)]
         if np.max(offset) > 0:
             sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span))
-        for source in sources:
-            counts = arrivals(
-                source, self.index[lanes], self.luck, self.meet if self.timed else None
-            )
-            if not self.timed:
-                self.table[row.FAILURE_COUNT] += counts
-                self.charge("failure", ALL, costs.failure and costs.failure * counts)
-                self.charge("repair", ALL, costs.repair and costs.repair * counts)
+        meet = self.meet if self.timed else None
+        each = (arrivals(source, self.index[lanes], self.luck, meet) for source in sources)
+        counts = reduce(np.add, each)
+        if not self.timed:
+            counts = counts.astype(float)
+            self.table[row.FAILURE_COUNT] += counts
+            self.charge("failure", ALL, costs.failure and costs.failure * counts)
+            self.charge("repair", ALL, costs.repair and costs.repair * counts)
         self.state.age[lanes] += span
         self.worked[lanes] += span
         return True

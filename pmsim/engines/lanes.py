@@ -59,7 +59,7 @@ class Lanes:
 
     def left(self, lanes: Values, until: Values) -> Values:
         """How long each lane can run: until then on the schedule's clock, or to the very end."""
-        left = rules.time_left(until, self.clock(lanes))
+        left = rules.time_left(until, shared(self.clock(lanes)))
         if self.plan.stop < math.inf:
             left = np.minimum(left, self.plan.stop * (1 + 1e-13) - self.now(lanes))
         return np.maximum(left, 0.0)

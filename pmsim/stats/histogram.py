@@ -33,7 +33,9 @@ class Histogram(NamedTuple):
     @classmethod
     def of(cls, values: Values, weights: Values = None) -> "Histogram":
         """The histogram of some floats."""
-        keys = (np.abs(values).view(np.int64) + (2**DROPPED - 1024)) >> DROPPED
+        keys = np.abs(values).view(np.int64)
+        keys += 2**DROPPED - 1024
+        keys >>= DROPPED
         if values.min() >= 0:
             return cls(*_summed(keys, weights))
         return cls._sorted(np.where(values < 0, -keys, keys), weights)
