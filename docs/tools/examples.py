@@ -93,7 +93,7 @@ def _patch(diff: str) -> None:
 
 def run(page: str) -> str:
     """Run a page's examples. Gives the page with the output that they have now."""
-    names: dict[str, Any] = {}
+    names: dict[str, Any] = {"__name__": "__main__"}
     printed = ""
 
     def redone(block: re.Match[str]) -> str:
