@@ -46,12 +46,14 @@ def without_draws(text: str) -> list[str]:
 
 def _excerpt(printed: str, shown: str) -> str:
     """The printed lines that stand where the shown ones do. If there are none, all of them."""
+    if GAP not in shown:
+        return printed
     lines, blanked = printed.splitlines(keepends=True), without_draws(printed)
     passages, start = [], 0
     for wanted in map(without_draws, shown.split(GAP)):
         places = range(start, len(lines) + 1)
         found = next((i for i in places if blanked[i : i + len(wanted)] == wanted), None)
-        if found is None or GAP not in shown:
+        if found is None:
             return printed
         start = found + len(wanted)
         passages.append("".join(lines[found:start]))

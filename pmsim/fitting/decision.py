@@ -89,7 +89,7 @@ class Decision:
         }
 
 
-def optimum_of(world: Scenario) -> analytic.Optimum:
+def finite_optimum(world: Scenario) -> analytic.Optimum:
     """The best policy in theory; or, where a falling hazard makes that "never", the finite one."""
     best = analytic.optimize(world)
     return best.finite or best
@@ -141,11 +141,11 @@ def _refit(
         if 1 < len(every) <= MOST_INTERVALS and has_closed_form(world):
             others = {place: one for place, one in enumerate(every) if place != main}
             periods = {
-                str(place): _period(optimum_of(one).scenario) for place, one in others.items()
+                str(place): _period(finite_optimum(one).scenario) for place, one in others.items()
             }
         rates = [prices(world, line, request, 1 + index) for line in lines]
         if has_closed_form(world):
-            optimum = optimum_of(world)
+            optimum = finite_optimum(world)
             best, rate = optimum.scenario, optimum.cost_rate
             if rate and rates[0] == [0] and world.policy.decision in world.undecided:
                 rates[0] = [math.inf]  # the free limit that this optimum stands in for
@@ -190,8 +190,9 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
 
 def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
     if has_closed_form(world):
-        optimum = optimum_of(world)
-        return optimum.scenario, optimum.cost_rate, list(analytic.optimize(world).notes)
+        found = analytic.optimize(world)
+        optimum = found.finite or found
+        return optimum.scenario, optimum.cost_rate, list(found.notes)
     best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
     rate = estimate(best, request, workers).cost_rate
     idle = lines_around(world, [best], False)[0]
@@ -271,7 +272,7 @@ def decide(
     optima = [best]
     for rival in rivals:
         with suppress(InputError):
-            optima.append(optimum_of(rival).scenario)
+            optima.append(finite_optimum(rival).scenario)
     lines, bare = lines_around(world, optima, not simulated), request.bare()
     if simulated:  # refits are then dear, so they leave out the counts that suit no model
         lows = np.array(

@@ -17,7 +17,7 @@ from analytic.model.checks import NEVER, Values
 from analytic.model.units import year_in
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
-from pmsim.fitting.decision import Decision, cost_left_alone, interval_of, optimum_of
+from pmsim.fitting.decision import Decision, cost_left_alone, finite_optimum, interval_of
 from pmsim.fitting.practice import Habit, Unclear, habits, shares
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
@@ -141,7 +141,7 @@ class Pricing(NamedTuple):
         rivals = [best.policy]
         with suppress(InputError):
             if has_closed_form(world):
-                rivals.append(optimum_of(world).scenario.policy)
+                rivals.append(finite_optimum(world).scenario.policy)
             elif key in world.undecided and key != "failures" and best.decisions[key] != NEVER:
                 mains = (np.multiply(best.decisions[key], times) for times in (0.7, 0.85, 1.2, 1.4))
                 rivals += [best.decide(**{key: main.tolist()}).policy for main in mains]

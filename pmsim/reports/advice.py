@@ -147,10 +147,15 @@ def _alone(decision: Decision, unknown: object) -> Iterator[str]:
         yield from unknown.notes
 
 
+def fits_badly(result: Fit) -> bool:
+    """Whether the test of fit rejects the model."""
+    p = result.checks["goodness"]["p"]
+    return p is not None and p < 0.05
+
+
 def cautions_on_fit(result: Fit) -> Iterator[str]:
     """What no interval allows for, and whoever acts on a fit must know."""
-    p = result.checks["goodness"]["p"]
-    if p is not None and p < 0.05:
+    if fits_badly(result):
         yield "Caution: the model fits the log badly, so all of this is less sure than it looks."
     if (failures := result.log.count(FAILED)) < 10:
         yield f"Caution: the log has only {failures} failure{'s' * (failures != 1)}."

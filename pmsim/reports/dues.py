@@ -20,6 +20,10 @@ def _scenario(result: Due) -> Scenario:
     return next(iter(result.policies.values()))
 
 
+def _is_overdue(row: dict[str, Any]) -> bool:
+    return bool((row["due_in"] or 0) < 0)
+
+
 def _headline(result: Due) -> str:
     first, scenario = result.rows[0], _scenario(result)
     if first["action"] == "none":
@@ -28,7 +32,7 @@ def _headline(result: Due) -> str:
     if first["due_in"] is None:
         return f"First: {work}, at its next failure"
     wait = time_text(scenario, abs(first["due_in"]))
-    when = f"overdue by {wait}" if first["due_in"] < 0 else f"due in {wait}"
+    when = f"overdue by {wait}" if _is_overdue(first) else f"due in {wait}"
     return f"First: {work}, {when}" + (f" ({first['due']})" if first["due"] else "")
 
 
@@ -43,7 +47,7 @@ def _range(found: dict[str, float]) -> str:
 
 def _risk(row: dict[str, Any]) -> str:
     """A risk of 0 would make the overdue assets look the safest."""
-    return "overdue" if (row["due_in"] or 0) < 0 else percent(row["failure_probability"])
+    return "overdue" if _is_overdue(row) else percent(row["failure_probability"])
 
 
 def _work(result: Due) -> Table:
@@ -77,7 +81,7 @@ def _ahead(result: Due, total: dict[str, Any]) -> Table:
 def _(result: Due) -> Summary:
     scenario, rows = _scenario(result), result.rows
     units = sum(row.get("count", 1) for row in rows)
-    overdue = sum(row.get("count", 1) for row in rows if (row["due_in"] or 0) < 0)
+    overdue = sum(row.get("count", 1) for row in rows if _is_overdue(row))
     end = f"on {result.as_of} UTC" if result.as_of else "at the log's end"
     lines = [f"Assets in service {end}: {units:,}. Overdue: {overdue:,}."]
     if result.fit:

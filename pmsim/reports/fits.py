@@ -64,10 +64,11 @@ def _trend(test: dict[str, Any]) -> str:
     return f"{found} ({test['test']} test, p = {amount(test['p'], 2)})."
 
 
-def _goodness(test: dict[str, Any]) -> str:
+def _goodness(result: Fit) -> str:
+    test = result.checks["goodness"]
     if test["p"] is None:
         return "No test of fit is possible: the failures show too few different ages."
-    found = "The model fits the log badly" if test["p"] < 0.05 else "No sign of a poor fit"
+    found = "The model fits the log badly" if advice.fits_badly(result) else "No sign of a poor fit"
     return f"{found} (goodness of fit, p = {amount(test['p'], 2)})."
 
 
@@ -103,7 +104,7 @@ def _(result: Fit) -> Summary:
         _read(result.log),
         f"Best fit: {named}; log-likelihood {result.loglik:,.2f}.",
         _trend(result.checks["trend"]),
-        _goodness(result.checks["goodness"]),
+        _goodness(result),
         *covariates.lines(result),
         *result.doubts,
     ]

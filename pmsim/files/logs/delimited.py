@@ -70,6 +70,7 @@ def split(
 ) -> Iterator[list[str]]:
     """The rows of the text. A quoted cell may run over lines, unless those lines are rows."""
     lines = [*lines, "\n"]  # only a quote that is never closed joins this line to another
+    used = header.used
     done, number = 0, 0
     strays, long = [], []
     while done < len(lines):
@@ -91,7 +92,7 @@ def split(
             if first + reader.line_num == done + 1:
                 raise InputError(f"line {done + 1} can't be read: {error}.") from None
         number += 1
-        if len(_alone(lines[done], separator)) - 1 in header.used:
+        if len(_alone(lines[done], separator)) - 1 in used:
             raise InputError(f"row {number}: a quote is never closed.")
         strays.append(number)
         yield _unquoted(lines[done], separator, header)
