@@ -30,7 +30,13 @@ def test_the_examples_print_what_is_shown_and_make_the_pictures(page, tmp_path, 
 
 @pytest.mark.parametrize(
     ("shown", "passes"),
-    [("a 2\nb\nc\n", True), ("…\nb\n…\n", True), ("a 1\nb\n", False), ("c\n…\nb\n", False)],
+    [
+        ("a 2\nb\nc\n", True),
+        ("…\nb\n…\n", True),
+        ("a 1\nb\n", False),
+        ("c\n…\nb\n", False),
+        ("a -1\nb\nc\n", False),
+    ],
 )
 def test_shown_output_may_skip_lines_but_not_change_words(shown, passes):
     page = f"```python\nprint('a 1', 'b', 'c', sep='\\n')\n```\n\n```output\n{shown}```\n"

@@ -39,7 +39,7 @@ def without_draws(text: str) -> list[str]:
     A closed form's figure draws none, and so stays.
     """
     return [
-        line if line.startswith("Closed form") else re.sub(r"[\d.,+\-─\s]+", " ", line).strip()
+        line if line.startswith("Closed form") else re.sub(r"[\d.,─\s]+", " ", line).strip()
         for line in text.splitlines()
     ]
 
