@@ -176,7 +176,8 @@ def _(effect: Canfield, life: Lifetime, a: float, x: Values, k: Values) -> Start
     def area(i: Values) -> Values:
         return life.increase(a + (i + 0.5) * wear, x - wear) / wear
 
-    first = sum(np.where(i < k, jump(i), 0.0) for i in range(terms))
+    early = np.arange(terms).reshape(-1, *[1] * max(np.ndim(k), np.ndim(x)))
+    first = np.where(early < k, jump(early), 0.0).sum(0)
     more = np.maximum(k - terms, 0)
     alike = more * wear <= CANCELS * (a + x)  # the integral would cancel
     rest = np.where(alike, more * jump(terms + more / 2), area(terms + more) - area(terms))

@@ -30,7 +30,10 @@ def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> V
 
     NaN marks a period in which the intensity is negative, or which is shorter than Canfield's α.
     """
-    return _within(scenario.lifetime, starts(scenario.pm, scenario.lifetime, a, x), x, delta)
+    start = starts(scenario.pm, scenario.lifetime, a, x)
+    if delta:  # a period that opens once all has faded counts for nothing, and is dear to integrate
+        x = np.where(delta * (x.cumsum(-1) - x) > FADED, 0.0, x)
+    return _within(scenario.lifetime, start, x, delta)
 
 
 def _by(life: Lifetime, start: Starts, time: Values) -> Values:
@@ -98,8 +101,9 @@ def after(scenario: Scenario, a: float, x: Values, first: Values, delta: float) 
     total = 0.0
     for panel in range(3):
         width = np.diff(edges)[..., [panel]]
-        u = np.exp(edges[..., [panel]] + width * NODES)
-        total += np.where(width > 0, width * WEIGHTS * u * term(u), 0.0).sum(-1)
+        if width.any():
+            u = np.exp(edges[..., [panel]] + width * NODES)
+            total += np.where(width > 0, width * WEIGHTS * u * term(u), 0.0).sum(-1)
     # What is left matters only if failures grow about as fast as the discount shrinks them.
     end, stride = np.exp(edges[..., 3:]), np.maximum(step, 1.0)
     near, far = term(end + step / 2)[..., 0], term(end + step / 2 + stride)[..., 0]

@@ -17,7 +17,7 @@ LOW, HIGH, DENSITY = -24, 16, 256
 def _far_hazard(k: float, z: Values) -> Values:
     """Legendre's continued fraction, which converges fast where z is well above k."""
     fraction = 0.0
-    for n in range(24, 0, -1):
+    for n in range(8 if k < 100 else 24, 0, -1):
         fraction = n * (n - k) / (z + 2 * n + 1 - k - fraction)
     return 1 + (1 - k - fraction) / z
 

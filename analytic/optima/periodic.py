@@ -32,8 +32,9 @@ DISCOUNTED = 2048
 def _rates(pricer: Pricer, x: Values, count: float) -> Values:
     """The rate at each period x, for one count."""
     x = np.asarray(x, dtype=float)
-    if count == math.inf:  # a scan needs fewer periods than a polish
-        return pricer.rate(pricer.maintained_for_ever(x, DISCOUNTED if x.size < 10 else 128))
+    if count == math.inf:
+        coarse = x.max() > 1.01 * x.min()  # only the last grids of a polish need all the digits
+        return pricer.rate(pricer.maintained_for_ever(x, 128 if coarse else DISCOUNTED))
     if x.size > 1 and x.size * count * (24 if pricer.delta else 1) > 2e6:  # bounds the memory
         return np.concatenate([_rates(pricer, part, count) for part in np.array_split(x, 2)])
     return pricer.rate(pricer.periodic(x, int(count)))[..., -1]
@@ -53,8 +54,13 @@ def _walls(scenario: Scenario) -> bool:
     return bool(scenario.lifetime.final_hazard or scenario.objective.discount_rate)
 
 
-def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Candidate]:
-    """The candidates for the period at one count, which may be infinite."""
+def periods_for(
+    pricer: Pricer, count: float, periods: Values = None, rival: float = math.inf
+) -> list[Candidate]:
+    """The candidates for the period at one count, which may be infinite.
+
+    A minimum that can't come down to the rate of a `rival` is left rough.
+    """
     scenario = pricer.scenario
 
     def at(x: float, method: str) -> Candidate:
@@ -69,7 +75,7 @@ def periods_for(pricer: Pricer, count: float, periods: Values = None) -> list[Ca
         periods = scan(scenario) if periods is None else periods
         if shortest > periods[0]:
             periods = np.append([shortest / 2, shortest], periods[periods > shortest])
-        found = period_minima(lambda x: _rates(pricer, x, count), periods, _walls(scenario))
+        found = period_minima(lambda x: _rates(pricer, x, count), periods, _walls(scenario), rival)
         if scenario.covered and not shortest and count < math.inf:
             found.append(at(0.0, found[0].method))
     return [c.adding(replace_after=int(count) if count < math.inf else NEVER) for c in found]
@@ -134,7 +140,9 @@ def _counts_for(pricer: Pricer, x: float, cap: int | None) -> list[Candidate]:
 
 def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     """The candidates for period and count together."""
-    limits = periods_for(pricer, cap or math.inf)
+    single = periods_for(pricer, 1)
+    rival = best(c for c in single if not c.edge).rate
+    limits = periods_for(pricer, cap or math.inf, rival=rival)
     ceiling = min(ceiling, best(limits).rate)
     x = scan(pricer.scenario)
     rates = _table(pricer, x, min(cap or SCANNED, SCANNED), ceiling)
@@ -149,7 +157,7 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
 
     octaves = [range(1 << j, min(2 << j, lows.size)) for j in range((lows.size - 1).bit_length())]
     counts = [1 + octave[lows[octave].argmin()] for octave in octaves]
-    found = [*limits, *periods_for(pricer, 1)]
+    found = [*limits, *single]
     start = best(at(n) for n in counts if lows[n - 1] < lows[1:].min() * math.exp(STEP))
     if start.rate == math.inf:
         return found

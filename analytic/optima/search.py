@@ -116,18 +116,25 @@ def polish_period(rate: Curve, low: float, high: float) -> Candidate:
     return Candidate(float(rates[i]), {"period": float(x[i])})
 
 
-def period_minima(rate: Curve, periods: Values, walls: bool = True) -> list[Candidate]:
-    """Every local minimum that could be the least, and any end of the scan that is lower still."""
+def period_minima(
+    rate: Curve, periods: Values, walls: bool = True, rival: float = math.inf
+) -> list[Candidate]:
+    """Every local minimum that could be the least, and any end of the scan that is lower still.
+
+    Those that can't come down to `rival` are not polished.
+    """
     rates = rate(periods)
     found = np.flatnonzero(dips(rates, walls))
     # A cycle's cost does not fall as the period grows, so a step of the scan hides at most this.
-    near = found[rates[found] <= rates[found].min(initial=np.inf) * math.exp(STEP)]
-    near = near[np.argsort(rates[near])[:4]]
-    minima = [polish_period(rate, periods[i - 1], periods[i + 1]) for i in near]
-    minima = [
-        min(polished, Candidate(float(rates[i]), {"period": float(periods[i])}), key=lambda c: c[0])
-        for polished, i in zip(minima, near, strict=True)
-    ]
+    hidden = math.exp(STEP)
+    near = found[rates[found] <= rates[found].min(initial=np.inf) * hidden]
+    minima = []
+    for i in near[np.argsort(rates[near])[:4]]:
+        least = Candidate(float(rates[i]), {"period": float(periods[i])})
+        if least.rate <= rival * hidden:
+            polished = polish_period(rate, periods[i - 1], periods[i + 1])
+            least = min(polished, least, key=lambda candidate: candidate.rate)
+        minima.append(least)
     ends = [Candidate(float(rates[i]), {"period": float(periods[i])}, edge=True) for i in (0, -1)]
     return minima + ends
 
