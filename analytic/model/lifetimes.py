@@ -91,7 +91,7 @@ class Lifetime(ABC):
         with np.errstate(all="ignore"):
             plain = self.cumulative(np.add(age, span)) - self.cumulative(np.add(age, 0.0))
             close = np.less(span, CANCELS * age)
-            if close.any():
+            if np.count_nonzero(close):
                 return np.where(close, span * self.hazard(age + span / 2), plain)
         return plain
 
@@ -100,7 +100,7 @@ class Lifetime(ABC):
         level = self.cumulative(age)
         plain = self.inverse(level + draw) - age
         close = draw < CANCELS * level
-        if close is False or not np.any(close):
+        if close is False or not np.count_nonzero(close):  # far quicker than `np.any`
             return plain
         with np.errstate(all="ignore"):
             first = draw / self.hazard(age)

@@ -27,6 +27,8 @@ class Source(NamedTuple):
     weight: Values
     start: Values
     span: Values
+    #: cumulative(start).
+    base: Values
 
 
 def of_lanes(values: Values, index: Values) -> Values:
@@ -36,23 +38,31 @@ def of_lanes(values: Values, index: Values) -> Values:
 
 def _fresh(source: Source, index: Values, luck: LaneLuck, meet: Meet) -> Values:
     """On draws that are taken in order, and forgotten at the period's end."""
-    _, cumulative, inverse, weight, start, span = source
-    level, end, scaled = np.full(index.size, cumulative(start)), start + span, np.any(weight != 1)
-    counts, hits = np.zeros(luck.size, np.int32), np.zeros(index.size, np.int32)
+    _, _, inverse, weight, start, span, level = source
+    end, scaled = start + span, np.any(weight != 1)
+    counts = np.zeros(luck.size, np.int32)
+    #: The rounds so far, and each lane's failures in them. At first one number stands for all.
+    rounds = hits = 0
     while index.size:
         draw = luck.rng.standard_exponential(index.size)
-        level += draw / weight if scaled else draw
+        if scaled:
+            draw /= weight
+        level = np.add(level, draw, out=draw)
         time = inverse(level)
         hit = time < end
         if meet:
             meet(index[hit], (time - start)[hit])
-        hits += hit
+        rounds += 1
         # Finished lanes stay past the end, so they are dropped only once there are enough.
-        if np.count_nonzero(hit) < 0.75 * index.size:
+        if np.count_nonzero(hit) >= 0.75 * index.size:
+            hits = np.add(hits, hit, dtype=np.int32)
+            continue
+        if np.ndim(hits):
             counts[index] = hits
-            keep = hit.nonzero()[0]
-            index, level, hits = index.take(keep), level.take(keep), hits.take(keep)
-            start, end, weight = (of_lanes(values, keep) for values in (start, end, weight))
+        keep = hit.nonzero()[0]
+        index, level = index.take(keep), level.take(keep)
+        counts[index] = hits = rounds
+        start, end, weight = (of_lanes(values, keep) for values in (start, end, weight))
     return counts
 
 
@@ -84,17 +94,22 @@ def _joined(rounds: Iterator[Round]) -> Iterator[Round]:
         yield tuple(map(np.concatenate, zip(*held, strict=True)))
 
 
+def _places(lanes: Values, size: int) -> Values:
+    """Where each lane stands among these."""
+    places = np.empty(size, np.intp)
+    places[lanes] = np.arange(lanes.size)
+    return places
+
+
 def _carried(source: Source, lanes: Values, luck: CommonLaneLuck, meet: Meet) -> Values:
     """On each lane's own draws, so that it meets the same luck under any policy."""
-    purpose, cumulative, inverse, weight, start, span = source
-    base = cumulative(start)
+    purpose, cumulative, inverse, weight, start, span, base = source
     whole = weight * (cumulative(start + span) - base)
-    counts, places = np.zeros(luck.size, np.intp), np.empty(luck.size, np.intp)
-    places[lanes] = np.arange(lanes.size)
+    counts = np.zeros(luck.size, np.intp)
     for index, rise in _joined(_rises(purpose, lanes, whole, luck)):
         counts += np.bincount(index, minlength=luck.size)
         if meet:
-            own = places.take(index)
+            own = _places(lanes, luck.size).take(index)
             time = inverse(of_lanes(base, own) + rise / of_lanes(weight, own))
             meet(index, np.maximum(time - of_lanes(start, own), 0.0))
     return counts

@@ -21,6 +21,7 @@ from pmsim.engines.lanes import ALL, Lanes, shared
 from pmsim.engines.plan import TOO_MANY, Plan
 from pmsim.engines.samples import Samples, worth
 from pmsim.kernel import rules
+from pmsim.kernel.units import NEW
 from pmsim.running.experiment import Lot
 
 __all__ = ["ALL", "Batch", "luck_for", "run"]
@@ -86,7 +87,7 @@ class Batch(Lanes):
         self.down[lanes] += span
 
     def renew(self, lanes: Values) -> None:
-        for field, value in zip(self.state, State(), strict=True):
+        for field, value in zip(self.state, NEW, strict=True):
             field[lanes] = value
         self.born[lanes] = self.worked[lanes]
         if variance := self.departures.frailty:
@@ -124,7 +125,9 @@ class Batch(Lanes):
             after = rules.after_repair(self.departures.repair_effect, theta, before)
             age[lanes], pm_age[lanes], repair_age[lanes] = after.age, after.pm_age, after.repair_age
         if self.departures.repair_renews:
-            self.renew(self.only(lanes, self.chance("repair_renews", lanes)))
+            renewed = self.only(lanes, self.chance("repair_renews", lanes))
+            if _any(renewed):
+                self.renew(renewed)
 
     def maintain(self, lanes: Values, period: Values) -> None:
         effect = self.scenario.pm
@@ -152,28 +155,29 @@ class Batch(Lanes):
         if self.steps > 3 * MAX_FAILURES + 20 * self.plan.events:
             raise InputError(TOO_MANY)
         life, luck, frailty = self.life, self.luck, of_lanes(self.frailty, lanes)
-        age, offset = shared(self.state.age[lanes]), self.state.offset[lanes] * frailty
-        weight = self.state.factor[lanes] * frailty
+        age, offset = shared(self.state.age[lanes]), self.state.offset[lanes]
+        weight, shifted = self.state.factor[lanes] * frailty, np.count_nonzero(offset)
         left = self.left(lanes, self.began[lanes] + of_lanes(due, lanes))
         draw = luck.needed("wear", lanes)
         if self.plan.tilted:
             pick = luck.take("tilt", lanes, uniform)
             draw, self.weights = self.plan.tilt(pick, draw)
         gap = wear = life.gap(age, draw / weight)
-        if flat := offset.max() > 0:
-            gap = np.minimum(wear, luck.needed("offset", lanes) / np.maximum(offset, 0.0))
+        if flat := shifted and np.count_nonzero(offset > 0):
+            steady = np.maximum(offset * frailty, 0.0)
+            gap = np.minimum(wear, luck.needed("offset", lanes) / steady)
         hit, run = gap < left, np.minimum(gap, left)
         if isinstance(luck, CommonLaneLuck):
-            worn, used = hit & (gap == wear), np.zeros_like(run)
+            worn, used = hit & (gap == wear), np.zeros(run.size)
             rest = (~worn).nonzero()[0]
             if rest.size and (self.scenario.policy.repairs or self.scenario.warranty):
                 used[rest] = weight[rest] * life.increase(of_lanes(age, rest), run[rest])
             luck.use("wear", lanes, used, worn)
             if flat:
-                luck.use("offset", lanes, np.maximum(offset, 0.0) * run, hit & ~worn)
+                luck.use("offset", lanes, steady * run, hit & ~worn)
         self.state.age[lanes] += run
         self.worked[lanes] += run
-        if offset.min() >= 0:
+        if not (shifted and np.count_nonzero(offset < 0)):
             return self.only(lanes, hit)
         real = rules.is_real(life, self.states(lanes), luck.take("thinning", lanes, uniform))
         self.thinned = self.index[lanes][hit & ~real]
@@ -187,6 +191,8 @@ class Batch(Lanes):
         while _any(active):
             self.thinned = self.index[:0]
             active = self.next_failures(active, due)
+            if not (_any(active) or self.thinned.size):
+                break
             self.fail(active, "failure", costs.failure)
             if self.plan.fatal < math.inf:
                 self.count[active] += 1
@@ -208,13 +214,13 @@ class Batch(Lanes):
         """`operate`, when failures change nothing. Returns False if it can't be done this way."""
         age, offset, factor = (shared(field[lanes]) for field in self.state[:3])
         level, frailty = self.life.cumulative(age), of_lanes(self.frailty, lanes)
-        if np.min(offset) < 0 or np.max(level) > 1e6:  # at such levels, small draws get lost
+        if np.count_nonzero((offset < 0) | (level > 1e6)):  # at such levels, small draws get lost
             return False
         span = shared(self.left(lanes, shared(self.began[lanes]) + of_lanes(due, lanes)))
-        life, costs = self.life, self.scenario.costs
-        sources = [Source("wear", life.cumulative, life.inverse, factor * frailty, age, span)]
-        if np.max(offset) > 0:
-            sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span))
+        life, costs, weight = self.life, self.scenario.costs, factor * frailty
+        sources = [Source("wear", life.cumulative, life.inverse, weight, age, span, level)]
+        if np.count_nonzero(offset):
+            sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span, 0.0))
         meet = self.meet if self.timed else None
         each = (arrivals(source, self.index[lanes], self.luck, meet) for source in sources)
         counts = reduce(np.add, each)

@@ -80,7 +80,8 @@ class Deck:
         furthest = places[places.argmax()] if places.size else 0  # twice as quick as `max`
         while furthest >= self.filled:
             if self.filled == self.table.size:
-                self.table = np.concatenate([self.table, np.empty_like(self.table)])
+                longer = np.empty(2 * self.filled)  # its new half takes no memory until it is used
+                longer[: self.filled], self.table = self.table, longer
             self.table[self.filled : self.filled + self.size] = next(self.rounds)
             self.filled += self.size
         self.cursor[lanes] = places + self.size
@@ -115,7 +116,7 @@ class CommonLaneLuck(LaneLuck):
         """Carry what is left of each draw forward, and draw again where it is `spent`."""
         left = self.left[purpose]
         left[lanes] = np.maximum(left[lanes] - used, 0.0)
-        again = self.index[lanes][spent]
+        again = self.index[lanes][spent] if isinstance(lanes, slice) else lanes[spent]
         if again.size:
             left[again] = self.take(purpose, again, exponential)
 

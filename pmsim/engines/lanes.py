@@ -18,8 +18,9 @@ ALL = slice(None)
 
 def shared(values: Values) -> Values:
     """One number in place of an array that holds nothing else, which saves work on each lane."""
-    same = getattr(values, "ndim", 0) and values[0] == values[-1] and (values == values[0]).all()
-    return values[0] if same else values
+    if not getattr(values, "ndim", 0) or values[0] != values[-1]:
+        return values
+    return values if np.count_nonzero(values != values[0]) else values[0]
 
 
 class Lanes:
@@ -59,7 +60,8 @@ class Lanes:
 
     def left(self, lanes: Values, until: Values) -> Values:
         """How long each lane can run: until then on the schedule's clock, or to the very end."""
-        left = rules.time_left(until, shared(self.clock(lanes)))
+        clock = self.clock(lanes)
+        left = rules.time_left(until, clock if getattr(until, "ndim", 0) else shared(clock))
         if self.plan.stop < math.inf:
             left = np.minimum(left, self.plan.stop * (1 + 1e-13) - self.now(lanes))
         return np.maximum(left, 0.0)
