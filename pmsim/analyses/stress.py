@@ -264,6 +264,8 @@ def stress(
         extra=extra,
     )
     with started(asked, seed, execution) as (request, workers):
+        if vary is None:  # the battery is always worth workers
+            workers.start(regret_of.__module__, "scipy.special")
         kept, optimum, notes = decided(scenario, request, workers)
         with suppress(CannotSimulate):  # a mistold story should fail once, and not in every world
             simulator_for(kept, request)

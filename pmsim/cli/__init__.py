@@ -1,5 +1,6 @@
 """The `pmsim` command, and how its process ends."""
 
+import gc
 import io
 import os
 import signal
@@ -28,6 +29,7 @@ def _terminate(*_: object) -> NoReturn:
 def _run() -> None:
     from pmsim.cli.commands import app
 
+    gc.freeze()  # or each full collection, and the end of the process, would go through all of that
     try:
         app(prog_name="pmsim")
     except SystemExit as end:

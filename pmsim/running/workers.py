@@ -1,5 +1,6 @@
 """Runs tasks through joblib, in order, and runs them again if a worker is lost."""
 
+import gc
 import os
 import signal
 import threading
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from os import PathLike
 from typing import Any, TypedDict
 
@@ -54,6 +56,23 @@ def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any
         initializer(*arguments)
 
 
+def _load(modules: Sequence[str]) -> None:
+    for name in modules:
+        import_module(name)
+    gc.freeze()  # or each full collection, and the worker's end, would go through all of that
+
+
+def _is_local(backend: Any) -> bool:
+    import joblib
+
+    return isinstance(backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend)
+
+
+def _close(results: Any) -> None:
+    with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
+        getattr(results, "close", int)()
+
+
 class Workers:
     """Where a run's tasks are done, and the folder in which they are saved, if there is one."""
 
@@ -66,23 +85,26 @@ class Workers:
         self.jobs, self.folder, self.progress = jobs, folder, progress
         #: A guess at all the work so far. A run of many short stages is worth workers too.
         self.seconds = 0.0
+        #: What `start` has set going.
+        self.starting: Iterator[Any] = iter(())
 
-    def _computed(
-        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
-    ) -> Iterator[Any]:
-        if self.jobs == 1 or not tasks:
-            return (function(*arguments) for _, arguments in tasks)
-        import joblib  # only a run that may need workers pays for this import
+    def start(self, *modules: str) -> None:
+        """Have local workers start and import these, while this process prepares a long job."""
+        if self.jobs == 1:
+            return
+        import joblib
 
         backend, configured = joblib.parallel.get_active_backend()
-        local = isinstance(
-            backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend
-        )
-        self.seconds += seconds
-        if local and (len(tasks) == 1 or self.seconds < WORTHWHILE):
-            return (function(*arguments) for _, arguments in tasks)
+        count = joblib.effective_n_jobs(self.jobs or configured or -1) if _is_local(backend) else 1
+        if count > 1:
+            self.starting = self._sent(_load, [("", (modules,))] * count)
+
+    def _sent(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
+        import joblib
+
+        backend, configured = joblib.parallel.get_active_backend()
         options: dict[str, Any] = {"n_jobs": self.jobs or configured or -1, "batch_size": 1}
-        if local:
+        if _is_local(backend):
             theirs = backend.backend_kwargs
             options["initializer"] = _prepare
             options["initargs"] = os.getpid(), theirs.get("initializer"), theirs.get("initargs", ())
@@ -98,6 +120,21 @@ class Workers:
             calls = (send(packed(function, arguments)) for _, arguments in tasks)
         results: Iterator[Any] = iter(joblib.Parallel(**options)(calls))
         return results
+
+    def _computed(
+        self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
+    ) -> Iterator[Any]:
+        here = (function(*arguments) for _, arguments in tasks)
+        if self.jobs == 1 or not tasks:
+            return here
+        import joblib  # only a run that may need workers pays for this import
+
+        self.seconds += seconds
+        backend, _ = joblib.parallel.get_active_backend()
+        if _is_local(backend) and (len(tasks) == 1 or self.seconds < WORTHWHILE):
+            return here
+        list(self.starting)
+        return self._sent(function, tasks)
 
     def _retried(
         self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
@@ -118,8 +155,7 @@ class Workers:
                         "of memory, or a function of yours may crash it. Try one job."
                     ) from error
             finally:
-                with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
-                    getattr(results, "close", int)()
+                _close(results)
 
     def map(
         self,
@@ -163,4 +199,6 @@ def workers_for(
             stack.enter_context(connected(address))
             jobs = -1
         folder = None if path is None else Folder(path, run, chosen, any_seed=seed is None)
-        yield Workers(jobs, folder, execution.get("progress")), folder.seed if folder else chosen
+        workers = Workers(jobs, folder, execution.get("progress"))
+        stack.callback(lambda: _close(workers.starting))
+        yield workers, folder.seed if folder else chosen
