@@ -9,11 +9,13 @@ from dataclasses import replace
 
 from analytic.model import Scenario
 from pmsim.engines.builtin import BuiltIn
-from pmsim.engines.plan import FADED, Plan
+from pmsim.engines.plan import Plan
 from pmsim.engines.simulator import Engine
 
 #: The share of the full length that is run for a sketch, for a price, and to choose the winner.
 SKETCHED, PRICED, FINAL = 0.2, 0.4, 0.6
+#: The δ · t of which a discounted history runs that share. Even a sketch leaves out only 2%.
+FADED = 20.0
 #: No warm-up is cut to fewer periods.
 LEAST_WARM_UP = 4
 

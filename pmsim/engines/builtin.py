@@ -71,7 +71,7 @@ class BuiltIn(Simulator):
         elif has_heavy_tail(plan):
             self.no_sobol = HEAVY_TAIL
         self.plain_only = self.no_sobol is not None
-        if plan.events > SOBOL_EVENTS and not self.plain_only:
+        if plan.draws > SOBOL_EVENTS and not self.plain_only:
             self.no_sobol = TOO_LONG
 
     def _use_twin(self) -> None:

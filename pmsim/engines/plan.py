@@ -62,6 +62,8 @@ class Plan:
     #: work, and never enter a result.
     events: float = 0.0
     length: float = 0.0
+    #: Roughly how many of those events take a random number. A PM that goes as planned takes none.
+    draws: float = 0.0
     #: Whether early failures are drawn more often, with importance weights.
     tilted: bool
 
@@ -198,12 +200,13 @@ def _sized(plan: Plan) -> Plan:
         length = min(scenario.covered, life.typical) + survives * span
     elif terms and terms.age_at_expiry is None:
         events += 2 * min(scenario.covered, plan.stop) / life.typical
-    if plan.stop < math.inf and plan.replaces:
-        events *= max(plan.stop / length, 1.0)
-    if not events <= MAX_FAILURES * 1.1:
+    erratic = any(name.startswith("pm_") for name in scenario.departures.active)
+    draws = events if erratic else events - len(plan.periods) + 1
+    cycles = max(plan.stop / length, 1.0) if plan.stop < math.inf and plan.replaces else 1.0
+    if not events * cycles <= MAX_FAILURES * 1.1:
         raise InputError(TOO_MANY)
     length = min(length, plan.stop) if length < math.inf else life.typical
-    return replace(plan, events=events + 1, length=length)
+    return replace(plan, events=events * cycles + 1, draws=draws * cycles + 1, length=length)
 
 
 @np.errstate(all="ignore")

@@ -18,13 +18,15 @@ from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate, Moments, across_scrambles
 
 Key = tuple[int, ...]
+#: Up to this many samples in step take little longer than a pilot run would.
+NO_PILOT = 1024
 
 
 def lanes_for(experiment: Experiment) -> int:
     """The samples in a block. Long ones that move in step get more, to share the cost of a step."""
     if not takes_bundles(experiment):
         return experiment.block_size
-    return max(experiment.block_size, min(4 * experiment.block_size, 4096))
+    return max(experiment.block_size, min(10 * experiment.block_size, 8192))
 
 
 def _names(count: int) -> list[str]:
@@ -157,8 +159,8 @@ def samples_for(
     replicated = first.fewest > 2
     fewest = first.fewest if replicated else 4 * SCRAMBLES if sobol else 32
     most = max(min(seconds / experiment.seconds(1) for experiment in experiments), fewest)
-    if most == fewest:  # no pilot could change that
-        return fewest
+    if most <= (NO_PILOT if takes_bundles(first) else fewest):
+        return int(most)
     size = fewest if replicated else int(np.clip(3e4 / first.events, fewest, most))
     pilot = Paired([first], size, seed, (*key, 0), scrambles=SCRAMBLES // 2 if sobol else 0)
     rate = pilot.rate(0)

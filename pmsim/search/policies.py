@@ -253,6 +253,12 @@ class Search:
                 return never < self.at(count, near).rate
         return False
 
+    def _alone(self, period: Any) -> Candidate:
+        """The price of a cycle of this one period, and so of no PM."""
+        level = {"theta": 1.0} if "theta" in self.free else {}
+        count = {"replace_after": 1} if "replace_after" in self.free else {}
+        return self.price(**{self.key: period}, **count, **level)
+
     def _counts(self, near: dict[str, Any]) -> None:
         """Find the best policy at each count that could be the best one."""
         world = self.world
@@ -266,7 +272,11 @@ class Search:
         settles = hopeful and self.unreplaced(near | {"replace_after": NEVER}).rate < math.inf
         # A cycle that stretches this far is only putting off a replacement that does not pay. More
         # periods would put it off longer, and "never" has done that already.
-        if not (settles and (period > self.longest / 3 > 0 or self._nears_never(start, near))):
+        if period > self.longest / 3 > 0:
+            futile = settles or self._alone(NEVER).rate < self.found[start].rate
+        else:
+            futile = settles and self._nears_never(start, near)
+        if not futile:
             walked = self.walk(near, start, min(cap or MANY, max(FEW, 2 * start)))
             reached = walked.decisions.get("replace_after", 1)
             # Where many periods pay, the most that are allowed may do as well as any.
@@ -291,8 +301,6 @@ class Search:
     def candidates(self) -> list[Candidate]:
         """The best policy at each count that was tried, and the limits; the cheapest first."""
         near, world = self.theory(), self.world
-        level = {"theta": 1.0} if "theta" in self.free else {}
-        alone = {"replace_after": 1} if "replace_after" in self.free else {}
         if self.key == "failures":
             start = int(min(amount(near.get("failures", 4)), 32))
             found = [self._failures(start)]
@@ -304,10 +312,10 @@ class Search:
         if self.key in self.free:
             best = min(found, key=lambda candidate: candidate.rate).decisions
             if world.covered and self.key == "period":
-                found.append(self.price(period=0.0, **alone, **level))
+                found.append(self._alone(0.0))
             late = np.sum(best.get(self.key, 0)) > 2 * world.lifetime.typical
             if late or not (world.policy.repairs and world.departures.minimal_repair):
-                found.append(self.price(**{self.key: NEVER}, **alone, **level))
+                found.append(self._alone(NEVER))
         return sorted(found, key=lambda candidate: candidate.rate)
 
     def final(self, rivals: Sequence[BuiltIn]) -> list[float]:
