@@ -37,6 +37,13 @@ def time_left(until: Values, clock: Values) -> Values:
     return left * (left > SAME_TIME * clock)
 
 
+def _either(condition: Values, one: Values, other: Values) -> Values:
+    """`np.where`, which would take one unit longer than all the rest of a PM."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, one, other)
+    return one if condition else other
+
+
 def intensity(life: Lifetime, state: State) -> Values:
     return state.offset + state.factor * life.hazard(state.age)
 
@@ -76,10 +83,11 @@ def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Val
     # to 0 it must do so exactly. The age gained is therefore rounded to the period, or to α.
     gained = state.age - state.pm_age
     for exact in (alpha, period):
-        gained = np.where(abs(gained - exact) <= SAME_SPAN * exact, exact, gained)
-    age = np.maximum(state.pm_age + (gained - alpha), 0.0)
-    jump = np.where((alpha > 0) & (state.age > 0), life.hazard(state.age) - life.hazard(age), 0.0)
-    return State(age, state.offset + state.factor * jump[()], state.factor)
+        gained = _either(abs(gained - exact) <= SAME_SPAN * exact, exact, gained)
+    age = state.pm_age + (gained - alpha)
+    age = _either(age < 0, 0.0, age)
+    jump = _either((alpha > 0) & (state.age > 0), life.hazard(state.age) - life.hazard(age), 0.0)
+    return State(age, state.offset + state.factor * jump, state.factor)
 
 
 @rule.register
