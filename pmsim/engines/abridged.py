@@ -1,13 +1,14 @@
-"""A simulator with shorter samples, for ranking policies that are never replaced.
+"""A simulator that cuts corners, for ranking the policies of a search.
 
 A warm-up or a discounted history is long enough for any tolerance. What it leaves out falls
-exponentially with its length, so a part of it is enough to choose a policy for a full run.
+exponentially with its length, so a part of it is enough to choose a policy for a full run. And
+where failures change nothing, their expected number ranks policies with far less noise.
 """
 
 import math
 from dataclasses import replace
 
-from analytic.model import Scenario
+from analytic.model import Lifetime, Scenario
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.plan import Plan
 from pmsim.engines.simulator import Engine
@@ -36,6 +37,20 @@ def _shorter(plan: Plan, share: float) -> Plan:
     return replace(plan, stop=stop, events=max(plan.events * stop / plan.stop, 1.0))
 
 
+def _smoothed(plan: Plan) -> Plan:
+    """The plan with expected failures in place of counted ones, if that gives the same cost."""
+    departures, delta = plan.scenario.departures, plan.scenario.objective.discount_rate
+    if departures.repair_time:  # its downtime must only add up, and move nothing else
+        moves = delta or plan.stop < math.inf or departures.clock == "calendar"
+        if moves or isinstance(departures.repair_time, Lifetime):
+            return plan
+    # One failure at a random time stands for a whole period's, so their worth must be alike.
+    if delta and delta * max(plan.periods) > 1:
+        return plan
+    smoothed = replace(plan, smoothed=True)
+    return smoothed if smoothed.simple else plan
+
+
 class Abridged(BuiltIn):
     """Its figure is slightly biased, so no interval may rest on it."""
 
@@ -43,4 +58,4 @@ class Abridged(BuiltIn):
         super().__init__(scenario, engine)  # so it refuses all that the full one would
         plan = _shorter(self.plan, share)
         self.events *= plan.events / self.plan.events
-        self.plan = plan
+        self.plan = _smoothed(plan) if engine == "batch" and not scenario.fleet else plan

@@ -115,6 +115,16 @@ def _carried(source: Source, lanes: Values, luck: CommonLaneLuck, meet: Meet) ->
     return counts
 
 
+def expected(source: Source, lanes: Values, luck: LaneLuck, timed: bool) -> tuple[Values, Values]:
+    """Each lane's expected failures; and, if `timed`, how far into the period one of them comes."""
+    purpose, cumulative, inverse, weight, start, span, base = source
+    rise = cumulative(start + span) - base
+    if not timed:
+        return weight * rise, 0.0
+    share = np.exp(-luck.take(purpose, lanes, exponential))
+    return weight * rise, np.clip(inverse(base + share * rise) - start, 0.0, span)
+
+
 def arrivals(source: Source, index: Values, luck: LaneLuck, meet: Meet) -> Values:
     """Draw each failure of the lanes `index` in turn. Gives their number in every lane."""
     if isinstance(luck, CommonLaneLuck):

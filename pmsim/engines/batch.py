@@ -8,7 +8,7 @@ import numpy as np
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
-from pmsim.engines.arrivals import Source, arrivals, of_lanes
+from pmsim.engines.arrivals import Source, arrivals, expected, of_lanes
 from pmsim.engines.lane_luck import (
     CommonLaneLuck,
     Frailty,
@@ -109,11 +109,14 @@ class Batch(Lanes):
         self.charge(component, lanes, harm, ahead)
         self.record(row.FAILED, lanes, ahead)
 
-    def pay_repair(self, lanes: Values, ahead: Values = 0.0) -> None:
+    def repair_cost(self, lanes: Values, ahead: Values) -> Values:
         cost = self.scenario.costs.repair
         if growth := self.departures.repair_cost_growth:
             cost *= 1 + growth * (self.worked[lanes] + ahead - self.born[lanes])
-        self.charge("repair", lanes, cost, ahead)
+        return cost
+
+    def pay_repair(self, lanes: Values, ahead: Values = 0.0) -> None:
+        self.charge("repair", lanes, self.repair_cost(lanes, ahead), ahead)
 
     def repair(self, lanes: Values) -> None:
         self.pay_repair(lanes)
@@ -217,11 +220,20 @@ class Batch(Lanes):
         if np.count_nonzero((offset < 0) | (level > 1e6)):  # at such levels, small draws get lost
             return False
         span = shared(self.left(lanes, shared(self.began[lanes]) + of_lanes(due, lanes)))
-        life, costs, weight = self.life, self.scenario.costs, factor * frailty
+        life, weight = self.life, factor * frailty
         sources = [Source("wear", life.cumulative, life.inverse, weight, age, span, level)]
         if np.count_nonzero(offset):
             sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span, 0.0))
-        meet = self.meet if self.timed else None
+        if self.plan.smoothed:
+            self.expect_failures(sources, lanes)
+        else:
+            self.draw_failures(sources, lanes)
+        self.state.age[lanes] += span
+        self.worked[lanes] += span
+        return True
+
+    def draw_failures(self, sources: list[Source], lanes: Values) -> None:
+        meet, costs = self.meet if self.timed else None, self.scenario.costs
         each = (arrivals(source, self.index[lanes], self.luck, meet) for source in sources)
         counts = reduce(np.add, each)
         if not self.timed:
@@ -229,9 +241,15 @@ class Batch(Lanes):
             self.table[row.FAILURE_COUNT] += counts
             self.charge("failure", ALL, costs.failure and costs.failure * counts)
             self.charge("repair", ALL, costs.repair and costs.repair * counts)
-        self.state.age[lanes] += span
-        self.worked[lanes] += span
-        return True
+
+    def expect_failures(self, sources: list[Source], lanes: Values) -> None:
+        """Pay for one failure of each source, as many times as failures are to be expected."""
+        for source in sources:
+            count, ahead = expected(source, lanes, self.luck, self.timed)
+            cost = self.scenario.costs.failure + self.repair_cost(lanes, ahead)
+            self.charge("repair", lanes, count * cost, ahead)
+            if duration := self.departures.repair_time:
+                self.idle(lanes, count * duration)
 
     def meet(self, lanes: Values, ahead: Values) -> None:
         """Pay for a failure and its repair in each of these lanes, some time ahead."""

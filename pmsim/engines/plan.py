@@ -66,13 +66,16 @@ class Plan:
     draws: float = 0.0
     #: Whether early failures are drawn more often, with importance weights.
     tilted: bool
+    #: Whether a period's failures are booked by their expected number. That is for ranking only.
+    smoothed: bool = False
 
     @property
     def simple(self) -> bool:
         """Whether a failure changes nothing, so that a period's failures are a Poisson process."""
         departures = self.scenario.departures
         repaired = self.scenario.policy.repairs and self.fatal == math.inf
-        return repaired and departures.minimal_repair and not departures.repair_time
+        instant = not departures.repair_time or self.smoothed
+        return repaired and departures.minimal_repair and instant
 
     @cached_property
     def tilt(self) -> Tilt:

@@ -43,7 +43,7 @@ def form_of(plan: Plan) -> Hashable | None:
     count = len(plan.periods) if plan.replaces else None
     # A PM's random level is drawn about the planned one, so the lanes can't differ in that.
     level = scenario.pm.level if scenario.pm and scenario.departures.pm_spread else None
-    return count, plan.maintains, plan.stop, level, scenario.departures
+    return count, plan.maintains, plan.stop, plan.smoothed, level, scenario.departures
 
 
 @np.errstate(all="ignore")

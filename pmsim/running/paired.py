@@ -149,11 +149,13 @@ def samples_for(
     error: float,
     seconds: float,
     sobol: bool = False,
+    smooth: bool = False,
 ) -> int:
     """How many samples bring the first experiment's relative standard error down to `error`.
 
     It is found by a pilot run, and held to what `seconds` of nominal work allow for each. A pilot
-    on Sobol points shows less than their whole gain, which grows with their number.
+    on Sobol points shows less than their whole gain, which grows with their number. One that meets
+    nothing random has missed a rare event, unless the experiment is `smooth`.
     """
     first = experiments[0]
     replicated = first.fewest > 2
@@ -164,8 +166,8 @@ def samples_for(
     size = fewest if replicated else int(np.clip(3e4 / first.events, fewest, most))
     pilot = Paired([first], size, seed, (*key, 0), scrambles=SCRAMBLES // 2 if sobol else 0)
     rate = pilot.rate(0)
-    if not (rate.stderr and rate.value):  # the pilot met nothing random
-        return int(min(most, 1e6))
+    if not (rate.stderr and rate.value):
+        return fewest if smooth else int(min(most, 1e6))
     return int(np.clip(pilot.moments.size * (rate.stderr / rate.value / error) ** 2, fewest, most))
 
 

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -21,10 +20,9 @@ from analytic.optima.horizon import fitting
 from analytic.optima.search import Candidate, descend
 from pmsim.engines.abridged import FINAL, Abridged
 from pmsim.engines.builtin import BuiltIn, pick_engine
-from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.workers import Workers
-from pmsim.search.prices import Prices, Sketches, for_ranking
+from pmsim.search.prices import Prices, Sketches
 from pmsim.search.theory import optimum_of
 
 #: Steps in the logarithm of the period, and in θ.
@@ -320,9 +318,7 @@ class Search:
 
     def final(self, rivals: Sequence[BuiltIn]) -> list[float]:
         """The cost of each finalist on new luck, in any unit."""
-        asked = replace(for_ranking(self.request), tolerance=min(1.5 * self.request.tolerance, 0.5))
-        paired = compared(rivals, asked, (self.stream, 2), self.workers)
-        return [paired.rate(index).value for index in range(len(rivals))]
+        return self.prices.afresh(rivals, self.workers)
 
     def _is_beaten(self, rival: Scenario, leader: Candidate) -> bool:
         """Whether it is so far behind that a longer run could not change their order."""

@@ -1,7 +1,7 @@
 """The simulated cost of the policies that a search tries, all on the same luck."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -17,6 +17,7 @@ from pmsim.running.experiment import Lot
 from pmsim.running.paired import Paired, lanes_for, samples_for
 from pmsim.running.request import Request
 from pmsim.running.scrambles import power_of_two
+from pmsim.running.workers import Workers
 
 #: Up to this many lanes, a call of the batch engine costs little more than its steps do.
 CHEAP_LANES = 4096
@@ -51,8 +52,8 @@ class Prices:
         self.world, self.engine, self.stream = world, engine, stream
         self.request = for_ranking(request)
         #: The run for each class of policy. Those with far more events than the first one tried
-        #: need fewer samples, and so do those that never replace.
-        self.sizes: dict[tuple[bool, int], Size] = {}
+        #: need fewer samples, and so do those that never replace, or are smoothed.
+        self.sizes: dict[Hashable, Size] = {}
         self.events = 0.0
         self.rates: dict[str, float] = {}
         #: Why the first policy that was ruled out was so.
@@ -65,17 +66,41 @@ class Prices:
         """The run for a policy, which all those of its class share."""
         plan, error = simulator.plan, self.request.tolerance
         self.events = self.events or plan.events
-        kind = plan.warm_up > 0, max(int(math.log(plan.events / self.events, 4)), 0)
+        longer = max(int(math.log(plan.events / self.events, 4)), 0)
+        # All the noise of a smoothed policy may come from its PMs.
+        kind = longer, plan.warm_up > 0, plan.smoothed, plan.smoothed and plan.maintains
         if kind not in self.sizes:
             seed, key = self.request.seed, (self.stream, 1)
             sobol, block = self.request.uses_sobol(simulator), lanes_for(simulator)
             samples = samples_for(
-                [simulator], seed, key, error=error, seconds=1e-3 / error, sobol=sobol
+                [simulator],
+                seed,
+                key,
+                error=error,
+                seconds=1e-3 / error,
+                sobol=sobol,
+                smooth=plan.smoothed,
             )
             if sobol:
                 samples, block = power_of_two(1.5 * samples), power_of_two(block)
             self.sizes[kind] = Size(samples, block, sobol)
         return self.sizes[kind]
+
+    def afresh(self, rivals: Sequence[BuiltIn], workers: Workers | None) -> list[float]:
+        """The cost of each rival on new luck, with half the error of a price."""
+        sizes = [self._size(Abridged(one.plan.scenario, self.engine, self.share)) for one in rivals]
+        seconds = 0.013 / self.request.tolerance / len(rivals)
+        most = min(max(seconds / rival.seconds(1), SKETCH) for rival in rivals)
+        run = Paired(
+            rivals,
+            min(4 * max(size.samples for size in sizes), most),
+            self.request.seed,
+            (self.stream, 2),
+            workers,
+            block=min(map(lanes_for, rivals)),
+            scrambles=int(all(size.sobol for size in sizes)),
+        )
+        return [run.rate(index).value for index in range(len(rivals))]
 
     def _stacked(
         self, decisions: Decisions, simulator: BuiltIn, size: Size, nearby: Iterable[Decisions]
