@@ -115,9 +115,11 @@ class Pricer:
         rest = self._mean([after(self.scenario, a, x, first, delta) for a in self.start.ages])
         failures, step = summed + rest, -np.expm1(-delta * x)
         pms = self.mass * (1 - step) / step
-        return Counts(failures, failures, pms, 0.0, self.start.cost, self._endless_length())
+        return Counts(failures, failures, pms, 0.0, self.start.cost, self.endless_length)
 
-    def _endless_length(self) -> float:
+    @property
+    def endless_length(self) -> float:
+        """The discounted length of a cycle in which the unit is never replaced."""
         return self.start.length + self.mass / self.delta
 
     def left_alone(self, policy: Policy) -> Counts:

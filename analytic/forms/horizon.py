@@ -8,6 +8,7 @@ work that falls due at T itself is not done.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -53,19 +54,24 @@ class Horizon:
                 if self.horizon / x[0] > MAX_PERIODS:
                     raise InputError(f"objective.horizon holds more than {MAX_PERIODS:,} periods.")
                 x = np.full(math.ceil(self.horizon / x[0]) + 1, x[0])
-            curves = [failures_by(scenario, a, x) for a in start.ages]
-
-            def count(t: Values) -> Values:
-                return sum(w * by(t) for w, by in zip(start.weights, curves, strict=True))
-
-            knots = panels(scenario.lifetime, start.ages[-1:]) if self.delta else x[:0]
-            self.course = Course(count, count, always(start), np.union1d(knots, x.cumsum()))
+            count = self._failures_in(x, 0.0)
+            self.course = Course(count, count, always(start), x.cumsum())
+            #: The failures and the repairs by a time after the warranty, discounted to its end.
+            self.failures = self._failures_in(x, self.delta) if self.delta else count
+            self.repairs = self.failures
         else:
-            self.course = course(scenario.policy, scenario.lifetime, start)
+            self.course = path = course(scenario.policy, scenario.lifetime, start)
+            self.failures = partial(discounted, path.failures, path.knots, delta=self.delta)
+            self.repairs = partial(discounted, path.repairs, path.knots, delta=self.delta)
         self.cycle = self.w + self.end
         self.q = float(self.course.running(np.float64(self.end))) if self.end < math.inf else 0.0
         self.pm_times = self.w + x[:-1].cumsum()
         self.random = self._going(np.float64(min(self.cycle, self.horizon))) < 1 - 1e-13
+
+    def _failures_in(self, x: Values, delta: float) -> Curve:
+        """`failures_by`, over the ages that the warranty may leave."""
+        curves = [failures_by(self.scenario, a, x, delta) for a in self.start.ages]
+        return lambda t: sum(w * by(t) for w, by in zip(self.start.weights, curves, strict=True))
 
     def _going(self, t: Values) -> Values:
         """The chance that no failure has ended the cycle by time t."""
@@ -87,10 +93,10 @@ class Horizon:
     def _first(self, left: float) -> Values:
         """c(left)."""
         span = np.float64(min(max(left - self.w, 0.0), self.end))
-        knots, worth = self.course.knots, math.exp(-self.delta * self.w)
-        failures = repairs = worth * discounted(self.course.failures, knots, span, self.delta)
+        worth = math.exp(-self.delta * self.w)
+        failures = repairs = worth * self.failures(span)
         if self.course.repairs is not self.course.failures:
-            repairs = worth * discounted(self.course.repairs, knots, span, self.delta)
+            repairs = worth * self.repairs(span)
         edge = left - HORIZON_EDGE * self.horizon
         return self._lumps(lambda t: t < edge) + _failing(repairs, failures)
 

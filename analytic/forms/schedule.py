@@ -17,6 +17,10 @@ from analytic.model.lifetimes import Lifetime
 from analytic.model.scenario import Scenario
 
 NODES, WEIGHTS = gauss(24)
+#: Applied to values at the nodes, these give their two highest Legendre coefficients.
+HIGHEST = np.polynomial.legendre.legvander(2 * NODES - 1, 23).T[-2:] * WEIGHTS * [[45], [47]]
+#: A stretch of a period is halved while its error may pass this share, down to this width.
+EXACT, NARROWEST = 1e-11, 2.0**-12
 #: How far from the middle of [0, 1] the inner nodes of Lobatto's five lie.
 LOBATTO = (3 / 7) ** 0.5 / 2
 #: Two rules agree if they differ by this share of the failures. The better one is far closer still.
@@ -41,11 +45,39 @@ def _by(life: Lifetime, start: Starts, time: Values) -> Values:
     return np.where(time == 0, 0.0, offset * time) + factor * life.increase(age, time)
 
 
-def _graded(life: Lifetime, start: Starts, span: Values, delta: float) -> Values:
-    """∫ exp(−δs) by(s) ds over the span, with s = span · y² to smooth a power of age at 0."""
-    y, weights = (values.reshape(-1, *[1] * span.ndim) for values in (NODES, WEIGHTS))
+def _marked(mask: Values, *arrays: Values) -> list[Values]:
+    return [np.broadcast_to(values, mask.shape)[mask] for values in arrays]
+
+
+def _graded(
+    life: Lifetime,
+    start: Starts,
+    span: Values,
+    delta: float,
+    low: Values = 0.0,
+    width: float = 1.0,
+    whole: Values = None,
+) -> Values:
+    """∫ exp(−δs) by(s) ds over the span, with s = span · y² to smooth a power of age at 0.
+
+    In a period that is many lives long, the hazard may turn between two nodes. So a stretch of y,
+    of `width` from `low`, is halved until its error is nothing beside the `whole` integral.
+    """
+    y = low + width * NODES.reshape(-1, *[1] * max(span.ndim, np.ndim(low)))
     time = span * y * y
-    return (2 * span * y * weights * np.exp(-delta * time) * _by(life, start, time)).sum(0)
+    values = 2 * width * y * span * np.exp(-delta * time) * _by(life, start, time)
+    area = np.einsum("i,i...", WEIGHTS, values)
+    if whole is None:  # with room for what a negative offset cancels, which leaves only rounding
+        whole = np.abs(area) + np.abs(start[1]) * np.minimum(span, 1 / delta) ** 2 + 1e-200
+    # Gauss's rule is exact to twice the degree, so its error is about the square of these.
+    unresolved = np.abs(np.einsum("ki,i...->k...", HIGHEST, values)).sum(0)
+    rough = unresolved > np.sqrt(EXACT * np.abs(area)) * np.sqrt(whole)
+    if width > NARROWEST and rough.any():
+        age, offset, factor, span, low, whole = _marked(rough, *start, span, low, whole)
+        halves = np.array([low, low + width / 2])
+        parts = _graded(life, (age, offset, factor), span, delta, halves, width / 2, whole)
+        area[rough] = parts.sum(0)
+    return area
 
 
 def _adaptive(life: Lifetime, start: Starts, span: Values, delta: float, whole: Values) -> Values:
@@ -60,9 +92,7 @@ def _adaptive(life: Lifetime, start: Starts, span: Values, delta: float, whole: 
     simpson = span * (4 * middle + end) / 6
     rough = ~(delta * np.abs(area - simpson) <= AGREE * np.abs(end))
     if rough.any():
-        age, offset, factor, span = (
-            np.broadcast_to(values, rough.shape)[rough] for values in (*start, span)
-        )
+        age, offset, factor, span = _marked(rough, *start, span)
         area[rough] = _graded(life, (age, offset, factor), span, delta)
     return area
 
@@ -112,18 +142,24 @@ def after(scenario: Scenario, a: float, x: Values, first: Values, delta: float) 
     return total / step + np.where(far > 0, left, 0.0)
 
 
-def failures_by(scenario: Scenario, a: float, x: Values) -> Curve:
-    """The expected failures from the start of the periods x until any time within them."""
+def failures_by(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> Curve:
+    """The failures from the start of the periods x until any time within them, discounted to it."""
     life = scenario.lifetime
     age, offset, factor = np.broadcast_arrays(*starts(scenario.pm, life, a, x), x)[:3]
     opens = np.append(0, x[:-1].cumsum())
-    each = per_period(scenario, a, x)
-    before, invalid = np.append(0, each[:-1].cumsum()), np.isnan(each)
+    worth, each = np.exp(-delta * opens), per_period(scenario, a, x, delta)
+    before = np.append(0, (worth * each)[:-1].cumsum())
+    invalid = np.logical_or.accumulate(np.isnan(each))
 
     def by(time: Values) -> Values:
+        time = np.minimum(time, FADED / delta) if delta else time
         k = np.maximum(opens.searchsorted(time) - 1, 0)
-        into = time - opens[k]
-        count = before[k] + offset[k] * into + factor[k] * life.increase(age[k], into)
+        start, into = (age[k], offset[k], factor[k]), time - opens[k]
+        if delta:
+            part = _within(life, start, np.atleast_1d(into), delta).reshape(np.shape(into))
+        else:
+            part = _by(life, start, into)
+        count = before[k] + worth[k] * part
         return np.where(invalid[k], np.nan, np.where(np.isnan(count), np.inf, count))
 
     return by

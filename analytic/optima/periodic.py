@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from analytic.forms.cycle import Pricer
+from analytic.forms.quadrature import FADED
 from analytic.model.checks import MAX_PERIODS, NEVER, OPTIMAL, Values, amount
 from analytic.model.effects import Canfield
 from analytic.model.policies import Periodic
@@ -54,6 +55,20 @@ def _walls(scenario: Scenario) -> bool:
     return bool(scenario.lifetime.final_hazard or scenario.objective.discount_rate)
 
 
+def _scan(pricer: Pricer, count: float, rival: float = math.inf) -> Values:
+    """The periods to scan. A discounted price is dear, so those that can't win are left out."""
+    x, delta = scan(pricer.scenario), pricer.delta
+    if not delta:
+        return x
+    # Work that is due once all has faded costs nothing, so all such periods are alike.
+    last = max(int(x.searchsorted(FADED / delta)) + 2, 3)
+    first = 0
+    if count == math.inf:  # the PMs alone may cost far more than the rival
+        pms = pricer.mass * pricer.pm_cost / np.expm1(delta * x)
+        first = np.count_nonzero(pms / pricer.endless_length > 2 * rival)
+    return x[min(first, min(last, x.size) - 3) : last]
+
+
 def periods_for(
     pricer: Pricer, count: float, periods: Values = None, rival: float = math.inf
 ) -> list[Candidate]:
@@ -72,7 +87,7 @@ def periods_for(
         found = [at(0.0, "Jung, Kim and Park's zero-period condition")]
     else:
         shortest = shortest_period(scenario, count)
-        periods = scan(scenario) if periods is None else periods
+        periods = _scan(pricer, count, rival) if periods is None else periods
         if shortest > periods[0]:
             periods = np.append([shortest / 2, shortest], periods[periods > shortest])
         found = period_minima(lambda x: _rates(pricer, x, count), periods, _walls(scenario), rival)
@@ -142,9 +157,11 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     """The candidates for period and count together."""
     single = periods_for(pricer, 1)
     rival = best(c for c in single if not c.edge).rate
+    if pricer.delta:  # with no discount, the best finite policy may be wanted beside the ceiling
+        rival = min(rival, ceiling)
     limits = periods_for(pricer, cap or math.inf, rival=rival)
     ceiling = min(ceiling, best(limits).rate)
-    x = scan(pricer.scenario)
+    x = _scan(pricer, 1)
     rates = _table(pricer, x, min(cap or SCANNED, SCANNED), ceiling)
     inner = np.where(dips(rates, _walls(pricer.scenario)), rates, np.inf)
     rows, lows = inner.argmin(0), inner.min(0)
@@ -153,7 +170,8 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     def at(count: int) -> Candidate:
         row = rows[min(count, rows.size) - 1]
         around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]
-        return best(c for c in periods_for(pricer, count, around if row else x) if not c.edge)
+        minima = periods_for(pricer, count, around if row else x, rival)
+        return best(c for c in minima if not c.edge)
 
     octaves = [range(1 << j, min(2 << j, lows.size)) for j in range((lows.size - 1).bit_length())]
     counts = [1 + octave[lows[octave].argmin()] for octave in octaves]

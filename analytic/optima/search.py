@@ -121,7 +121,7 @@ def period_minima(
 ) -> list[Candidate]:
     """Every local minimum that could be the least, and any end of the scan that is lower still.
 
-    Those that can't come down to `rival` are not polished.
+    Those that can't come down to `rival`, or lie where the rate is all but level, are not polished.
     """
     rates = rate(periods)
     found = np.flatnonzero(dips(rates, walls))
@@ -131,7 +131,8 @@ def period_minima(
     minima = []
     for i in near[np.argsort(rates[near])[:4]]:
         least = Candidate(float(rates[i]), {"period": float(periods[i])})
-        if least.rate <= rival * hidden:
+        level = max(rates[i - 1], rates[i + 1]) < rates[i] * (1 + TIE)
+        if least.rate <= rival * hidden and not level:
             polished = polish_period(rate, periods[i - 1], periods[i + 1])
             least = min(polished, least, key=lambda candidate: candidate.rate)
         minima.append(least)

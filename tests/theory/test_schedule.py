@@ -1,10 +1,32 @@
-"""The cheap rule for discounting within a period gives what the full one does."""
+"""Failures are discounted exactly within a period, however many or long the periods are."""
+
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
+import analytic
 from analytic.forms import schedule
-from analytic.model import Canfield, Costs, Gompertz, Kijima1, Periodic, Scenario, Weibull
+from analytic.model import (
+    Canfield,
+    Costs,
+    Gamma,
+    Gompertz,
+    Kijima1,
+    Kijima2,
+    Loglogistic,
+    Lognormal,
+    Objective,
+    Periodic,
+    Scenario,
+    Sequential,
+    Weibull,
+)
+
+DELTA = 0.05
+#: Their hazards turn sharply at about one life, or are infinite at 0.
+TURNING = [Lognormal(0.1, 1), Loglogistic(5, 1), Loglogistic(30, 1), Gamma(8, 0.1), Weibull(0.5, 1)]
 
 
 @pytest.mark.parametrize("life", [Weibull(1.2, 1), Weibull(6, 2), Gompertz(0.1, 5)])
@@ -15,3 +37,40 @@ def test_many_periods_are_discounted_as_a_few_are(life, effect, monkeypatch):
     quick = schedule.per_period(scenario, 0.0, periods, 0.05)
     monkeypatch.setattr(schedule, "MANY", np.inf)
     assert quick == pytest.approx(schedule.per_period(scenario, 0.0, periods, 0.05), rel=1e-11)
+
+
+def discounted_failures(life, span):
+    def worth(time):
+        return np.exp(-DELTA * time) * life.cumulative(time)
+
+    knots = np.append(0, np.geomspace(1e-9, span, 120))
+    return worth(span) + DELTA * sum(quad(worth, *ends)[0] for ends in pairwise(knots))
+
+
+@pytest.mark.parametrize("life", TURNING)
+@pytest.mark.parametrize("period", [3.0, 30.0, 300.0])
+@pytest.mark.parametrize("horizon", [False, True])
+def test_a_period_of_many_lives_is_discounted_exactly(life, period, horizon):
+    """After a perfect PM each period is like the first, so the rate is that of one period."""
+    objective = Objective(discount_rate=DELTA, horizon=3 * period if horizon else None)
+    costs = Costs(replacement=0, repair=1)
+    scenario = Scenario(life, Periodic(period, 3), costs, Kijima2(0), objective=objective)
+    expected = DELTA * discounted_failures(life, period) / -np.expm1(-DELTA * period)
+    assert analytic.cost_rate(scenario) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("life", [Lognormal(0.35, 1), Loglogistic(5, 1), Gamma(2, 1)])
+@pytest.mark.parametrize(
+    "policy",
+    [
+        Periodic("optimal", 1),
+        Periodic("optimal", "optimal"),
+        Periodic("optimal", "never"),
+        Sequential("optimal", 3),
+    ],
+)
+def test_work_that_never_pays_is_not_put_off_to_some_far_date(life, policy):
+    costs, objective = Costs(replacement=100, repair=1, pm=100), Objective(discount_rate=DELTA)
+    best = analytic.optimize(Scenario(life, policy, costs, Kijima1(0.5), objective=objective))
+    assert best.scenario.decisions[policy.decision] == "never"
+    assert best.cost_rate == pytest.approx(DELTA * discounted_failures(life, 900), rel=1e-9)
