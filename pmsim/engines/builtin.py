@@ -36,6 +36,8 @@ from pmsim.stats.moments import Estimate
 
 #: The fewest replications of a fleet.
 REPLICATIONS = 10
+#: Each scramble steps through a sample's events anew. With more, that outweighs Sobol's gain.
+SOBOL_STEPS = 256
 
 
 def pick_engine(engine: str | None, default: Engine = "batch") -> Engine:
@@ -71,7 +73,7 @@ class BuiltIn(Simulator):
         elif has_heavy_tail(plan):
             self.no_sobol = HEAVY_TAIL
         self.plain_only = self.no_sobol is not None
-        if plan.draws > SOBOL_EVENTS and not self.plain_only:
+        if (plan.draws > SOBOL_EVENTS or plan.events > SOBOL_STEPS) and not self.plain_only:
             self.no_sobol = TOO_LONG
 
     def _use_twin(self) -> None:

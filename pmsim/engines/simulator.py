@@ -27,7 +27,7 @@ PACES = {
 #: Sobol points settle a sample's first draws only. With more than this, they gain too little.
 SOBOL_EVENTS = 64
 HEAVY_TAIL = "the cycles have a heavy tail, which Sobol points misjudge"
-TOO_LONG = "a sample has too many random events for Sobol points to pay"
+TOO_LONG = "a sample has too many events for Sobol points to pay"
 
 
 def lengths(objective: Objective, span: Values) -> Values:

@@ -67,6 +67,42 @@ def test_an_abridged_run_is_shorter_and_ranks_by_the_same_cost(changes):
     assert abs(excess.value) < Z * excess.stderr + 0.005  # a search's own error
 
 
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("pump", {"departures.repair_time": 0.2, "costs.downtime": 5000}),
+        ("pump", {"departures.repair_cost_growth": 1, "departures.frailty": 0.5}),
+        ("pump", {"departures.pm_skipped": 0.3, "objective.discount_rate": 0.8}),
+        ("pump", {"departures.pm_jitter": 0.5, "objective.horizon": 7.3}),
+        ("lim", {"departures.repair_cost_growth": 1, "objective.discount_rate": 0.5}),
+        ("jung-renewing", {"departures.pm_ineffective": 0.3, "objective.discount_rate": 0.5}),
+    ],
+)
+def test_expected_failures_cost_what_counted_ones_do(name, changes):
+    scenario = world(name, changes).decide(period=1.0, replace_after=3)
+    counted, smoothed = BuiltIn(scenario, "batch"), Abridged(scenario, "batch", PRICED)
+    assert smoothed.plan.smoothed
+    assert not counted.plan.smoothed
+    excess = Paired([counted, smoothed], 65536, 1, (1,)).excess(1, 0)
+    assert abs(excess.value) < Z * excess.stderr
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"departures.repair_theta": 0.9},
+        {"departures.repair_time": 0.2, "departures.clock": "calendar"},
+        {"departures.repair_time": 0.2, "objective.discount_rate": 0.1},
+        {"departures.repair_time": 0.2, "objective.horizon": 9},
+        {"objective.discount_rate": 2},
+        {"fleet.units": 3},
+    ],
+)
+def test_failures_are_counted_where_their_times_or_their_effects_matter(changes):
+    scenario = world("pump", changes).decide(period=1.0, replace_after=3)
+    assert not Abridged(scenario, "batch", PRICED).plan.smoothed
+
+
 @pytest.mark.parametrize("changes", [{}, {"objective.discount_rate": 0.1}])
 def test_failures_cost_the_same_booked_by_their_times_or_by_their_count(changes):
     """A lot that is not common books each failure in its year, and many fall in one lane."""

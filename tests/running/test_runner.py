@@ -18,6 +18,7 @@ import pmsim
 from analytic.model import HazardFunction
 from pmsim.engines.simulator import PACES
 from pmsim.running import runner
+from pmsim.running.workers import workers_for
 from pmsim.stats.histogram import Histogram
 from pmsim.stats.moments import Moments
 
@@ -41,6 +42,31 @@ def test_a_run_with_no_seed_reports_one_that_repeats_it():
 def test_a_short_run_starts_no_workers(monkeypatch):
     monkeypatch.setattr(joblib, "Parallel", None)
     assert pmsim.simulate(make(), seed=1, cycles=100_000, jobs=2).cycles == 100_000
+
+
+def test_a_stress_test_of_a_few_worlds_starts_no_workers(monkeypatch):
+    monkeypatch.setattr(joblib, "Parallel", None)
+    assert pmsim.stress(pmsim.load("age"), {"lifetime.shape": [4]}, seed=1, jobs=2).rows
+
+
+@pytest.mark.slow
+def test_workers_that_were_started_early_do_the_work():
+    with workers_for({}, 1, {"jobs": 2}) as (workers, _):
+        workers.start("graphlib")
+        tasks = [(str(number), ()) for number in range(8)]
+        found = list(workers.map(lambda: "graphlib" in sys.modules, tasks, 10))
+    assert any(found)
+
+
+@pytest.mark.slow
+def test_an_error_while_workers_start_is_the_only_message():
+    words = "stress pump --jobs 2 --set costs.pm=0 --set pm.theta=0"
+    ended = subprocess.run(
+        [sys.executable, "-m", "pmsim", *words.split()], capture_output=True, text=True, timeout=120
+    )
+    assert ended.returncode == 2
+    assert ended.stderr.startswith("Error: pump: There is no best policy")
+    assert len(ended.stderr.splitlines()) == 1
 
 
 def test_a_callers_own_backend_is_used():

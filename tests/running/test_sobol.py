@@ -130,3 +130,13 @@ def test_an_error_on_a_sobol_point_is_replayed():
 def test_a_story_with_a_heavy_tail_goes_over_to_plain_sampling():
     run = pmsim.simulate(long_lived, seed=1, tolerance=0.2, jobs=1)
     assert run.sampling == "plain" and "heavy tail" in " ".join(run.notes)
+
+
+@pytest.mark.parametrize(
+    ("periods", "skipped", "sampling"), [(100, 0, "sobol"), (100, 0.1, "plain"), (300, 0, "plain")]
+)
+def test_a_cycle_of_many_pms_and_few_draws_is_on_sobol_points(periods, skipped, sampling):
+    policy = {"kind": "periodic", "period": 0.05, "replace_after": periods}
+    changes = {"policy": policy, "pm.theta": 0.9, "departures.pm_skipped": skipped}
+    scenario = pmsim.changed(pmsim.load("hwang-park"), changes)
+    assert pmsim.simulate(scenario, seed=1, tolerance=0.05).sampling == sampling
