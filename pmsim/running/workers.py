@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
 from os import PathLike
 from typing import Any, TypedDict
@@ -56,6 +56,22 @@ def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any
         initializer(*arguments)
 
 
+@contextmanager
+def _deaf() -> Iterator[None]:
+    """Holds Ctrl-C back. A worker that starts meanwhile never hears it, even before `_prepare`."""
+    if os.name != "posix":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # the first worker would start it, and that lets Ctrl-C in
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _load(modules: Sequence[str]) -> None:
     for name in modules:
         import_module(name)
@@ -66,11 +82,6 @@ def _is_local(backend: Any) -> bool:
     import joblib
 
     return isinstance(backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend)
-
-
-def _close(results: Any) -> None:
-    with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
-        getattr(results, "close", int)()
 
 
 class Workers:
@@ -85,8 +96,7 @@ class Workers:
         self.jobs, self.folder, self.progress = jobs, folder, progress
         #: A guess at all the work so far. A run of many short stages is worth workers too.
         self.seconds = 0.0
-        #: What `start` has set going.
-        self.starting: Iterator[Any] = iter(())
+        self._starting: Iterator[Any] = iter(())
 
     def start(self, *modules: str) -> None:
         """Have local workers start and import these, while this process prepares a long job."""
@@ -97,7 +107,12 @@ class Workers:
         backend, configured = joblib.parallel.get_active_backend()
         count = joblib.effective_n_jobs(self.jobs or configured or -1) if _is_local(backend) else 1
         if count > 1:
-            self.starting = self._sent(_load, [("", (modules,))] * count)
+            self._starting = self._sent(_load, [("", (modules,))] * count)
+
+    def await_start(self) -> None:
+        """Let `start` finish. To break it off, joblib would kill the workers and warn of it."""
+        with suppress(BrokenExecutor):  # the next task gets new ones
+            list(self._starting)
 
     def _sent(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
         import joblib
@@ -118,7 +133,8 @@ class Workers:
         else:
             send = joblib.delayed(unpack_and_call)
             calls = (send(packed(function, arguments)) for _, arguments in tasks)
-        results: Iterator[Any] = iter(joblib.Parallel(**options)(calls))
+        with _deaf() if "initializer" in options else nullcontext():
+            results: Iterator[Any] = iter(joblib.Parallel(**options)(calls))
         return results
 
     def _computed(
@@ -133,7 +149,7 @@ class Workers:
         backend, _ = joblib.parallel.get_active_backend()
         if _is_local(backend) and (len(tasks) == 1 or self.seconds < WORTHWHILE):
             return here
-        list(self.starting)
+        self.await_start()
         return self._sent(function, tasks)
 
     def _retried(
@@ -155,7 +171,8 @@ class Workers:
                         "of memory, or a function of yours may crash it. Try one job."
                     ) from error
             finally:
-                _close(results)
+                with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
+                    getattr(results, "close", int)()
 
     def map(
         self,
@@ -200,5 +217,5 @@ def workers_for(
             jobs = -1
         folder = None if path is None else Folder(path, run, chosen, any_seed=seed is None)
         workers = Workers(jobs, folder, execution.get("progress"))
-        stack.callback(lambda: _close(workers.starting))
+        stack.callback(workers.await_start)
         yield workers, folder.seed if folder else chosen

@@ -69,6 +69,26 @@ def test_an_error_while_workers_start_is_the_only_message():
     assert len(ended.stderr.splitlines()) == 1
 
 
+@pytest.mark.slow
+def test_a_worker_that_is_still_starting_does_not_hear_ctrl_c():
+    command = [sys.executable, "-m", "pmsim", "stress", "age", "--jobs", "2"]
+    listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "preexec_fn": listen}
+    with psutil.Popen(command, **options) as process:
+        while not (starting := list(filter(is_importing_worker, process.children()))):
+            assert process.poll() is None
+            time.sleep(0.005)
+        starting[0].send_signal(signal.SIGINT)
+        assert process.communicate()[1] == b""
+    assert process.returncode == 0
+
+
+def is_importing_worker(process):
+    with suppress(psutil.Error):
+        return "LokyProcess" in str(process.cmdline()) and process.cpu_times().user > 0.05
+    return False
+
+
 def test_a_callers_own_backend_is_used():
     class Counting(joblib.parallel.ThreadingBackend):
         calls = 0
