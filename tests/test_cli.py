@@ -179,3 +179,14 @@ def test_an_output_named_for_another_format_is_refused(tmp_path):
 def test_a_slip_in_python_raises_the_typed_error(call):
     with pytest.raises(pmsim.InputError):
         call()
+
+
+def test_ctrl_c_within_an_import_is_still_an_interruption():
+    script = (
+        "import pmsim.cli\n"
+        "def run(): raise ImportError('initialization failed') from KeyboardInterrupt()\n"
+        "pmsim.cli._run = run\n"
+        "pmsim.cli.main()"
+    )
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "")

@@ -65,7 +65,7 @@ def _scan(pricer: Pricer, count: float, rival: float = math.inf) -> Values:
     first = 0
     if count == math.inf:  # the PMs alone may cost far more than the rival
         pms = pricer.mass * pricer.pm_cost / np.expm1(delta * x)
-        first = np.count_nonzero(pms / pricer.endless_length > 2 * rival)
+        first = int(np.sum(pms / pricer.endless_length > 2 * rival))
     return x[min(first, min(last, x.size) - 3) : last]
 
 

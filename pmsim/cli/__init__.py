@@ -26,10 +26,17 @@ def _terminate(*_: object) -> NoReturn:
     raise _Terminated
 
 
+def _began_with_ctrl_c(error: BaseException | None) -> bool:
+    """A compiled module that is interrupted while it loads raises an ImportError in its place."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def _run() -> None:
     from pmsim.cli.commands import app
 
-    gc.freeze()  # or each full collection, and the end of the process, would go through all of that
+    gc.freeze()  # or each full collection, and the end of the process, would go through the imports
     try:
         app(prog_name="pmsim")
     except SystemExit as end:
@@ -60,6 +67,8 @@ def main() -> None:
             print(f"Error: {error}", file=sys.stderr, flush=True)
         finally:
             _end_without_output(FAILED)
-    except Exception:
+    except Exception as error:
+        if _began_with_ctrl_c(error):
+            sys.exit(INTERRUPTED)
         traceback.print_exc()
         sys.exit(FAILED)

@@ -21,7 +21,7 @@ from pmsim.running.seeds import first_number
 from pmsim.running.tally import Tally
 
 #: Events are SimPy's: one for each operate or wait, and a cycle's start counts as three more.
-PACE = Pace(block=4e4, lanes=2048, chunk=4, budget=3e7, second=1.2e5)
+PACE = Pace(block=4e4, lanes=2048, chunk=4, budget=3e7, second=1.2e5, sobol=2.5)
 OVERHEAD = 3
 MOST_STEPS = 5e5
 #: The cycles that are played first, to find mistakes at once and to size the work.

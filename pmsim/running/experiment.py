@@ -21,7 +21,7 @@ class Pace(NamedTuple):
     budget: float
     #: A guess at one second's work, to decide whether workers are worth starting.
     second: float
-    #: How many times longer that work takes on Sobol points.
+    #: How many times longer that work takes in a run on Sobol points, whose blocks start short.
     sobol: float = 1.0
 
 

@@ -52,6 +52,7 @@ def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process alone answers Ctrl-C
     if os.name == "posix":  # on Windows a launcher stands between the two
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    gc.freeze()  # or each full collection, and the worker's end, would go through all the imports
     if initializer:
         initializer(*arguments)
 
@@ -75,7 +76,6 @@ def _deaf() -> Iterator[None]:
 def _load(modules: Sequence[str]) -> None:
     for name in modules:
         import_module(name)
-    gc.freeze()  # or each full collection, and the worker's end, would go through all of that
 
 
 def _is_local(backend: Any) -> bool:
