@@ -6,6 +6,7 @@ the loss is the share of time that is lost.
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,19 +16,23 @@ from analytic import NoClosedForm, Optimum
 from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
-from pmsim.analyses.estimates import Simulation, estimate, shortfall, summed_up
+from pmsim.analyses.estimates import Simulation, shortfall, summed_up, tallied
 from pmsim.analyses.fleets import excess_apart, is_priced_apart
+from pmsim.engines.simulator import Simulator
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
 from pmsim.running import bundles
 from pmsim.running.paired import compared
 from pmsim.running.request import Request
+from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate
 from pmsim.subjects import kind_of, policy_of, simulator_for, trusted_theory
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4
+#: The events after which a run on SimPy ends, if more would not be worth the wait.
+BRIEF = 4e5
 UNKNOWN = dict.fromkeys(
     ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
 )
@@ -39,19 +44,33 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
     return (loss - least) / abs(least) if least else math.inf if loss else 0.0
 
 
+def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, brief: bool) -> float:
+    """`shortfall`; but a `brief` run stops early, and so does one that could never be trusted."""
+    factor, spent = shortfall(simulator, tally, tolerance), tally.moments.size * simulator.events
+    futile = spent * factor > simulator.pace.budget and simulator.shows_heavy_tail(tally)
+    return min(factor, BRIEF / spent) if brief or futile else factor
+
+
 def _figures(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
     """`estimate`, for one world among many. It is one task, so its scrambles can share calls.
 
     A `check` on a formula that gives the figures themselves is kept short, on the slow engine.
+    The only notes are those that put the figure in doubt.
     """
     simulator = simulator_for(subject, request)
-    if check and simulator.engine == "simpy" and not (request.cycles or request.engine):
-        return estimate(subject, request.rough().rough().rough(), stream=stream)
+    brief = check and simulator.engine == "simpy" and not (request.cycles or request.engine)
+    request = request.rough().rough().rough() if brief else request
+    growth = partial(_growth, simulator, tolerance=request.tolerance, brief=brief)
     if request.cycles or not (request.uses_sobol(simulator) and bundles.takes_bundles(simulator)):
-        return estimate(subject, request, stream=stream)
-    growth = partial(shortfall, simulator, tolerance=request.tolerance)
-    tally = bundles.run(simulator, seed=request.seed, stream=stream, growth=growth)
-    return summed_up(subject, request, simulator, tally)
+        tally = tallied(simulator, request, None, stream, growth)
+    else:
+        tally = bundles.run(simulator, seed=request.seed, stream=stream, growth=growth)
+    doubts = []
+    if simulator.shows_heavy_tail(tally):
+        doubts.append("The cycles have a heavy tail here, so the figures are rough.")
+    elif tally.out_of_budget:
+        doubts.append("The run stopped at its budget, short of the tolerance.")
+    return replace(summed_up(subject, request, simulator, tally), notes=tuple(doubts))
 
 
 def excess(
@@ -120,7 +139,7 @@ def _simulated(world: Any, kept: Any, request: Request, stream: int) -> dict[str
     least = loss / (1 + math.copysign(1, loss) * regret.value)
     return {
         "method": "simulation",
-        "note": " ".join(notes) or None,
+        "note": " ".join([*simulated.notes, *notes]) or None,
         "simulated": simulated.figures(),
         "cost_rate": simulated.cost_rate,
         "best": {"policy": policy_of(best), "cost_rate": objective.figure(least)},

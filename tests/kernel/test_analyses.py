@@ -283,3 +283,19 @@ def test_a_scipy_lifetime_has_both_interfaces_in_a_formula_and_keeps_them_under_
     story.formula(lambda m: sum(rate(m).values()) * m.lifetime.sf(0))
     (row,) = pmsim.stress(story, {"lifetime.family": ["gamma"]}, seed=1, cycles=50).rows
     assert row["regret"] > 0
+
+
+@pytest.mark.slow
+def test_stress_gives_up_on_a_world_with_a_heavy_tail_and_says_so(monkeypatch):
+    @model
+    def run_to_failure(run):
+        yield run.operate(run.unit(Weibull(2, 1)))
+        run.pay("replacement", 1)
+
+    monkeypatch.setattr("pmsim.analyses.regret.BRIEF", 4e4)
+    # At 1.5 a life has no finite variance, so no run within the budget would be long enough.
+    vary = {"departures.frailty": [0.05, 1.5]}
+    mild, wild = pmsim.stress(run_to_failure, vary, seed=1, jobs=1).rows
+    assert mild["note"] is None
+    assert "heavy tail" in wild["note"]
+    assert wild["simulated"]["cycles"] < 50_000
