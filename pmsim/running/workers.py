@@ -1,14 +1,9 @@
 """Runs tasks through joblib, in order, and runs them again if a worker is lost."""
 
-import gc
-import os
-import signal
-import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from os import PathLike
 from typing import Any, TypedDict
@@ -16,7 +11,7 @@ from typing import Any, TypedDict
 from analytic.model import InputError
 from analytic.model.checks import number
 from pmsim.errors import RunError
-from pmsim.running.parcels import packed, unpack_and_call
+from pmsim.running import pool
 from pmsim.running.resume import Folder
 from pmsim.running.seeds import pick_seed
 
@@ -40,48 +35,9 @@ class Execution(TypedDict, total=False):
     progress: Callable[[float], None] | None
 
 
-def _end_with(parent: int) -> None:
-    """Wait until this process is an orphan, and end it. A parent that is killed can't do that."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os._exit(1)
-
-
-def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any) -> None:
-    """Set up a worker process, and then run the caller's own initializer."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process alone answers Ctrl-C
-    if os.name == "posix":  # on Windows a launcher stands between the two
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    gc.freeze()  # or each full collection, and the worker's end, would go through all the imports
-    if initializer:
-        initializer(*arguments)
-
-
-@contextmanager
-def _deaf() -> Iterator[None]:
-    """Holds Ctrl-C back. A worker that starts meanwhile never hears it, even before `_prepare`."""
-    if os.name != "posix":
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # the first worker would start it, and that lets Ctrl-C in
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _load(modules: Sequence[str]) -> None:
     for name in modules:
         import_module(name)
-
-
-def _is_local(backend: Any) -> bool:
-    import joblib
-
-    return isinstance(backend, joblib.parallel.LokyBackend | joblib.parallel.MultiprocessingBackend)
 
 
 class Workers:
@@ -100,42 +56,13 @@ class Workers:
 
     def start(self, *modules: str) -> None:
         """Have local workers start and import these, while this process prepares a long job."""
-        if self.jobs == 1:
-            return
-        import joblib
-
-        backend, configured = joblib.parallel.get_active_backend()
-        count = joblib.effective_n_jobs(self.jobs or configured or -1) if _is_local(backend) else 1
-        if count > 1:
-            self._starting = self._sent(_load, [("", (modules,))] * count)
+        if self.jobs != 1 and pool.is_local() and (count := pool.size(self.jobs)) > 1:
+            self._starting = pool.send(_load, [(modules,)] * count, self.jobs)
 
     def await_start(self) -> None:
         """Let `start` finish. To break it off, joblib would kill the workers and warn of it."""
         with suppress(BrokenExecutor):  # the next task gets new ones
             list(self._starting)
-
-    def _sent(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
-        import joblib
-
-        backend, configured = joblib.parallel.get_active_backend()
-        options: dict[str, Any] = {"n_jobs": self.jobs or configured or -1, "batch_size": 1}
-        if _is_local(backend):
-            theirs = backend.backend_kwargs
-            options["initializer"] = _prepare
-            options["initargs"] = os.getpid(), theirs.get("initializer"), theirs.get("initargs", ())
-        if isinstance(backend, joblib.parallel.MultiprocessingBackend):
-            # Its pool waits for ever on a worker that has died. Loky's gives the same bits.
-            options["backend"] = backend = joblib.parallel.LokyBackend(nesting_level=0)
-        if backend.supports_return_generator:
-            options["return_as"] = "generator"
-        if getattr(backend, "supports_sharedmem", False):
-            calls = (joblib.delayed(function)(*arguments) for _, arguments in tasks)
-        else:
-            send = joblib.delayed(unpack_and_call)
-            calls = (send(packed(function, arguments)) for _, arguments in tasks)
-        with _deaf() if "initializer" in options else nullcontext():
-            results: Iterator[Any] = iter(joblib.Parallel(**options)(calls))
-        return results
 
     def _computed(
         self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
@@ -143,14 +70,11 @@ class Workers:
         here = (function(*arguments) for _, arguments in tasks)
         if self.jobs == 1 or not tasks:
             return here
-        import joblib  # only a run that may need workers pays for this import
-
         self.seconds += seconds
-        backend, _ = joblib.parallel.get_active_backend()
-        if _is_local(backend) and (len(tasks) == 1 or self.seconds < WORTHWHILE):
+        if pool.is_local() and (len(tasks) == 1 or self.seconds < WORTHWHILE):
             return here
         self.await_start()
-        return self._sent(function, tasks)
+        return pool.send(function, (arguments for _, arguments in tasks), self.jobs)
 
     def _retried(
         self, function: Callable[..., Any], tasks: Sequence[Task], seconds: float
