@@ -33,6 +33,7 @@ HEAVY = {"lifetime": {"family": "loglogistic", "shape": 2.2, "scale": 1}, "polic
 FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
     "kijima1": ("pump", {}),
     "kijima2": ("hwang-park", {}),
+    "a hundred PMs a cycle": ("hwang-park", {"policy.period": 0.05, "pm.theta": 0.9}),
     "improvement factor": ("lim", {}),
     "hybrid": ("hybrid", {}),
     "Canfield, renewing warranty": ("jung-renewing", {}),

@@ -25,13 +25,13 @@ study = Study(__file__, __doc__)
 SCENARIOS = [name for name in examples() if not name.startswith("pump-")]
 FINE = "--tolerance 0.0001 --engine batch"
 DISCOUNTED = "jung-renewing --set warranty.kind=non-renewing --set objective.discount_rate=0.05"
-#: A command is stopped after this many seconds.
-PATIENCE = 600
+#: A command is stopped after this many times its target.
+PATIENCE = 10
 
 
 def target(command: str) -> float:
     """The seconds that a command should take at most, on two cores."""
-    return 30 if "fleet" in command else 5 if command.startswith("validate") else 10
+    return 5 if command.startswith("validate") else 30 if "fleet" in command else 10
 
 
 def commands() -> list[str]:
@@ -43,8 +43,8 @@ def commands() -> list[str]:
         *(f"{verb} {name}" for verb in every[:3] for name in MODELS),
         *(f"validate {name} {FINE}" for name in ("age", "lim", "jung-renewing")),
         *(f"{verb} {DISCOUNTED}" for verb in every[1:]),
-        "stress two-failure-types",
         "fit pump-log --scenario pump-costs",
+        *(f"stress {name}" for name in MODELS),
     ]
 
 
@@ -57,7 +57,7 @@ def memory(process: psutil.Process) -> int:
 
 def timed(command: str) -> dict[str, Any]:
     words = [sys.executable, "-m", "pmsim", *command.split(), "--seed", "1", "--json"]
-    began, peak, limit = time.perf_counter(), 0, PATIENCE
+    began, peak, limit = time.perf_counter(), 0, PATIENCE * target(command)
     with tempfile.TemporaryFile() as output, psutil.Popen(words, stdout=output) as process:
         while process.poll() is None and time.perf_counter() - began < limit:
             peak = max(peak, memory(process))
