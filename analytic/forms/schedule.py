@@ -143,7 +143,7 @@ def after(scenario: Scenario, a: float, x: Values, first: Values, delta: float) 
 
 
 def failures_by(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> Curve:
-    """The failures from the start of the periods x until any time within them, discounted to it."""
+    """The expected failures until any time within the periods x, discounted to their start."""
     life = scenario.lifetime
     age, offset, factor = np.broadcast_arrays(*starts(scenario.pm, life, a, x), x)[:3]
     opens = np.append(0, x[:-1].cumsum())

@@ -243,7 +243,10 @@ class Batch(Lanes):
             self.charge("repair", ALL, costs.repair and costs.repair * counts)
 
     def expect_failures(self, sources: list[Source], lanes: Values) -> None:
-        """Pay for one failure of each source, as many times as failures are to be expected."""
+        """Pay for one failure of each source, as many times as failures are to be expected.
+
+        A search reads only the total cost, so it is all booked as repair, and none is counted.
+        """
         for source in sources:
             count, ahead = expected(source, lanes, self.luck, self.timed)
             cost = self.scenario.costs.failure + self.repair_cost(lanes, ahead)

@@ -84,8 +84,7 @@ def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Val
     gained = state.age - state.pm_age
     for exact in (alpha, period):
         gained = _either(abs(gained - exact) <= SAME_SPAN * exact, exact, gained)
-    age = state.pm_age + (gained - alpha)
-    age = _either(age < 0, 0.0, age)
+    age = np.maximum(state.pm_age + (gained - alpha), 0.0)
     jump = _either((alpha > 0) & (state.age > 0), life.hazard(state.age) - life.hazard(age), 0.0)
     return State(age, state.offset + state.factor * jump, state.factor)
 
