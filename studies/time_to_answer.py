@@ -55,13 +55,28 @@ def memory(process: psutil.Process) -> int:
     return 0
 
 
+def bare_seconds(cycles: int, waits: int) -> float:
+    """The time that SimPy takes for cycles of so many timeouts."""
+
+    def idle(env: simpy.Environment) -> pmsim.Steps:
+        for _ in range(waits):
+            yield env.timeout(1.0)
+
+    began = time.process_time()
+    for _ in range(cycles):
+        env = simpy.Environment()
+        env.process(idle(env))
+        env.run()
+    return time.process_time() - began
+
+
 def timed(command: str) -> dict[str, Any]:
     words = [sys.executable, "-m", "pmsim", *command.split(), "--seed", "1", "--json"]
     began, peak, limit = time.perf_counter(), 0, PATIENCE * target(command)
     with tempfile.TemporaryFile() as output, psutil.Popen(words, stdout=output) as process:
         while process.poll() is None and time.perf_counter() - began < limit:
             peak = max(peak, memory(process))
-            time.sleep(0.05)
+            time.sleep(0.1)  # looking takes time from the command
         seconds, finished = time.perf_counter() - began, process.poll() is not None
         if not finished:
             process.terminate()
@@ -69,6 +84,7 @@ def timed(command: str) -> dict[str, Any]:
         result = json.load(output) if finished else {}
     row = {"command": command, "seconds": seconds, "target": target(command), "MB": peak / 1e6}
     cycles = (result.get("simulated") or {}).get("cycles")
+    row["bare loop, ms"] = 1e3 * bare_seconds(2000, 5)  # a shared machine's speed comes and goes
     return row | {"finished": finished, "verdict": result.get("verdict"), "cycles": cycles}
 
 
@@ -98,17 +114,7 @@ def least_time(name: str, cycles: float) -> str:
     """What SimPy alone would take for a model's cycles, with no story, no luck and no books."""
     model = pmsim.optimize(pmsim.load(name)).scenario
     waits, size = round(Written(model, 1).events) - OVERHEAD - 2, 20_000
-
-    def idle(env: simpy.Environment) -> pmsim.Steps:
-        for _ in range(waits):
-            yield env.timeout(1.0)
-
-    began = time.process_time()
-    for _ in range(size):
-        env = simpy.Environment()
-        env.process(idle(env))
-        env.run()
-    seconds = (time.process_time() - began) * cycles / size / 2
+    seconds = bare_seconds(size, waits) * cycles / size / 2
     return (
         f"{name}: {cycles:,.0f} cycles of {waits} bare timeouts take {seconds:.1f} s on two cores."
     )

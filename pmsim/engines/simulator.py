@@ -22,7 +22,7 @@ from pmsim.stats.moments import Estimate
 Engine = Literal["simpy", "batch"]
 PACES = {
     "batch": Pace(block=2e6, lanes=32000, chunk=16, budget=1e9, second=3e7, sobol=2.0),
-    "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=1e5, sobol=2.5),
+    "simpy": Pace(block=4e4, lanes=4096, chunk=4, budget=3e7, second=1e5, sobol=1.5),
 }
 #: Sobol points settle a sample's first draws only. With more than this, they gain too little.
 SOBOL_EVENTS = 64

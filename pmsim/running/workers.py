@@ -51,7 +51,7 @@ class Workers:
     ) -> None:
         self.jobs, self.folder, self.progress = jobs, folder, progress
         #: A guess at all the work so far. A run of many short stages is worth workers too.
-        self.seconds = 0.0
+        self.seconds, self.worthwhile = 0.0, False
         self._starting: Iterator[Any] = iter(())
 
     def start(self, *modules: str) -> None:
@@ -70,8 +70,10 @@ class Workers:
         here = (function(*arguments) for _, arguments in tasks)
         if self.jobs == 1 or not tasks:
             return here
+        # Work that is done only hints at more to come, so it counts for half.
+        self.worthwhile = self.worthwhile or self.seconds / 2 + seconds >= WORTHWHILE
         self.seconds += seconds
-        if pool.is_local() and (len(tasks) == 1 or self.seconds < WORTHWHILE):
+        if pool.is_local() and (len(tasks) == 1 or not self.worthwhile):
             return here
         self.await_start()
         return pool.send(function, (arguments for _, arguments in tasks), self.jobs)

@@ -44,6 +44,13 @@ def test_a_short_run_starts_no_workers(monkeypatch):
     assert pmsim.simulate(make(), seed=1, cycles=100_000, jobs=2).cycles == 100_000
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lim", "failure-count"])
+def test_a_short_last_stage_starts_no_workers(name, monkeypatch):
+    monkeypatch.setattr(joblib, "Parallel", None)
+    assert pmsim.validate(pmsim.load(name), seed=1, jobs=2).verdict == "agrees"
+
+
 def test_a_stress_test_of_a_few_worlds_starts_no_workers(monkeypatch):
     monkeypatch.setattr(joblib, "Parallel", None)
     assert pmsim.stress(pmsim.load("age"), {"lifetime.shape": [4]}, seed=1, jobs=2).rows
