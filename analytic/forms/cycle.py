@@ -19,6 +19,8 @@ per-cycle criterion is E[cost / length] instead, which for age replacement is
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,9 @@ from analytic.model.checks import MAX_PERIODS, InputError, Values
 from analytic.model.policies import Age, Block, Policy
 from analytic.model.scenario import Scenario
 from analytic.model.terms import INFINITE_MEAN
+
+#: Up to this many periods, a call costs little more than one for a single period.
+SHORT = 512
 
 
 class Counts(NamedTuple):
@@ -76,14 +81,24 @@ class Pricer:
         """The cost rate, infinite for a policy that the model rules out."""
         return np.fmin(self.cost(counts) / counts.length, np.inf)
 
-    def _mean(self, values: list[Values]) -> Values:
-        pairs = zip(self.start.weights, values, strict=True)
+    def _mean(self, figure: Callable[[Values, Values], Values], x: Values) -> Values:
+        """The weighted sum of figure(age, x) over the starting ages.
+
+        A short call is nearly all overhead, so the ages then share one, along a new first axis.
+        """
+        ages, weights = self.start.ages, self.start.weights
+        if ages.size > 1 and x.size <= SHORT:
+            stacked = np.broadcast_to(x, (ages.size, *x.shape))
+            values = figure(ages.reshape(-1, *[1] * x.ndim), stacked)
+        else:
+            values = [figure(age, x) for age in ages]
+        pairs = zip(weights, values, strict=True)
         return sum(weight * value if weight else np.zeros_like(value) for weight, value in pairs)
 
     def scheduled(self, x: Values) -> Counts:
         """The cycles that end after 1, 2, … of the periods along the last axis of x."""
         delta, ends = self.delta, x.cumsum(-1)
-        failures = self._mean([per_period(self.scenario, a, x, delta) for a in self.start.ages])
+        failures = self._mean(partial(per_period, self.scenario, delta=delta), x)
         worth = np.ones_like(x)
         if delta:
             opens, worth = np.exp(-delta * (ends - x)), np.exp(-delta * ends)
@@ -99,8 +114,7 @@ class Pricer:
 
     def steady(self, x: Values) -> Values:
         """The limit of the failures in one period x."""
-        effect = self.scenario.pm
-        return self._mean([steady(effect, self.life, a, x) for a in self.start.ages]) / self.mass
+        return self._mean(partial(steady, self.scenario.pm, self.life), x) / self.mass
 
     def maintained_for_ever(self, x: Values, most: int = MAX_PERIODS) -> Counts:
         """PM every x, and no replacement. At most `most` periods are discounted one by one."""
@@ -112,7 +126,7 @@ class Pricer:
             return Counts(limit, limit, 1.0, length=x)
         first = np.clip(np.ceil(FADED / (delta * x)), 1, most)
         summed = self.periodic(x, int(first.max())).failures[..., -1]
-        rest = self._mean([after(self.scenario, a, x, first, delta) for a in self.start.ages])
+        rest = self._mean(partial(after, self.scenario, first=first, delta=delta), x)
         failures, step = summed + rest, -np.expm1(-delta * x)
         pms = self.mass * (1 - step) / step
         return Counts(failures, failures, pms, 0.0, self.start.cost, self.endless_length)

@@ -67,7 +67,7 @@ def _index(x: Values) -> Values:
 
 
 @singledispatch
-def starts(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Starts:
+def starts(effect: Effect | None, life: Lifetime, a: Values, x: Values) -> Starts:
     """Age, offset and factor at the start of each period."""
     if x.shape[-1] > 1:
         raise NoClosedForm(NO_RULE)
@@ -75,78 +75,78 @@ def starts(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Starts
 
 
 @singledispatch
-def late(effect: Effect | None, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def late(effect: Effect | None, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     """Age, offset and factor after k ≥ 1 periods of length x."""
     raise NoClosedForm(NO_RULE)
 
 
 @singledispatch
-def steady(effect: Effect | None, life: Lifetime, a: float, x: Values) -> Values:
+def steady(effect: Effect | None, life: Lifetime, a: Values, x: Values) -> Values:
     """The limit of the expected failures in one period; NaN if the intensity turns negative."""
     raise NoClosedForm(NO_RULE)
 
 
 @starts.register
-def _(effect: Kijima1, life: Lifetime, a: float, x: Values) -> Starts:
+def _(effect: Kijima1, life: Lifetime, a: Values, x: Values) -> Starts:
     return np.where(_index(x) > 0, amount(effect.theta) * (a + _earlier(x)), a), 0.0, 1.0
 
 
 @late.register
-def _(effect: Kijima1, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def _(effect: Kijima1, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     return amount(effect.theta) * (a + k * x), 0.0, 1.0
 
 
 @steady.register
-def _(effect: Kijima1, life: Lifetime, a: float, x: Values) -> Values:
+def _(effect: Kijima1, life: Lifetime, a: Values, x: Values) -> Values:
     return life.final_hazard * x if effect.theta else life.cumulative(x)
 
 
 @starts.register
-def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Starts:
+def _(effect: Kijima2, life: Lifetime, a: Values, x: Values) -> Starts:
     theta = amount(effect.theta)
     return a * theta ** _index(x) + _earlier(x, theta), 0.0, 1.0
 
 
 @late.register
-def _(effect: Kijima2, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def _(effect: Kijima2, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     theta = amount(effect.theta)
     return a * theta**k + x * _powers(theta, k), 0.0, 1.0
 
 
 @steady.register
-def _(effect: Kijima2, life: Lifetime, a: float, x: Values) -> Values:
+def _(effect: Kijima2, life: Lifetime, a: Values, x: Values) -> Values:
     theta = amount(effect.theta)
     return life.increase(x * theta / (1 - theta), x) if theta < 1 else life.final_hazard * x
 
 
 @starts.register
-def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Starts:
+def _(effect: Hybrid, life: Lifetime, a: Values, x: Values) -> Starts:
     return starts(Kijima2(effect.theta), life, a, x)[0], 0.0, effect.factor ** _index(x)
 
 
 @late.register
-def _(effect: Hybrid, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def _(effect: Hybrid, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     return late(Kijima2(effect.theta), life, a, x, k)[0], 0.0, effect.factor**k
 
 
 @steady.register
-def _(effect: Hybrid, life: Lifetime, a: float, x: Values) -> Values:
+def _(effect: Hybrid, life: Lifetime, a: Values, x: Values) -> Values:
     return steady(Kijima2(effect.theta), life, a, x) if effect.factor == 1 else np.inf * x
 
 
 @starts.register
-def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values) -> Starts:
+def _(effect: ImprovementFactor, life: Lifetime, a: Values, x: Values) -> Starts:
     age = np.where(_index(x) > 0, 0.0, a)
     return age, _earlier(life.hazard(age + x), effect.p), 1.0
 
 
 @late.register
-def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def _(effect: ImprovementFactor, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     return 0 * k, effect.p**k * life.hazard(a + x) + life.hazard(x) * _powers(effect.p, k - 1), 1.0
 
 
 @steady.register
-def _(effect: ImprovementFactor, life: Lifetime, a: float, x: Values) -> Values:
+def _(effect: ImprovementFactor, life: Lifetime, a: Values, x: Values) -> Values:
     return life.cumulative(x) + x * life.hazard(x) * effect.p / np.float64(1 - effect.p)
 
 
@@ -158,7 +158,7 @@ def _wear(effect: Canfield, x: Values) -> Values:
 
 
 @starts.register
-def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Starts:
+def _(effect: Canfield, life: Lifetime, a: Values, x: Values) -> Starts:
     wear = _wear(effect, x)
     age = a + _earlier(wear)
     jumps = np.where(wear == x, 0.0, life.hazard(age + x) - life.hazard(age + wear))
@@ -166,7 +166,7 @@ def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Starts:
 
 
 @late.register
-def _(effect: Canfield, life: Lifetime, a: float, x: Values, k: Values) -> Starts:
+def _(effect: Canfield, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     # The first jumps of the offset are summed, and the rest is their integral.
     wear, terms = _wear(effect, x), 32
 
@@ -185,11 +185,11 @@ def _(effect: Canfield, life: Lifetime, a: float, x: Values, k: Values) -> Start
 
 
 @steady.register
-def _(effect: Canfield, life: Lifetime, a: float, x: Values) -> Values:
+def _(effect: Canfield, life: Lifetime, a: Values, x: Values) -> Values:
     # The intensity gains h(age + x) − h(age) in each period. The first gains are summed, and the
     # rest is their integral.
     wear, terms = _wear(effect, x), 256
-    age = a + wear[..., None] * np.arange(terms)
+    age = np.expand_dims(a, -1) + wear[..., None] * np.arange(terms)
     summed = life.hazard(age + x[..., None]).sum(-1) - life.hazard(age[..., 1:]).sum(-1)
     rest = (x * life.final_hazard - life.increase(a + (terms - 0.5) * wear, x)) / wear
     rise = life.hazard(a + x) - life.hazard(a)

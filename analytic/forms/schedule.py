@@ -29,7 +29,7 @@ AGREE = 1e-9
 MANY = 256
 
 
-def per_period(scenario: Scenario, a: float, x: Values, delta: float = 0.0) -> Values:
+def per_period(scenario: Scenario, a: Values, x: Values, delta: float = 0.0) -> Values:
     """The failures in each of the periods x, from age a, discounted to the period's start.
 
     NaN marks a period in which the intensity is negative, or which is shorter than Canfield's α.
@@ -114,12 +114,13 @@ def _within(life: Lifetime, start: Starts, x: Values, delta: float) -> Values:
     return failures
 
 
-def after(scenario: Scenario, a: float, x: Values, first: Values, delta: float) -> Values:
+def after(scenario: Scenario, a: Values, x: Values, first: Values, delta: float) -> Values:
     """The discounted failures in all the periods x but the `first` so many.
 
     They are either many or all but faded, so their sum is taken as an integral over u = δ · time.
     """
     life, step = scenario.lifetime, (delta * x)[..., None]
+    a = np.expand_dims(a, -1)
 
     def term(u: Values) -> Values:
         k = np.maximum(u / step, 1.0)

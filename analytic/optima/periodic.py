@@ -168,13 +168,17 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
 
     @cache
     def at(count: int) -> Candidate:
+        nonlocal rival
         row = rows[min(count, rows.size) - 1]
         around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]
         minima = periods_for(pricer, count, around if row else x, rival)
-        return best(c for c in minima if not c.edge)
+        least = best(c for c in minima if not c.edge)
+        rival = min(rival, least.rate)
+        return least
 
     octaves = [range(1 << j, min(2 << j, lows.size)) for j in range((lows.size - 1).bit_length())]
     counts = [1 + octave[lows[octave].argmin()] for octave in octaves]
+    counts.sort(key=lambda count: lows[count - 1])  # the likeliest sets the rival for the others
     found = [*limits, *single]
     start = best(at(n) for n in counts if lows[n - 1] < lows[1:].min() * math.exp(STEP))
     if start.rate == math.inf:

@@ -95,18 +95,21 @@ def minimize(cost: Callable[[Values], Any], start: Values, **settings: Any) -> A
         return search(cost, start, **settings)
 
 
-def polish_period(rate: Curve, low: float, high: float) -> Candidate:
+def polish_period(rate: Curve, low: float, high: float, rival: float = math.inf) -> Candidate:
     """A minimum between two periods, by ever finer grids and then a parabola.
 
     A grid is priced in one call, so this beats Brent's method, and it spares most commands the
-    import of `scipy.optimize`, which takes longer than all their work.
+    import of `scipy.optimize`, which takes longer than all their work. It stops early once the
+    minimum can't come down to `rival`.
     """
     x, rates, i = np.array([low, high]), np.zeros(2), 0
-    for _ in range(16):
-        x = np.geomspace(x[max(i - 1, 0)], x[min(i + 1, x.size - 1)], 9)
+    for _ in range(11):
+        x = np.geomspace(x[max(i - 1, 0)], x[min(i + 1, x.size - 1)], 17)
         rates = rate(x)
         i = int(rates.argmin())
-        smooth = 0 < i < 8 and rates[i - 1] + rates[i + 1] < math.inf
+        if rates[i] > rival * x[1] / x[0]:
+            break
+        smooth = 0 < i < x.size - 1 and rates[i - 1] + rates[i + 1] < math.inf
         if smooth and x[1] / x[0] < 1 + 5e-4:
             left, middle, right = rates[i - 1 : i + 2]
             shift = (left - right) / (2 * (left - 2 * middle + right))
@@ -133,7 +136,7 @@ def period_minima(
         least = Candidate(float(rates[i]), {"period": float(periods[i])})
         level = max(rates[i - 1], rates[i + 1]) < rates[i] * (1 + TIE)
         if least.rate <= rival * hidden and not level:
-            polished = polish_period(rate, periods[i - 1], periods[i + 1])
+            polished = polish_period(rate, periods[i - 1], periods[i + 1], rival)
             least = min(polished, least, key=lambda candidate: candidate.rate)
         minima.append(least)
     ends = [Candidate(float(rates[i]), {"period": float(periods[i])}, edge=True) for i in (0, -1)]
@@ -145,9 +148,10 @@ def descend(
 ) -> Candidate:
     """The local minimum over the whole numbers 1 to `most` that lies downhill from `start`.
 
-    A move must save more than the share `gain`.
+    A move must save more than the share `gain`. The step doubles while it pays. By default it
+    starts above 1 only for a large number, whose neighbours may differ by less than rounding.
     """
-    at, step, moved = cache(at), step or max(1, start // 8), False
+    at, step, moved = cache(at), step or 1 + start // 128, False
     while True:
         moves = [n for n in (max(start - step, 1), min(start + step, most)) if n != start]
         better = [n for n in moves if at(n).rate < at(start).rate * (1 - gain)]
