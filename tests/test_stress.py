@@ -7,7 +7,8 @@ from scipy import stats
 import analytic
 import pmsim
 from analytic.model import Weibull
-from pmsim.analyses import robust
+from pmsim.analyses import apart, robust
+from pmsim.analyses.estimates import estimate
 from pmsim.running.request import Request
 from pmsim.search.policies import Search
 from pmsim.subjects import following
@@ -86,6 +87,43 @@ def test_the_walk_over_failures_is_left_to_never():
     assert not any("256" in name for name in search.prices.rates)
 
 
+@pytest.mark.slow
+def test_the_search_starts_elsewhere_if_the_world_rules_out_the_theorys_level():
+    # The theory's θ of 0.91 can't vary so much. One of 0.75 can, and costs far less than no PM.
+    search = searching("hwang-park", {"departures.pm_spread": 0.387, "policy.period": "optimal"})
+    allowed = search.price(period=0.3, replace_after=100, theta=0.75).rate
+    assert search.candidates()[0].rate < allowed < 0.95 * search.found[1].rate
+
+
+def test_the_search_starts_elsewhere_if_a_period_is_too_short_for_its_pm():
+    scenario = make(OPEN, {"pm": EFFECTS["canfield-restoration"]}, FRAIL)
+    search = Search(scenario, Request(command="optimize", scenario=scenario, seed=1), 1)
+    found = search.timed(0.15, replace_after=4).decisions
+    least = analytic.optimize(scenario.decide(replace_after=4)).cost_rate
+    assert analytic.cost_rate(scenario.decide(**found)) < 1.005 * least
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "best",
+    [
+        {"policy.period": 0.25, "policy.replace_after": 40},
+        # A long history, which is too long for Sobol points.
+        {"policy.replace_after": "never", "objective.discount_rate": 0.1},
+    ],
+)
+def test_unlike_policies_are_priced_apart_to_a_third_of_the_tolerance(best):
+    best = make(best, {"pm.theta": 0.2}, FRAIL)  # a frailty leaves the mean as it is
+    kept = best.decide(period=0.5, replace_after=2)
+    request = Request(command="stress", scenario=kept, seed=1)
+    simulated = estimate(kept, request)
+    assert apart.is_priced_apart(simulated, best, request)
+    regret = apart.excess_apart(simulated, best, request, 1)
+    ratio = analytic.cost_rate(kept) / analytic.cost_rate(best)
+    assert within(regret.value, ratio - 1, regret.stderr)
+    assert regret.stderr < ratio * request.tolerance / 3
+
+
 def test_a_glance_saves_runs_and_leaves_the_robust_policy_as_it_is(monkeypatch):
     vary = {"departures.frailty": [0.5], "departures.repair_cost_growth": [0.05, 1]}
     runs, regret = [], robust._Yardstick.regret
@@ -114,6 +152,15 @@ def test_a_world_that_rules_out_one_policy_is_met_first_by_the_next():
     policy = {"replace_after": 9, "theta": 0.5}
     assert len(list(robust._worst(policy, trials))) == 2
     assert list(robust._worst(policy, trials)) == [np.inf]
+
+
+def test_no_run_is_spent_on_a_policy_that_a_later_world_rules_out():
+    scenario = pmsim.load("hwang-park")
+    row = {"method": "simulation", "best": {"policy": {}}}
+    worlds = [scenario, pmsim.changed(scenario, {"policy.max_periods": 5})]
+    # With no yardstick, a run would raise.
+    trials = [robust._Trial(n, robust.World(world, row), None) for n, world in enumerate(worlds)]
+    assert list(robust._worst({"replace_after": 9, "theta": 0.5}, trials)) == [np.inf]
 
 
 def test_a_world_with_a_closed_form_is_priced_by_it():

@@ -8,7 +8,7 @@ work that falls due at T itself is not done.
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -57,8 +57,7 @@ class Horizon:
             count = self._failures_in(x, 0.0)
             self.course = Course(count, count, always(start), x.cumsum())
             #: The failures and the repairs by a time after the warranty, discounted to its end.
-            self.failures = self._failures_in(x, self.delta) if self.delta else count
-            self.repairs = self.failures
+            self.failures = self.repairs = self._failures_in(x, self.delta) if self.delta else count
         else:
             self.course = path = course(scenario.policy, scenario.lifetime, start)
             self.failures = partial(discounted, path.failures, path.knots, delta=self.delta)
@@ -70,8 +69,10 @@ class Horizon:
 
     def _failures_in(self, x: Values, delta: float) -> Curve:
         """`failures_by`, over the ages that the warranty may leave."""
-        curves = [failures_by(self.scenario, a, x, delta) for a in self.start.ages]
-        return lambda t: sum(w * by(t) for w, by in zip(self.start.weights, curves, strict=True))
+        scenario, start = self.scenario, self.start
+        # They are built on first use, since only cycles of random length need undiscounted ones.
+        curves = cache(lambda: [failures_by(scenario, a, x, delta) for a in start.ages])
+        return lambda t: sum(w * by(t) for w, by in zip(start.weights, curves(), strict=True))
 
     def _going(self, t: Values) -> Values:
         """The chance that no failure has ended the cycle by time t."""
@@ -95,7 +96,7 @@ class Horizon:
         span = np.float64(min(max(left - self.w, 0.0), self.end))
         worth = math.exp(-self.delta * self.w)
         failures = repairs = worth * self.failures(span)
-        if self.course.repairs is not self.course.failures:
+        if self.repairs is not self.failures:
             repairs = worth * self.repairs(span)
         edge = left - HORIZON_EDGE * self.horizon
         return self._lumps(lambda t: t < edge) + _failing(repairs, failures)

@@ -21,6 +21,7 @@ from analytic.optima.notes import notes_on
 from analytic.optima.optimum import Optimum
 from analytic.optima.search import Candidate, best
 
+AS_GIVEN = "priced as given"
 NO_OPTIMUM = (
     "There is no best policy: the cost keeps falling as planned work comes ever more often, or "
     f"as a cycle grows past {MAX_PERIODS:,} periods. This happens when costs.pm or "
@@ -40,7 +41,7 @@ def _candidates(scenario: Scenario) -> list[Candidate]:
     if "theta" in scenario.undecided:
         return level.candidates(scenario, _candidates)
     if not scenario.undecided:
-        return [Candidate(cost_rate(scenario), {}, "priced as given")]
+        return [Candidate(cost_rate(scenario), {}, AS_GIVEN)]
     if isinstance(scenario.policy, FailureCount):
         return replacement.count_candidates(scenario)
     if isinstance(scenario.policy, Sequential):
@@ -109,13 +110,14 @@ def optimize(scenario: Scenario) -> Optimum:
     theory = as_scenario(scenario).in_theory()
     if theory.objective.counts_downtime and theory.undecided:
         raise NoClosedForm(NO_DOWNTIME)
-    found = _candidates(theory)
+    given = {} if theory.undecided else components(theory)
+    found = [Candidate(sum(given.values()), {}, AS_GIVEN)] if given else _candidates(theory)
     winner, settled = best(found), best(c for c in found if not c.edge)
     beyond = winner.edge and settled.rate <= winner.rate * (1 + 1e-3)
     winner = settled if beyond else winner
     _refuse_if_degenerate(theory, winner)
     chosen = scenario.decide(**winner.decisions)
-    split = components(chosen)
+    split = given or components(chosen)
     rate = sum(split.values())
     cap = getattr(scenario.policy, "max_periods", None)
     capped = "replace_after" in scenario.undecided and chosen.decisions["replace_after"] == cap

@@ -1,4 +1,4 @@
-"""Regret in a fleet, where each replication is dear and two policies share little of their luck."""
+"""The robust policy of a fleet, where each replication is dear."""
 
 import heapq
 import math
@@ -6,53 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from analytic.model import InputError
-from pmsim.analyses.estimates import Simulation, tallied
 from pmsim.running.paired import Key
 from pmsim.running.races import Runner
 from pmsim.running.request import Request
-from pmsim.running.tally import Tally
 from pmsim.search.prices import Decisions
-from pmsim.stats.moments import Estimate
-from pmsim.stats.verdicts import growth_for
 from pmsim.subjects import policy_of, simulator_for
 
-#: The streams of the worlds' best policies lie this far beyond those of the worlds.
-BESTS = 1 << 20
 #: The chance that a regret lies outside its bounds, while they only choose what is run next.
 DOUBT = 0.1
 #: A changed scenario, and the row that a stress test gave it.
 World = tuple[Any, dict[str, Any]]
-
-
-def is_priced_apart(kept: Simulation, best: Any, request: Request) -> bool:
-    """Whether `excess_apart` applies. It needs a run that sizes itself by a share of the loss."""
-    if not kept.fleet or request.cycles or kept.scenario.objective.maximised:
-        return False
-    return policy_of(best) != policy_of(kept.scenario)
-
-
-def excess_apart(kept: Simulation, best: Any, request: Request, stream: int) -> Estimate:
-    """The regret of a policy that is already simulated. The best one gets a run of its own.
-
-    Like a paired run, it aims at an error of a third of the tolerance, within the same budget.
-    """
-    simulator, loss = simulator_for(best, request), kept.cost_rate
-    own = kept.stderr / loss if loss else 0.0
-    wanted = math.sqrt(max((request.tolerance / 3) ** 2 - own**2, own**2))
-    most = 0.01 / request.tolerance / simulator.seconds(1)
-
-    def growth(tally: Tally) -> float:
-        found = tally.estimate
-        # Student's t keeps a short run from stopping on an error that is small by chance.
-        factor = growth_for(found, 0.0, 2 * wanted * found.value, 0.05)
-        return min(factor, most / tally.moments.size)
-
-    rival = tallied(simulator, request, None, BESTS + stream, growth).estimate
-    if not rival.value:
-        return Estimate(math.inf if loss else 0.0, 0.0, 2)
-    ratio = loss / rival.value
-    stderr = math.hypot(kept.stderr, ratio * rival.stderr) / rival.value
-    return Estimate(ratio - 1, stderr, min(kept.trace[-1].samples, rival.samples))
 
 
 class _Trial:

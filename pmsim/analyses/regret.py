@@ -16,12 +16,11 @@ from analytic import NoClosedForm, Optimum
 from analytic.forms.rates import priced
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER
-from pmsim.analyses.estimates import Simulation, shortfall, summed_up, tallied
-from pmsim.analyses.fleets import excess_apart, is_priced_apart
+from pmsim.analyses.apart import excess_apart, is_priced_apart, tallied_here
+from pmsim.analyses.estimates import Simulation, shortfall, summed_up
 from pmsim.engines.simulator import Simulator
 from pmsim.errors import CannotSimulate
 from pmsim.files.tables import strict
-from pmsim.running import bundles
 from pmsim.running.paired import compared
 from pmsim.running.request import Request
 from pmsim.running.tally import Tally
@@ -31,7 +30,7 @@ from pmsim.subjects import kind_of, policy_of, simulator_for, trusted_theory
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4
-#: The events after which a run on SimPy ends, if more would not be worth the wait.
+#: The events after which a run ends, if its tail is so heavy that its whole budget would not do.
 BRIEF = 4e5
 UNKNOWN = dict.fromkeys(
     ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
@@ -44,27 +43,24 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
     return (loss - least) / abs(least) if least else math.inf if loss else 0.0
 
 
-def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, brief: bool) -> float:
-    """`shortfall`; but a `brief` run stops early, and so does one that could never be trusted."""
+def _growth(simulator: Simulator, tally: Tally, tolerance: float) -> float:
+    """`shortfall`; but a run that could never be trusted stops early."""
     factor, spent = shortfall(simulator, tally, tolerance), tally.moments.size * simulator.events
     futile = spent * factor > simulator.pace.budget and simulator.shows_heavy_tail(tally)
-    return min(factor, BRIEF / spent) if brief or futile else factor
+    return min(factor, BRIEF / spent) if futile else factor
 
 
 def _figures(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
-    """`estimate`, for one world among many. It is one task, so its scrambles can share calls.
+    """`estimate`, for one world among many.
 
-    A `check` on a formula that gives the figures themselves is kept short, on the slow engine.
+    A `check` on a formula that gives the figures themselves is rough, on the slow engine.
     The only notes are those that put the figure in doubt.
     """
     simulator = simulator_for(subject, request)
-    brief = check and simulator.engine == "simpy" and not (request.cycles or request.engine)
-    request = request.rough().rough().rough() if brief else request
-    growth = partial(_growth, simulator, tolerance=request.tolerance, brief=brief)
-    if request.cycles or not (request.uses_sobol(simulator) and bundles.takes_bundles(simulator)):
-        tally = tallied(simulator, request, None, stream, growth)
-    else:
-        tally = bundles.run(simulator, seed=request.seed, stream=stream, growth=growth)
+    if check and simulator.engine == "simpy" and not (request.cycles or request.engine):
+        request = request.rough().rough().rough()
+    growth = partial(_growth, simulator, tolerance=request.tolerance)
+    tally = tallied_here(simulator, request, stream, growth)
     doubts = []
     if simulator.shows_heavy_tail(tally):
         doubts.append("The cycles have a heavy tail here, so the figures are rough.")
@@ -100,20 +96,25 @@ def _best_within_reach(world: Scenario, kept: Scenario) -> Scenario:
 def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str, Any]:
     kind, rate = kind_of(world), kept.cost_rate
     found: dict[str, Any] = {"method": "closed form", "cost_rate": rate}
-    with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
-        found["simulated"] = _figures(kept.scenario, request, stream, check=True).figures()
+    notes = []
     best = kind.theory(world)
     if best.finite and best.finite.cost_rate <= rate * (1 + 1e-9):
         best = best.finite
-        found["note"] = "The hazard falls to 0, so the best finite policy stands in."
+        notes.append("The hazard falls to 0, so the best finite policy stands in.")
     elif rate and not best.cost_rate and not best.claimed:
         best = kind.theory(_best_within_reach(world, kept.scenario))
-        found["note"] = (
+        notes.append(
             "The hazard falls to 0, so the cost falls for as long as a unit is kept. The regret "
             f"is against policies that keep it at most {REACH} times as long, and is a lower bound."
         )
-    elif best.claimed and best.notes:
-        found["note"] = " ".join(best.notes)
+    elif best.claimed:
+        notes += best.notes
+    with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
+        check = _figures(kept.scenario, request, stream, check=True)
+        found["simulated"] = check.figures()
+        if check.notes:
+            notes.append(f"The formula is only loosely checked. {' '.join(check.notes)}")
+    found["note"] = " ".join(notes) or None
     regret = share_above(world.objective, rate, best.cost_rate)
     regret = 0.0 if abs(regret) < 1e-9 else regret
     found["best"] = {"policy": policy_of(best.scenario), "cost_rate": best.cost_rate}

@@ -11,11 +11,12 @@ import numpy as np
 
 from analytic.model import InputError
 from pmsim.analyses import fleets
+from pmsim.analyses.apart import UNLIKE, loss_of
 from pmsim.analyses.regret import excess, share_above
 from pmsim.engines.simulator import Simulator
 from pmsim.files.tables import strict
 from pmsim.running import bundles
-from pmsim.running.paired import Paired, compared, lanes_for, on_sobol, samples_for
+from pmsim.running.paired import Paired, lanes_for, on_sobol, samples_for
 from pmsim.running.request import Request
 from pmsim.subjects import decisions_in, following, kind_of, policy_of, simulator_for
 
@@ -23,8 +24,8 @@ from pmsim.subjects import decisions_in, following, kind_of, policy_of, simulato
 ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)
 #: How often a glance may misjudge a regret.
 ALPHA = 1e-5
-#: Samples whose events differ by this factor share little luck, and need runs of their own size.
-UNLIKE = 4
+#: A policy's times are scaled in steps of this much in their logarithm.
+STEP = 0.05
 #: From this regret on, a policy is too far from the best one for shared luck to help.
 FAR = 1.0
 
@@ -45,6 +46,18 @@ class World(NamedTuple):
         """Those of the decisions that are open here. A level that a world fixes is a fact."""
         return {name: decisions[name] for name in self.scenario.undecided}
 
+    def under(self, decisions: dict[str, Any]) -> Any:
+        """The world with its open decisions made so."""
+        return self.scenario.decide(**self.open_in(decisions))
+
+    def allows(self, decisions: dict[str, Any]) -> bool:
+        """Whether the decisions have a meaning here."""
+        try:
+            self.under(decisions)
+        except InputError:
+            return False
+        return True
+
 
 def _candidates(kept: dict[str, Any], worlds: list[World]) -> Iterator[dict[str, Any]]:
     """The kept decisions and each world's best; and those of the worst worlds, scaled."""
@@ -56,8 +69,19 @@ def _candidates(kept: dict[str, Any], worlds: list[World]) -> Iterator[dict[str,
     for decisions in (kept, *bests[:3]):
         for key, value in decisions.items():
             if key != "theta" and isinstance(value, float | list):
-                for factor in np.exp(steps * 0.05):
+                for factor in np.exp(steps * STEP):
                     yield decisions | {key: np.multiply(value, factor).tolist()}
+
+
+def _are_twins(one: Any, other: Any) -> bool:
+    """Whether two policies, or two values of a decision, are nearer than the search can tell."""
+    if isinstance(one, dict):
+        return all(_are_twins(one[name], other[name]) for name in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_are_twins, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=0.4 * STEP)
+    return bool(one == other)
 
 
 class _Yardstick:
@@ -119,7 +143,8 @@ class _Yardstick:
         simulator = simulator_for(subject, self.request)
         cheaper = self.simulator.events > UNLIKE * simulator.events
         if far or (cheaper and bundles.takes_bundles(simulator)):
-            return self._above(compared([simulator], self.alone, self.key, None).rate(0).value)
+            error = self.alone.tolerance / 3
+            return self._above(loss_of(simulator, self.alone, self.key[0], error).value)
         if simulator.events > UNLIKE * self.simulator.events or not self.least:
             return excess(subject, self.best, self.request, self.key).value
         return (self._loss(simulator) - self.least) / abs(self.least)
@@ -139,14 +164,17 @@ def _worst(decisions: dict[str, Any], trials: list[_Trial]) -> Iterator[float]:
     All policies share `trials`. A world that rules one out goes first, as it may rule out others.
     """
     worst, met = 0.0, set()
+    is_allowed = cache(lambda: all(one.world.allows(decisions) for one in trials))
     while trial := next((one for one in trials if one.number not in met), None):
         number, world, yardstick = trial
         met.add(number)
         try:
-            subject, best = world.scenario.decide(**world.open_in(decisions)), world.row["best"]
+            subject, best = world.under(decisions), world.row["best"]
             if world.exact:
                 figure = kind_of(subject).theory(subject).cost_rate
                 worst = max(worst, share_above(subject.objective, figure, best["cost_rate"]))
+            elif not is_allowed():  # no run is spent on a policy that a later world would refuse
+                worst = math.inf
             elif policy_of(subject) != best["policy"]:
                 low, high = yardstick().bounds(subject)
                 if high > worst:
@@ -154,9 +182,10 @@ def _worst(decisions: dict[str, Any], trials: list[_Trial]) -> Iterator[float]:
                     worst = max(worst, yardstick().regret(subject, far=low > FAR))
         except InputError:
             trials[:] = [trial, *(one for one in trials if one is not trial)]
-            yield math.inf
-            return
+            worst = math.inf
         yield worst
+        if worst == math.inf:
+            return
 
 
 def _least_worst(
@@ -183,11 +212,10 @@ def most_robust(
     """The policy whose worst regret is least, that regret, and the kept policy's worst."""
     if not worlds:
         return None
-    policies = list(
-        {
-            str(policy): policy for policy in _candidates(decisions_in(policy_of(kept)), worlds)
-        }.values()
-    )
+    policies: list[dict[str, Any]] = []
+    for policy in _candidates(decisions_in(policy_of(kept)), worlds):
+        if not any(_are_twins(policy, other) for other in policies):
+            policies.append(policy)
     order = sorted(worlds, key=lambda w: (not w.exact, -w.row["regret"]))
     kept_worst = max(world.row["regret"] for world in worlds)
     search = fleets.least_worst if getattr(kept, "fleet", None) else _least_worst

@@ -7,22 +7,41 @@ where failures change nothing, their expected number ranks policies with far les
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from analytic.model import Lifetime, Scenario
+from pmsim.engines.batch import luck_for
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.plan import Plan
+from pmsim.engines.samples import Samples
 from pmsim.engines.simulator import Engine
+from pmsim.engines.smoothed import Smoothed
+from pmsim.running.experiment import Lot
 
-#: The share of the full length that is run for a sketch, for a price, and to choose the winner.
-SKETCHED, PRICED, FINAL = 0.2, 0.4, 0.6
-#: The δ · t of which a discounted history runs that share. Even a sketch leaves out only 2%.
-FADED = 20.0
+
+class Length(NamedTuple):
+    """How much of a long sample is run."""
+
+    #: The share of a warm-up and of its window.
+    share: float
+    #: The δ · t at which a discounted history ends.
+    faded: float
+
+
+#: For a sketch, for a price, and to choose the winner. A sketch's history leaves out 14% of the
+#: discounted time, so it can overstate a rate by about as much as a search needs to drop a policy.
+SKETCHED, PRICED, FINAL = Length(0.2, 2.0), Length(0.4, 8.0), Length(0.6, 12.0)
+#: For a price that leaves out nothing that matters.
+WHOLE = Length(1.0, 20.0)
 #: No warm-up is cut to fewer periods.
 LEAST_WARM_UP = 4
 
 
-def _shorter(plan: Plan, share: float) -> Plan:
-    """The plan with this share of its warm-up and its window, or of its discounted history."""
+def _shorter(plan: Plan, length: Length) -> Plan:
+    """The plan with a part of its warm-up and its window, or of its discounted history."""
+    share, faded = length
     if plan.warm_up:
         warm_up = max(math.ceil(share * plan.warm_up), min(plan.warm_up, LEAST_WARM_UP))
         count = warm_up + math.ceil(share * (len(plan.periods) - plan.warm_up))
@@ -33,7 +52,7 @@ def _shorter(plan: Plan, share: float) -> Plan:
     if not delta or plan.stop == math.inf:
         return plan
     # A long-lived unit may cost nothing until most of the discounting is over.
-    stop = min(plan.stop, share * FADED / delta + plan.scenario.lifetime.typical)
+    stop = min(plan.stop, faded / delta + plan.scenario.lifetime.typical)
     return replace(plan, stop=stop, events=max(plan.events * stop / plan.stop, 1.0))
 
 
@@ -54,8 +73,14 @@ def _smoothed(plan: Plan) -> Plan:
 class Abridged(BuiltIn):
     """Its figure is slightly biased, so no interval may rest on it."""
 
-    def __init__(self, scenario: Scenario, engine: Engine, share: float) -> None:
+    def __init__(self, scenario: Scenario, engine: Engine, length: Length) -> None:
         super().__init__(scenario, engine)  # so it refuses all that the full one would
-        plan = _shorter(self.plan, share)
+        plan = _shorter(self.plan, length)
         self.events *= plan.events / self.plan.events
         self.plan = _smoothed(plan) if engine == "batch" and not scenario.fleet else plan
+
+    @np.errstate(all="ignore")
+    def _samples(self, lot: Lot) -> Samples:
+        if not self.plan.smoothed:
+            return super()._samples(lot)
+        return Smoothed(self.plan, luck_for(self.plan, lot), logged=False, by_year=False).run()

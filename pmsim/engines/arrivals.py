@@ -30,6 +30,11 @@ class Source(NamedTuple):
     #: cumulative(start).
     base: Values
 
+    @property
+    def rise(self) -> Values:
+        """How much `cumulative` grows over the span."""
+        return self.cumulative(self.start + self.span) - self.base
+
 
 def of_lanes(values: Values, index: Values) -> Values:
     """Some lanes' values, where one number may stand for all."""
@@ -94,39 +99,31 @@ def _joined(rounds: Iterator[Round]) -> Iterator[Round]:
         yield tuple(map(np.concatenate, zip(*held, strict=True)))
 
 
-def _places(lanes: Values, size: int) -> Values:
-    """Where each lane stands among these."""
-    places = np.empty(size, np.intp)
-    places[lanes] = np.arange(lanes.size)
-    return places
+def counted(purpose: str, lanes: Values, whole: Values, luck: CommonLaneLuck) -> Values:
+    """How many failures each lane's draws give, while its intensity integrates to `whole`."""
+    counts = np.zeros(luck.size)
+    for index, _ in _rises(purpose, lanes, whole, luck):
+        counts[index] += 1
+    return counts
 
 
 def _carried(source: Source, lanes: Values, luck: CommonLaneLuck, meet: Meet) -> Values:
     """On each lane's own draws, so that it meets the same luck under any policy."""
-    purpose, cumulative, inverse, weight, start, span, base = source
-    whole = weight * (cumulative(start + span) - base)
-    counts = np.zeros(luck.size, np.intp)
+    purpose, _, inverse, weight, start, _, base = source
+    whole = weight * source.rise
+    if not meet:
+        return counted(purpose, lanes, whole, luck)
+    places = np.empty(luck.size, np.intp)  # where each lane stands among these
+    places[lanes] = np.arange(lanes.size)
     for index, rise in _joined(_rises(purpose, lanes, whole, luck)):
-        counts += np.bincount(index, minlength=luck.size)
-        if meet:
-            own = _places(lanes, luck.size).take(index)
-            time = inverse(of_lanes(base, own) + rise / of_lanes(weight, own))
-            meet(index, np.maximum(time - of_lanes(start, own), 0.0))
-    return counts
-
-
-def expected(source: Source, lanes: Values, luck: LaneLuck, timed: bool) -> tuple[Values, Values]:
-    """Each lane's expected failures; and, if `timed`, how far into the period one of them comes."""
-    purpose, cumulative, inverse, weight, start, span, base = source
-    rise = cumulative(start + span) - base
-    if not timed:
-        return weight * rise, 0.0
-    share = np.exp(-luck.take(purpose, lanes, exponential))
-    return weight * rise, np.clip(inverse(base + share * rise) - start, 0.0, span)
+        own = places.take(index)
+        time = inverse(of_lanes(base, own) + rise / of_lanes(weight, own))
+        meet(index, np.maximum(time - of_lanes(start, own), 0.0))
+    return 0
 
 
 def arrivals(source: Source, index: Values, luck: LaneLuck, meet: Meet) -> Values:
-    """Draw each failure of the lanes `index` in turn. Gives their number in every lane."""
+    """Draw each failure of the lanes `index`. Without `meet`, give their number in every lane."""
     if isinstance(luck, CommonLaneLuck):
         return _carried(source, index, luck, meet)
     return _fresh(source, index, luck, meet)

@@ -1,14 +1,15 @@
 """The batch engine: thousands of independent samples in step, one to a lane of each array."""
 
 import math
-from functools import reduce
+from collections import defaultdict
+from functools import partial, reduce
 
 import numpy as np
 
 from analytic.model import InputError, Lifetime, State
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
-from pmsim.engines.arrivals import Source, arrivals, expected, of_lanes
+from pmsim.engines.arrivals import Source, arrivals, counted, of_lanes
 from pmsim.engines.lane_luck import (
     CommonLaneLuck,
     Frailty,
@@ -58,6 +59,11 @@ class Batch(Lanes):
             or self.years is not None
             or bool(self.delta or self.departures.repair_cost_growth)
         )
+        #: A lane on common luck carries its draw from period to period. So where times don't
+        #: matter, a cycle's failures can be drawn in one go, and are the same ones.
+        self.defers = isinstance(luck, CommonLaneLuck) and not self.timed and plan.stop == math.inf
+        #: For each source, the integral of its intensity for which no failures are drawn yet.
+        self.deferred: dict[str, Values] = defaultdict(partial(np.zeros, luck.size))
         #: The lanes whose last drawn failure was thinned out, and which must draw again.
         self.thinned = self.index[:0]
 
@@ -224,35 +230,33 @@ class Batch(Lanes):
         sources = [Source("wear", life.cumulative, life.inverse, weight, age, span, level)]
         if np.count_nonzero(offset):
             sources.append(Source("offset", _same, _same, offset * frailty, 0.0, span, 0.0))
-        if self.plan.smoothed:
-            self.expect_failures(sources, lanes)
-        else:
-            self.draw_failures(sources, lanes)
+        self.draw_failures(sources, lanes)
         self.state.age[lanes] += span
         self.worked[lanes] += span
         return True
 
     def draw_failures(self, sources: list[Source], lanes: Values) -> None:
-        meet, costs = self.meet if self.timed else None, self.scenario.costs
+        if self.defers:
+            for source in sources:
+                self.deferred[source.purpose][lanes] += source.weight * source.rise
+            return
+        meet = self.meet if self.timed else None
         each = (arrivals(source, self.index[lanes], self.luck, meet) for source in sources)
         counts = reduce(np.add, each)
         if not self.timed:
-            counts = counts.astype(float)
-            self.table[row.FAILURE_COUNT] += counts
-            self.charge("failure", ALL, costs.failure and costs.failure * counts)
-            self.charge("repair", ALL, costs.repair and costs.repair * counts)
+            self.pay_for(counts.astype(float))
 
-    def expect_failures(self, sources: list[Source], lanes: Values) -> None:
-        """Pay for one failure of each source, as many times as failures are to be expected.
+    def draw_deferred(self) -> None:
+        for purpose, whole in self.deferred.items():
+            assert isinstance(self.luck, CommonLaneLuck)
+            self.pay_for(counted(purpose, self.index, whole, self.luck))
 
-        A search reads only the total cost, so it is all booked as repair, and none is counted.
-        """
-        for source in sources:
-            count, ahead = expected(source, lanes, self.luck, self.timed)
-            cost = self.scenario.costs.failure + self.repair_cost(lanes, ahead)
-            self.charge("repair", lanes, count * cost, ahead)
-            if duration := self.departures.repair_time:
-                self.idle(lanes, count * duration)
+    def pay_for(self, counts: Values) -> None:
+        """Pay for so many failures and repairs in each lane."""
+        costs = self.scenario.costs
+        self.table[row.FAILURE_COUNT] += counts
+        self.charge("failure", ALL, costs.failure and costs.failure * counts)
+        self.charge("repair", ALL, costs.repair and costs.repair * counts)
 
     def meet(self, lanes: Values, ahead: Values) -> None:
         """Pay for a failure and its repair in each of these lanes, some time ahead."""
@@ -301,6 +305,7 @@ class Batch(Lanes):
 
     def start_counting(self) -> None:
         """Forget the costs and the time so far, which were a warm-up."""
+        self.deferred.clear()
         self.table[:] = 0
         self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
 
@@ -329,6 +334,7 @@ class Batch(Lanes):
         reached = self.cycle(ALL)
         while self.plan.stop < math.inf and _any(lanes := self.open(ALL)):
             self.cycle(lanes)
+        self.draw_deferred()
         self.table[row.SPAN] += self.now(ALL)
         self.table[row.DOWN] += self.down
         if self.plan.warm_up and not _any(reached):  # every cycle ended within the warranty

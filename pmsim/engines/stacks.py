@@ -16,6 +16,7 @@ from pmsim.engines.batch import Batch, luck_for
 from pmsim.engines.lane_luck import CommonLaneLuck, Sampler
 from pmsim.engines.plan import Plan
 from pmsim.engines.simulator import lengths
+from pmsim.engines.smoothed import Smoothed
 from pmsim.running.experiment import Lot
 
 
@@ -53,7 +54,8 @@ def rates(plans: Sequence[Plan], lot: Lot) -> list[float]:
     # Every plan goes through as many periods, so that none has too short a warm-up or history.
     events = max(plan.events * len(longest.periods) / len(plan.periods) for plan in plans)
     luck = _Repeated(longest, lot, len(plans))
-    batch = Batch(replace(longest, events=events), luck, logged=False, by_year=False)
+    engine = Smoothed if longest.smoothed else Batch
+    batch = engine(replace(longest, events=events), luck, logged=False, by_year=False)
 
     def by_lane(values: list[float]) -> Values:
         return values[0] if len(set(values)) == 1 else np.repeat(values, lot.size)

@@ -92,7 +92,7 @@ class Decision:
 def finite_optimum(world: Scenario) -> analytic.Optimum:
     """The best policy in theory; or, where a falling hazard makes that "never", the finite one."""
     best = analytic.optimize(world)
-    return best.finite or best
+    return replace(best.finite, notes=best.notes) if best.finite else best
 
 
 def cost_left_alone(world: Scenario, oldest: float) -> float:
@@ -190,9 +190,8 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
 
 def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
     if has_closed_form(world):
-        found = analytic.optimize(world)
-        optimum = found.finite or found
-        return optimum.scenario, optimum.cost_rate, list(found.notes)
+        optimum = finite_optimum(world)
+        return optimum.scenario, optimum.cost_rate, list(optimum.notes)
     best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
     rate = estimate(best, request, workers).cost_rate
     idle = lines_around(world, [best], False)[0]

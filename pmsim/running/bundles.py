@@ -1,5 +1,9 @@
-"""Several short scrambles in one call, for an experiment whose calls are dear and lanes cheap."""
+"""Runs in few calls, for an experiment whose calls are dear and lanes cheap.
 
+On Sobol points, that means several short scrambles in one call.
+"""
+
+import math
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 
@@ -11,6 +15,8 @@ from pmsim.running.tally import Tally
 FIRST_POINTS = 128
 #: Those of a glance.
 GLANCE_POINTS = 16
+#: The samples that a plain run starts with. So many take little longer than one does.
+FIRST_SAMPLES = 1024
 
 
 class Bundle(Lot):
@@ -77,4 +83,25 @@ def run(
         times = min(max(power_of_two(factor**0.8), 2), 16, power_of_two(budget / points))
         tally = reduce(Tally.merged, tallies(range(points, points * times)), tally)
         points *= times
+    return tally
+
+
+def run_plain(
+    experiment: Experiment, *, seed: int, stream: int, growth: Callable[[Tally], float]
+) -> Tally:
+    """`run`, on plain samples. Each call is as wide as the run is short of its end."""
+    budget = experiment.pace.budget / experiment.events
+    widest = min(16 * experiment.block_size, experiment.pace.lanes)
+
+    def call(first: int, size: float) -> Tally:
+        lot = Lot(seed, (stream,), first, first, math.ceil(min(size, widest)))
+        return Tally.of(experiment, experiment.run(lot))
+
+    tally = call(0, FIRST_SAMPLES)
+    while (factor := growth(tally)) > 1:
+        done = tally.moments.size
+        if done >= budget:
+            tally.out_of_budget = True
+            break
+        tally = tally.merged(call(done, done * (1.1 * factor - 1)))
     return tally

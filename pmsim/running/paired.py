@@ -178,6 +178,11 @@ def on_sobol(experiment: Experiment, request: Request) -> bool:
     return request.uses_sobol(experiment)
 
 
+def budget_for(tolerance: float, experiments: Sequence[Experiment]) -> float:
+    """The seconds of nominal work that each of these may take, in a comparison."""
+    return 0.02 / tolerance / len(experiments)
+
+
 def compared(
     experiments: Sequence[Experiment], request: Request, key: Key, workers: Workers | None
 ) -> Paired:
@@ -185,7 +190,7 @@ def compared(
     seed, tolerance = request.seed, request.tolerance
     sobol = all(on_sobol(experiment, request) for experiment in experiments)
     if request.cycles is None:
-        seconds = 0.02 / tolerance / len(experiments)
+        seconds = budget_for(tolerance, experiments)
         samples = samples_for(
             experiments, seed, key, error=tolerance / 3, seconds=seconds, sobol=sobol
         )

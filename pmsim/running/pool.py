@@ -53,12 +53,19 @@ def is_local() -> bool:
     return isinstance(backend, parallel.LokyBackend | parallel.MultiprocessingBackend)
 
 
+def _asked(jobs: int | None) -> int:
+    """The jobs that were asked for: here, or through `joblib.parallel_config`; else all cores."""
+    from joblib import parallel
+
+    _, configured = parallel.get_active_backend()
+    return jobs or configured or -1
+
+
 def size(jobs: int | None) -> int:
     """How many workers there are for this number of jobs."""
     import joblib
 
-    _, configured = joblib.parallel.get_active_backend()
-    return int(joblib.effective_n_jobs(jobs or configured or -1))
+    return int(joblib.effective_n_jobs(_asked(jobs)))
 
 
 def send(
@@ -67,8 +74,8 @@ def send(
     """Set the workers going on these calls, and give the results in order."""
     import joblib
 
-    backend, configured = joblib.parallel.get_active_backend()
-    options: dict[str, Any] = {"n_jobs": jobs or configured or -1, "batch_size": 1}
+    backend, _ = joblib.parallel.get_active_backend()
+    options: dict[str, Any] = {"n_jobs": _asked(jobs), "batch_size": 1}
     if local := is_local():
         theirs = backend.backend_kwargs
         options["initializer"] = _prepare

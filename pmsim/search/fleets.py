@@ -11,6 +11,7 @@ import numpy as np
 from analytic.model import Scenario
 from analytic.model.checks import NEVER
 from analytic.optima.search import Candidate
+from pmsim.engines.abridged import WHOLE
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.simulator import Engine
 from pmsim.running.races import Runner, gap
@@ -70,7 +71,7 @@ class FleetSearch(Search):
         if self.key == "failures" or start == NEVER or not np.any(start):
             return found
         search = Search(self.world, self.request, self.stream)
-        search.prices.share, search.longest = 1.0, self.longest
+        search.prices.length, search.longest = WHOLE, self.longest
         polished = search.timed(np.array(start), **fixed)
         return Candidate(found.rate, polished.decisions) if polished.rate < math.inf else found
 

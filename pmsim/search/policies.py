@@ -35,8 +35,8 @@ GAIN = 4e-4
 FEW, MANY = 16, 128
 #: A parabola stands in for the cost if its second difference is under this share of it.
 SHALLOW = 0.08
-#: A walk along a line takes at most this many steps.
-REACH = 60
+#: A walk along a line takes at most REACH steps, and looks this far ASIDE for a place to start.
+REACH, ASIDE = 60, 8
 #: A policy whose rough price is above the best by this share is plainly beaten.
 BEATEN = 0.12
 
@@ -50,7 +50,10 @@ def _line(
 
     If `between` gives the decisions there, the vertex of a shallow parabola needs no run.
     """
-    point, place = cache(at), start
+    point = cache(at)
+    # Where the start is ruled out, the walk begins at the nearest place that is not.
+    around = (start + side * steps for steps in range(ASIDE + 1) for side in (-1, 1))
+    place = next((other for other in around if point(other).rate < math.inf), start)
     while abs(place - start) < REACH:
         here = point(place).rate
         lower = min(place - 1, place + 1, key=lambda other: point(other).rate)
@@ -81,6 +84,25 @@ def _round(count: int) -> int:
     """The count, cut to four binary digits. Large counts are so alike that only these are tried."""
     grain = 1 << max(count.bit_length() - 4, 0)
     return count - count % grain
+
+
+def _are_alike(count: Any, other: Any, ratio: float) -> bool:
+    """Whether two counts are large, and within this ratio of each other."""
+    fewer, more = sorted((amount(count), amount(other)))
+    return fewer >= 2 * FEW and more < ratio * fewer
+
+
+def _finalists(ranked: Sequence[Candidate]) -> list[dict[str, Any]]:
+    """Their decisions, less any whose count is like a cheaper one's.
+
+    Such cycles share most of their luck, so their order is already sure.
+    """
+    kept: list[dict[str, Any]] = []
+    for candidate in ranked:
+        count = candidate.decisions.get("replace_after", 1)
+        if not any(_are_alike(count, one.get("replace_after", 1), 1.5) for one in kept):
+            kept.append(candidate.decisions)
+    return kept
 
 
 def _level_at(steps: float) -> float:
@@ -236,7 +258,10 @@ class Search:
         """Downhill over the counts."""
 
         def at(count: int) -> Candidate:
-            return self.at(count if count in (start, most) else _round(count), near)
+            if count in (start, most):
+                return self.at(count, near)
+            tried = (other for other in self.found if _are_alike(count, other, 1.1))
+            return self.at(next(tried, _round(count)), near)
 
         return descend(at, start, max(most, start), start // 3, GAIN)
 
@@ -336,7 +361,7 @@ class Search:
                 "The cost still falls at the longest period tried, so planned work may not pay."
             )
         close = [c for c in found[:4] if c.rate <= found[0].rate * (1 + 4 * self.request.tolerance)]
-        finalists = [self.world.decide(**candidate.decisions) for candidate in close]
+        finalists = [self.world.decide(**decisions) for decisions in _finalists(close)]
         rivals = [Abridged(finalist, self.engine, FINAL) for finalist in finalists]
         if rival and not self._is_beaten(rival, found[0]):
             with suppress(InputError):

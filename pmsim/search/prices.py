@@ -14,7 +14,7 @@ from pmsim.engines.abridged import PRICED, SKETCHED, Abridged
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.simulator import Engine
 from pmsim.running.experiment import Lot
-from pmsim.running.paired import Paired, lanes_for, samples_for
+from pmsim.running.paired import Paired, budget_for, lanes_for, samples_for
 from pmsim.running.request import Request
 from pmsim.running.scrambles import power_of_two
 from pmsim.running.workers import Workers
@@ -34,11 +34,6 @@ class Size(NamedTuple):
     sobol: bool
 
 
-def for_ranking(request: Request) -> Request:
-    """For a run that only ranks policies. It gives no interval, so Sobol points do it no harm."""
-    return replace(request, cycles=None, sampling=request.sampling or "sobol")
-
-
 def _name(decisions: Decisions) -> str:
     return repr(sorted(decisions.items()))
 
@@ -46,11 +41,12 @@ def _name(decisions: Decisions) -> str:
 class Prices:
     """Prices each policy of a world once."""
 
-    share, lanes = PRICED, CHEAP_LANES
+    length, lanes = PRICED, CHEAP_LANES
 
     def __init__(self, world: Scenario, engine: Engine, request: Request, stream: int) -> None:
         self.world, self.engine, self.stream = world, engine, stream
-        self.request = for_ranking(request)
+        # A ranking gives no interval, so Sobol points can do it no harm.
+        self.request = replace(request, cycles=None, sampling=request.sampling or "sobol")
         #: The run for each class of policy. Those with far more events than the first one tried
         #: need fewer samples, and so do those that never replace, or are smoothed.
         self.sizes: dict[Hashable, Size] = {}
@@ -60,7 +56,7 @@ class Prices:
         self.refusal: InputError | None = None
 
     def _simulator(self, decisions: Decisions) -> BuiltIn:
-        return Abridged(self.world.decide(**decisions), self.engine, self.share)
+        return Abridged(self.world.decide(**decisions), self.engine, self.length)
 
     def _size(self, simulator: BuiltIn) -> Size:
         """The run for a policy, which all those of its class share."""
@@ -88,8 +84,10 @@ class Prices:
 
     def afresh(self, rivals: Sequence[BuiltIn], workers: Workers | None) -> list[float]:
         """The cost of each rival on new luck, with half the error of a price."""
-        sizes = [self._size(Abridged(one.plan.scenario, self.engine, self.share)) for one in rivals]
-        seconds = 0.013 / self.request.tolerance / len(rivals)
+        sizes = [
+            self._size(Abridged(one.plan.scenario, self.engine, self.length)) for one in rivals
+        ]
+        seconds = budget_for(self.request.tolerance, rivals) * 2 / 3  # its samples are abridged
         most = min(max(seconds / rival.seconds(1), SKETCH) for rival in rivals)
         run = Paired(
             rivals,
@@ -106,7 +104,8 @@ class Prices:
         self, decisions: Decisions, simulator: BuiltIn, size: Size, nearby: Iterable[Decisions]
     ) -> bool:
         """Price it together with as many of `nearby` as come cheaply, if any do."""
-        room = min(self.lanes, size.block) // size.samples - 1
+        # A line needs three policies, and a stack may be a little wider than a block for that.
+        room = min(self.lanes, size.block * 3 // 2) // size.samples - 1
         form = stacks.form_of(simulator.plan)
         if self.engine != "batch" or form is None or room < 1:
             return False
@@ -154,7 +153,7 @@ class Sketches(Prices):
     """Prices from a few short samples, which show only whether a policy is worth a closer look."""
 
     # Its steps are long, so a neighbour far ahead would make the whole stack dear.
-    share, lanes = SKETCHED, 3 * SKETCH
+    length, lanes = SKETCHED, 3 * SKETCH
 
     def _size(self, simulator: BuiltIn) -> Size:
         return Size(SKETCH, lanes_for(simulator), self.request.uses_sobol(simulator))

@@ -115,6 +115,15 @@ def test_failures_cost_the_same_booked_by_their_times_or_by_their_count(changes)
     assert not len(plain.yearly)
 
 
+@pytest.mark.parametrize("changes", [{}, {"departures.pm_skipped": 0.3}])
+def test_a_cycles_failures_are_the_same_drawn_at_its_end_or_period_by_period(changes):
+    plan = BuiltIn(world("lim", changes).decide(period=0.7, replace_after=9), "batch").plan
+    lot = Lot(1, (7,), 0, 0, 512, common=True)
+    at_end, by_period = (batch.run(plan, lot, logged=logged) for logged in (False, True))
+    assert at_end.table[row.FAILURE_COUNT].sum() > 512
+    assert at_end.table == pytest.approx(by_period.table)
+
+
 def test_a_history_plans_only_the_periods_that_its_pms_leave_time_for():
     changes = {"departures.pm_time": 0.9, "objective.horizon": 10}
     scenario = world("pump", changes).decide(period=0.1, replace_after="never")

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import analytic
 import pmsim
-from analytic.model import Departures, Gamma, Objective, Weibull
+from analytic.model import Departures, Gamma, Loglogistic, Objective, Weibull
 from pmsim import decision, model
 
 SOURCE = """
@@ -299,3 +299,20 @@ def test_stress_gives_up_on_a_world_with_a_heavy_tail_and_says_so(monkeypatch):
     assert mild["note"] is None
     assert "heavy tail" in wild["note"]
     assert wild["simulated"]["cycles"] < 50_000
+
+
+@pytest.mark.slow
+def test_stress_says_where_a_heavy_tail_leaves_a_formula_loosely_checked(monkeypatch):
+    @model
+    def heavy(run, shape=8.0):
+        yield run.wait(1)
+        run.pay("damage", run.draw(Loglogistic(shape, 1)))
+
+    @heavy.formula
+    def _(p):
+        return math.pi / p.shape / math.sin(math.pi / p.shape)
+
+    monkeypatch.setattr("pmsim.analyses.regret.BRIEF", 4e4)
+    (wild,) = pmsim.stress(heavy, {"shape": [1.2]}, seed=1, jobs=1).rows
+    assert wild["method"] == "closed form"
+    assert "loosely checked" in wild["note"]

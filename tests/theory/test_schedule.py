@@ -21,6 +21,7 @@ from analytic.model import (
     Periodic,
     Scenario,
     Sequential,
+    Warranty,
     Weibull,
 )
 
@@ -74,3 +75,23 @@ def test_work_that_never_pays_is_not_put_off_to_some_far_date(life, policy):
     best = analytic.optimize(Scenario(life, policy, costs, Kijima1(0.5), objective=objective))
     assert best.scenario.decisions[policy.decision] == "never"
     assert best.cost_rate == pytest.approx(DELTA * discounted_failures(life, 900), rel=1e-9)
+
+
+@pytest.mark.parametrize("count", [3, "never"])
+@pytest.mark.parametrize("discount_rate", [0, DELTA])
+@pytest.mark.parametrize("effect", [Kijima1(0.3), Kijima2(0.5), Canfield(fraction=0.7)])
+def test_a_warrantys_ages_cost_the_same_together_or_one_by_one(
+    effect, discount_rate, count, monkeypatch
+):
+    scenario = Scenario(
+        Gamma(3, 0.5),
+        Periodic(1.5, count),
+        Costs(9, repair=1, pm=1),
+        effect,
+        Warranty("non-renewing", 0.8),
+        objective=Objective(discount_rate=discount_rate),
+    )
+    monkeypatch.setattr("analytic.forms.cycle.SHORT", np.inf)
+    together = analytic.cost_rate(scenario)
+    monkeypatch.setattr("analytic.forms.cycle.SHORT", 0)
+    assert together == pytest.approx(analytic.cost_rate(scenario), rel=1e-10)
