@@ -167,8 +167,9 @@ def _(effect: Canfield, life: Lifetime, a: Values, x: Values) -> Starts:
 
 @late.register
 def _(effect: Canfield, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
-    # The first jumps of the offset are summed, and the rest is their integral.
-    wear, terms = _wear(effect, x), 32
+    # The first jumps of the offset are summed, and the rest is their integral. A discount fades
+    # within those first ones wherever periods are so long that the jumps may grow steeply.
+    wear, terms = _wear(effect, x), 48
 
     def jump(i: Values) -> Values:
         return life.hazard(a + i * wear + x) - life.hazard(a + (i + 1) * wear)
@@ -176,11 +177,15 @@ def _(effect: Canfield, life: Lifetime, a: Values, x: Values, k: Values) -> Star
     def area(i: Values) -> Values:
         return life.increase(a + (i + 0.5) * wear, x - wear) / wear
 
+    def slope(i: Values) -> Values:  # for Euler and Maclaurin's first correction
+        return np.nan_to_num(jump(i) - jump(i - 1), posinf=0.0)
+
     early = np.arange(terms).reshape(-1, *[1] * max(np.ndim(k), np.ndim(x)))
-    first = np.where(early < k, jump(early), 0.0).sum(0)
+    first = np.where(early + 0.5 < k, jump(early), 0.0).sum(0)
     more = np.maximum(k - terms, 0)
     alike = more * wear <= CANCELS * (a + x)  # the integral would cancel
-    rest = np.where(alike, more * jump(terms + more / 2), area(terms + more) - area(terms))
+    summed = area(terms + more) - area(terms) - (slope(terms + more) - slope(terms)) / 24
+    rest = np.where(alike, more * jump(terms + more / 2), summed)
     return a + k * wear, np.where(wear == x, 0.0, first + np.where(more > 0, rest, 0.0)), 1.0
 
 

@@ -128,7 +128,10 @@ def after(scenario: Scenario, a: Values, x: Values, first: Values, delta: float)
         failures = _within(life, late(scenario.pm, life, a, x[..., None], k), equal, delta)
         return np.where(np.isinf(failures), np.inf, np.exp(-step * k) * failures)
 
-    edges = np.log(np.maximum(step * (first[..., None] - 0.5), [0, 1e-3, 1, FADED]))
+    # If all has faded by then, what is left begins with a whole period.
+    opens = step * (first[..., None] - 0.5)
+    marks = np.where(opens + step > FADED, 0.0, [0, 1e-3, 1, FADED])
+    edges = np.log(np.maximum(opens, marks))
     total = 0.0
     for panel in range(3):
         width = np.diff(edges)[..., [panel]]

@@ -13,7 +13,8 @@ from analytic.model.checks import MAX_PERIODS, NEVER
 from analytic.model.scenario import Scenario
 from analytic.optima.search import Candidate, best, descend, dips, polish
 
-LEVELS = np.concatenate([[0, 0.01], np.arange(1, 20) / 20, [0.98, 0.995, 1]])
+#: The last but one shows whether PM that is ever lighter and ever more frequent beats all else.
+LEVELS = np.concatenate([[0, 0.01], np.arange(1, 20) / 20, [0.98, 0.995, 1 - 1e-5, 1]])
 
 
 def candidates(scenario: Scenario, solve: Callable[[Scenario], list[Candidate]]) -> list[Candidate]:

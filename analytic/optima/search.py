@@ -137,6 +137,8 @@ def period_minima(
         level = max(rates[i - 1], rates[i + 1]) < rates[i] * (1 + TIE)
         if least.rate <= rival * hidden and not level:
             polished = polish_period(rate, periods[i - 1], periods[i + 1], rival)
+            if least.rate < polished.rate:  # a scan's prices may be rough
+                least = least._replace(rate=float(rate(periods[i])))
             least = min(polished, least, key=lambda candidate: candidate.rate)
         minima.append(least)
     ends = [Candidate(float(rates[i]), {"period": float(periods[i])}, edge=True) for i in (0, -1)]

@@ -227,3 +227,15 @@ def test_unequal_periods_can_save_a_unit_that_equal_ones_would_replace_at_once()
     )
     by_hand = (5 + 3 * 0.5 + 1.5 * 0.6**3 + 1.5**2 * 0.5**3 + 1.5**3 * 0.4**3) / 3.5
     assert optimize(scenario).cost_rate < by_hand < 2.5
+
+
+@pytest.mark.slow
+def test_ever_lighter_pm_is_seen_even_where_doing_nothing_beats_all_usual_levels():
+    changes = {"lifetime": {"family": "lognormal", "shape": 1, "scale": 1}, "pm.theta": "optimal"}
+    changes |= {"costs": {"repair": 1, "replacement": 200, "pm": {"full": 66, "a": 1, "b": 2}}}
+    scenario = make(OPEN, changes, {"objective.discount_rate": 0.065})
+    idle = analytic.cost_rate(scenario.decide(period="never", replace_after=1, theta=1))
+    light = scenario.decide(period=5e-7, replace_after="never", theta=1 - 1e-5)
+    assert analytic.cost_rate(light) < idle / 2
+    with pytest.raises(InputError, match="no best policy"):
+        analytic.optimize(scenario)

@@ -95,3 +95,36 @@ def test_a_warrantys_ages_cost_the_same_together_or_one_by_one(
     together = analytic.cost_rate(scenario)
     monkeypatch.setattr("analytic.forms.cycle.SHORT", 0)
     assert together == pytest.approx(analytic.cost_rate(scenario), rel=1e-10)
+
+
+@pytest.mark.parametrize("period", [0.05, 0.8, 1.2, 1.7, 2.07, 3, 5])
+@pytest.mark.parametrize("share", [0.7, 0.9])
+def test_failures_that_grow_nearly_as_fast_as_the_discount_shrinks_them(share, period):
+    """With a Gompertz hazard, Canfield's ages and offsets both make geometric series."""
+    life, growth = Gompertz(0.05, 0.65), 1 / 0.65
+    delta = growth / 2 / share
+    worth, ageing = np.exp(-delta * period), np.exp(growth * period / 2)
+    wear = np.expm1((growth - delta) * period) / (growth - delta)
+    offsets = (np.exp(growth * period) - ageing) * worth / delta
+    failures = life.hazard(0.0) * (wear + offsets) / (1 - worth * ageing)
+    scenario = Scenario(
+        life,
+        Periodic(period, "never"),
+        Costs(4, repair=1, pm=3),
+        Canfield(fraction=0.5),
+        objective=Objective(discount_rate=delta),
+    )
+    exact = delta * (failures + 3 * worth / (1 - worth))
+    assert analytic.cost_rate(scenario) == pytest.approx(exact, rel=1e-5)
+
+
+def test_failures_that_outgrow_the_discount_cost_without_limit_at_every_period():
+    scenario = Scenario(
+        Gompertz(0.2, 1.27),
+        Periodic("optimal", "never"),
+        Costs(4, repair=1, pm=1),
+        Canfield(fraction=0.45),
+        objective=Objective(discount_rate=0.028),
+    )
+    periods = np.geomspace(1, 3, 200).tolist()
+    assert {analytic.cost_rate(scenario.decide(period=period)) for period in periods} == {np.inf}
