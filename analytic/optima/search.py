@@ -134,7 +134,8 @@ def period_minima(
     minima = []
     for i in near[np.argsort(rates[near])[:4]]:
         least = Candidate(float(rates[i]), {"period": float(periods[i])})
-        level = max(rates[i - 1], rates[i + 1]) < rates[i] * (1 + TIE)
+        beside = [one for one in rates[[i - 1, i + 1]] if one < math.inf]
+        level = max(beside, default=math.inf) < rates[i] * (1 + TIE)
         if least.rate <= rival * hidden and not level:
             polished = polish_period(rate, periods[i - 1], periods[i + 1], rival)
             if least.rate < polished.rate:  # a scan's prices may be rough

@@ -6,26 +6,27 @@ from functools import partial, reduce
 
 import numpy as np
 
-from analytic.model import InputError, Lifetime, State
+from analytic.model import InputError
 from analytic.model.checks import MAX_FAILURES, Values
 from pmsim.engines import samples as row
 from pmsim.engines.arrivals import Source, arrivals, counted, of_lanes
 from pmsim.engines.lane_luck import (
     CommonLaneLuck,
-    Frailty,
     LaneLuck,
     SobolLaneLuck,
-    exponential,
     uniform,
 )
-from pmsim.engines.lanes import ALL, Lanes, shared
+from pmsim.engines.lane_work import LaneWork
+from pmsim.engines.lanes import ALL, any_of, shared
 from pmsim.engines.plan import TOO_MANY, Plan
-from pmsim.engines.samples import Samples, worth
+from pmsim.engines.samples import Samples
 from pmsim.kernel import rules
-from pmsim.kernel.units import NEW
 from pmsim.running.experiment import Lot
 
 __all__ = ["ALL", "Batch", "luck_for", "run"]
+
+#: Up to this many lanes, the time goes on the number of steps more than on the lanes in each.
+FEW_LANES = 4096
 
 # Once glibc has freed a block this large, it keeps that much memory for reuse. Otherwise each
 # batch would fault its arrays in afresh, which can take a quarter of a run's time.
@@ -36,21 +37,13 @@ def _same(values: Values) -> Values:
     return values
 
 
-def _any(lanes: Values) -> bool:
-    return lanes is ALL or lanes.size > 0
-
-
-class Batch(Lanes):
+class Batch(LaneWork):
     """The fast twin of `stories` and `Asset`. A test holds the two together."""
 
     def __init__(self, plan: Plan, luck: LaneLuck, logged: bool, by_year: bool = True) -> None:
-        super().__init__(plan, luck.size, logged, by_year)
-        self.luck = luck
-        self.frailty: Values = np.ones(luck.size) if self.departures.frailty else 1.0
-        #: The factor on the plan's periods, and a PM's cost and level. In a stack they go by lane.
+        super().__init__(plan, luck, logged, by_year)
+        #: The factor on the plan's periods. In a stack it goes by lane.
         self.stretch: Values = 1.0
-        self.pm_cost: Values = plan.pm_cost
-        self.level: Values = self.scenario.pm.level if self.scenario.pm else None
         self.weights: Values = None
         self.steps = 0
         #: Whether it matters when a failure comes, and not only that it does.
@@ -66,97 +59,6 @@ class Batch(Lanes):
         self.deferred: dict[str, Values] = defaultdict(partial(np.zeros, luck.size))
         #: The lanes whose last drawn failure was thinned out, and which must draw again.
         self.thinned = self.index[:0]
-
-    def chance(self, name: str, lanes: Values) -> Values:
-        return self.luck.take(name, lanes, uniform) < getattr(self.departures, name)
-
-    # Work
-
-    def pause(self, name: str, lanes: Values) -> None:
-        """Stop the lanes for the duration that the departure `name` gives."""
-        if not (duration := getattr(self.departures, name)):
-            return
-        if isinstance(duration, Lifetime):
-            duration = duration.inverse(self.luck.take(name, lanes, exponential))
-        duration = np.clip(self.plan.stop * (1 + 1e-13) - self.now(lanes), 0.0, duration)
-        while self.years is not None:  # each year pays for the downtime that falls within it
-            edges, now = np.append(self.years[1:-1], np.inf), self.now(lanes)
-            part = edges[edges.searchsorted(now + 1e-9 * self.years[-1], "right")] - now
-            if (part >= duration).all():
-                break
-            self.idle(lanes, part := np.minimum(part, duration))
-            duration = duration - part
-        self.idle(lanes, duration)
-
-    def idle(self, lanes: Values, span: Values) -> None:
-        self.charge("downtime", lanes, self.scenario.costs.downtime * worth(0, span, self.delta))
-        self.down[lanes] += span
-
-    def renew(self, lanes: Values) -> None:
-        for field, value in zip(self.state, NEW, strict=True):
-            field[lanes] = value
-        self.born[lanes] = self.worked[lanes]
-        if variance := self.departures.frailty:
-            drawn = self.luck.take("frailty", lanes, Frailty(variance))
-            self.frailty[lanes] = np.maximum(drawn, rules.LEAST_FRAILTY)
-
-    def replacing(self, failed: bool) -> str:
-        """The departure that says how long a replacement takes."""
-        differs = failed and self.departures.breakdown_time is not None
-        return "breakdown_time" if differs else "replacement_time"
-
-    def replace(self, lanes: Values, component: str, cost: Values, failed: bool = True) -> None:
-        self.charge(component, lanes, cost)
-        self.record(row.REPLACED, lanes)
-        self.pause(self.replacing(failed), lanes)
-
-    def fail(self, lanes: Values, component: str, harm: float, ahead: Values = 0.0) -> None:
-        self.add("failures", lanes, 1.0)
-        self.charge(component, lanes, harm, ahead)
-        self.record(row.FAILED, lanes, ahead)
-
-    def repair_cost(self, lanes: Values, ahead: Values) -> Values:
-        cost = self.scenario.costs.repair
-        if growth := self.departures.repair_cost_growth:
-            cost *= 1 + growth * (self.worked[lanes] + ahead - self.born[lanes])
-        return cost
-
-    def pay_repair(self, lanes: Values, ahead: Values = 0.0) -> None:
-        self.charge("repair", lanes, self.repair_cost(lanes, ahead), ahead)
-
-    def repair(self, lanes: Values) -> None:
-        self.pay_repair(lanes)
-        self.pause("repair_time", lanes)
-        if (theta := self.departures.repair_theta) < 1:
-            # A repair acts on the ages alone, so the offset and the factor need not be gathered.
-            age, _, _, pm_age, repair_age = self.state
-            before = State(age[lanes], 0.0, 1.0, pm_age[lanes], repair_age[lanes])
-            after = rules.after_repair(self.departures.repair_effect, theta, before)
-            age[lanes], pm_age[lanes], repair_age[lanes] = after.age, after.pm_age, after.repair_age
-        if self.departures.repair_renews:
-            renewed = self.only(lanes, self.chance("repair_renews", lanes))
-            if _any(renewed):
-                self.renew(renewed)
-
-    def maintain(self, lanes: Values, period: Values) -> None:
-        effect = self.scenario.pm
-        assert effect
-        if self.departures.pm_skipped:
-            lanes = self.only(lanes, ~self.chance("pm_skipped", lanes))
-        self.charge("pm", lanes, of_lanes(self.pm_cost, lanes))
-        self.record(row.MAINTAINED, lanes)
-        self.pause("pm_time", lanes)
-        if self.departures.pm_ineffective:
-            lanes = self.only(lanes, ~self.chance("pm_ineffective", lanes))
-        if not _any(lanes):
-            return
-        level, period = of_lanes(self.level, lanes), of_lanes(period, lanes)
-        if spread := self.departures.pm_spread:
-            shapes = rules.spread_shapes(level, spread)
-            level = self.luck.take("pm_spread", lanes, lambda rng, size: rng.beta(*shapes, size))
-        self.put(lanes, rules.after_pm(effect, self.life, self.states(lanes), level, period))
-
-    # Running
 
     def next_failures(self, lanes: Values, due: Values) -> Values:
         """Run each lane to its next failure, or until `due`. Returns the lanes that failed."""
@@ -192,31 +94,35 @@ class Batch(Lanes):
         self.thinned = self.index[lanes][hit & ~real]
         return self.index[lanes][hit & real]
 
+    def step(self, lanes: Values, due: Values) -> Values:
+        """Meet each lane's next failure, if it comes before `due`. Returns those with time left."""
+        costs = self.scenario.costs
+        self.thinned = self.index[:0]
+        failed = self.next_failures(lanes, due)
+        if not any_of(failed):
+            return self.thinned
+        self.fail(failed, "failure", costs.failure)
+        if self.plan.fatal < math.inf:
+            self.count[failed] += 1
+            last = self.count[failed] == self.plan.fatal
+            self.replace(self.only(failed, last), "replacement", costs.replacement)
+            failed = self.only(failed, ~last)
+        if any_of(failed) and self.scenario.policy.repairs:
+            self.repair(failed)
+        elif any_of(failed):
+            self.replace(failed, "replacement", costs.replacement)
+            self.renew(failed)
+        if self.steps % 1024 == 0 and self.table[row.FAILURE_COUNT].sum() > 2e8:
+            raise InputError(TOO_MANY)
+        return np.append(failed, self.thinned) if self.thinned.size else failed
+
     def operate(self, lanes: Values, due: Values) -> Values:
         """Run until `due`, meeting each failure. Returns the lanes whose cycle goes on."""
         if self.plan.simple and self.poisson(lanes, due):
             return lanes
-        costs, active = self.scenario.costs, lanes
-        while _any(active):
-            self.thinned = self.index[:0]
-            active = self.next_failures(active, due)
-            if not (_any(active) or self.thinned.size):
-                break
-            self.fail(active, "failure", costs.failure)
-            if self.plan.fatal < math.inf:
-                self.count[active] += 1
-                last = self.count[active] == self.plan.fatal
-                self.replace(self.only(active, last), "replacement", costs.replacement)
-                active = self.only(active, ~last)
-            if _any(active) and self.scenario.policy.repairs:
-                self.repair(active)
-            elif _any(active):
-                self.replace(active, "replacement", costs.replacement)
-                self.renew(active)
-            if self.thinned.size:
-                active = np.append(active, self.thinned)
-            if self.steps % 1024 == 0 and self.table[row.FAILURE_COUNT].sum() > 2e8:
-                raise InputError(TOO_MANY)
+        active = lanes
+        while any_of(active):
+            active = self.step(active, due)
         return self.only(lanes, self.count[lanes] < self.plan.fatal)
 
     def poisson(self, lanes: Values, due: Values) -> bool:
@@ -282,7 +188,7 @@ class Batch(Lanes):
             self.state.age[lanes] = terms.age_at_expiry
             return lanes
         active, going = lanes, np.ones(self.index.size, bool)
-        while _any(active):
+        while any_of(active):
             active = self.next_failures(active, terms.length)
             share = rules.owner_share(terms, self.clock(active) - self.began[active])
             self.fail(active, "warranty", terms.failure_cost)
@@ -309,11 +215,36 @@ class Batch(Lanes):
         self.table[:] = 0
         self.table[row.SPAN], self.table[row.DOWN] = -self.now(ALL), -self.down
 
+    def drift(self, lanes: Values, done: int, last: int) -> Values:
+        """Equal periods that end in PM, from after number `done` until number `last`.
+
+        The lanes don't all wait for the one with the most failures in each period, but go on as
+        soon as half of them can. Returns those that reached the end.
+        """
+        length, active = self.plan.periods[0], self.index[lanes]
+        numbers = np.full(self.index.size, done + 1)
+        while active.size:
+            due, busy = numbers * length * self.stretch, active
+            while 2 * busy.size > active.size:
+                busy = self.step(busy, due)
+            ready = self.open(np.setdiff1d(active, busy, assume_unique=True))
+            if ready.size:
+                self.maintain(ready, length * self.stretch)
+                numbers[ready] += 1
+            active = np.append(busy, ready[numbers[ready] <= last])
+        return (numbers > last).nonzero()[0]
+
     def policy(self, lanes: Values) -> Values:
         """The periods of one cycle. Returns the lanes that reached the end of the last."""
         plan = self.plan
+        alike = plan.maintains and not (plan.replaces or self.departures.pm_jitter)
+        if alike and not plan.simple and self.index.size <= FEW_LANES:
+            if plan.warm_up:
+                lanes = self.drift(lanes, 0, plan.warm_up)
+                self.start_counting()
+            return self.drift(lanes, plan.warm_up, len(plan.periods))
         for number, length, end, pm in plan.schedule:
-            if not _any(lanes):
+            if not any_of(lanes):
                 break
             period, due = length * self.stretch, end * self.stretch
             if pm and self.departures.pm_jitter:
@@ -332,12 +263,12 @@ class Batch(Lanes):
 
     def run(self) -> Samples:
         reached = self.cycle(ALL)
-        while self.plan.stop < math.inf and _any(lanes := self.open(ALL)):
+        while self.plan.stop < math.inf and any_of(lanes := self.open(ALL)):
             self.cycle(lanes)
         self.draw_deferred()
         self.table[row.SPAN] += self.now(ALL)
         self.table[row.DOWN] += self.down
-        if self.plan.warm_up and not _any(reached):  # every cycle ended within the warranty
+        if self.plan.warm_up and not any_of(reached):  # every cycle ended within the warranty
             self.table[:] = 0
         log = None
         if self.log is not None:

@@ -16,6 +16,11 @@ from pmsim.kernel import rules
 ALL = slice(None)
 
 
+def any_of(lanes: Values) -> bool:
+    """Whether there are any of these lanes."""
+    return lanes is ALL or lanes.size > 0
+
+
 def shared(values: Values) -> Values:
     """One number in place of an array that holds nothing else, which saves work on each lane."""
     if not getattr(values, "ndim", 0) or values[0] != values[-1]:

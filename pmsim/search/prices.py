@@ -11,6 +11,7 @@ from analytic.model import InputError, Scenario
 from analytic.optima.search import Candidate
 from pmsim.engines import stacks
 from pmsim.engines.abridged import PRICED, SKETCHED, Abridged
+from pmsim.engines.batch import FEW_LANES
 from pmsim.engines.builtin import BuiltIn
 from pmsim.engines.simulator import Engine
 from pmsim.running.experiment import Lot
@@ -19,8 +20,6 @@ from pmsim.running.request import Request
 from pmsim.running.scrambles import power_of_two
 from pmsim.running.workers import Workers
 
-#: Up to this many lanes, a call of the batch engine costs little more than its steps do.
-CHEAP_LANES = 4096
 #: The samples of a sketch.
 SKETCH = 64
 Decisions = dict[str, Any]
@@ -41,7 +40,7 @@ def _name(decisions: Decisions) -> str:
 class Prices:
     """Prices each policy of a world once."""
 
-    length, lanes = PRICED, CHEAP_LANES
+    length, lanes = PRICED, FEW_LANES
 
     def __init__(self, world: Scenario, engine: Engine, request: Request, stream: int) -> None:
         self.world, self.engine, self.stream = world, engine, stream

@@ -124,6 +124,28 @@ def test_a_cycles_failures_are_the_same_drawn_at_its_end_or_period_by_period(cha
     assert at_end.table == pytest.approx(by_period.table)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"departures.repair_renews": 0.3, "departures.pm_skipped": 0.2},
+        {"departures.repair_theta": 0.5, "objective.discount_rate": 1},
+        {"departures.repair_time": 0.1, "departures.clock": "calendar", "objective.horizon": 9},
+    ],
+)
+def test_lanes_that_go_at_their_own_pace_meet_what_they_would_in_step(changes, monkeypatch):
+    plan = BuiltIn(world("lim", changes).decide(period=0.7, replace_after="never"), "batch").plan
+    lot = Lot(1, (7,), 0, 0, 256, common=True)
+    apart = batch.Batch(plan, batch.luck_for(plan, lot), logged=True)
+    together = batch.Batch(plan, batch.luck_for(plan, lot), logged=True)
+    with np.errstate(all="ignore"):
+        found = apart.run()
+        monkeypatch.setattr(batch, "FEW_LANES", 0)
+        expected = together.run()
+    assert found.table == pytest.approx(expected.table)
+    assert np.allclose(found.log, expected.log)
+    assert apart.steps < together.steps
+
+
 def test_a_history_plans_only_the_periods_that_its_pms_leave_time_for():
     changes = {"departures.pm_time": 0.9, "objective.horizon": 10}
     scenario = world("pump", changes).decide(period=0.1, replace_after="never")
