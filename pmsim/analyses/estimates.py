@@ -10,13 +10,15 @@ import numpy as np
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import worth
 from pmsim.engines.simulator import HEAVY_TAIL, Engine, Simulator
+from pmsim.engines.written import Written
+from pmsim.kernel.model import Model
 from pmsim.running import runner, scrambles
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
 from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate
-from pmsim.stats.verdicts import ALPHA, growth_for
+from pmsim.stats.verdicts import ALPHA, TOLERANCE, growth_for
 from pmsim.subjects import policy_of, simulator_for
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
@@ -200,6 +202,13 @@ def tallied(
         if not simulator.shows_heavy_tail(tally):
             return tally
     return runner.run(simulator, workers, growth=wanting, **options)
+
+
+def start_workers_for(request: Request, workers: Workers) -> None:
+    """A written model nearly always needs workers, so they start while its policy is chosen."""
+    lengthy = request.cycles is None and request.tolerance <= TOLERANCE
+    if lengthy and isinstance(request.scenario, Model):
+        workers.start(Written.__module__, scrambles.__name__, "scipy.special")
 
 
 def estimate(

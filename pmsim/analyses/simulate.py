@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from analytic.model import InputError
-from pmsim.analyses.estimates import Simulation, estimate
+from pmsim.analyses.estimates import Simulation, estimate, start_workers_for
 from pmsim.analyses.result import started
 from pmsim.engines.simulator import Engine
 from pmsim.kernel.mistakes import without_our_frames
@@ -77,6 +77,7 @@ def simulate(
         extra={"events": events or None},
     )
     with started(asked, seed, execution) as (request, workers):
+        start_workers_for(request, workers)
         chosen, _, notes = (
             decided(scenario, request, workers) if scenario.undecided else (scenario, None, ())
         )

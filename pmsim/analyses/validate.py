@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, Unpack
 
 from analytic import Optimum
-from pmsim.analyses.estimates import Simulation, estimate, summed_up, tallied
+from pmsim.analyses.estimates import Simulation, estimate, start_workers_for, summed_up, tallied
 from pmsim.analyses.judging import Trial
 from pmsim.analyses.neighbours import neighbours as check_neighbours
 from pmsim.analyses.optimize import theory_of
@@ -200,6 +200,7 @@ def validate(
         extra=extra,
     )
     with started(asked, seed, execution) as (request, workers):
+        start_workers_for(request, workers)
         if process:
             refuse_unless_testable(scenario)
         result = judge(scenario, request, workers, claim=claim, default="simpy", alpha=ALPHA)

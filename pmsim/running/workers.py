@@ -58,6 +58,7 @@ class Workers:
         """Have local workers start and import these, while this process prepares a long job."""
         if self.jobs != 1 and pool.is_local() and (count := pool.size(self.jobs)) > 1:
             self._starting = pool.send(_load, [(modules,)] * count, self.jobs)
+            self.worthwhile = True
 
     def await_start(self) -> None:
         """Let `start` finish. To break it off, joblib would kill the workers and warn of it."""
