@@ -161,6 +161,8 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
         rival = min(rival, ceiling)
     limits = periods_for(pricer, cap or math.inf, rival=rival)
     ceiling = min(ceiling, best(limits).rate)
+    capped = best(c for c in limits if cap and not c.edge)
+    rival = min(rival, capped.rate)
     x = _scan(pricer, 1)
     rates = _table(pricer, x, min(cap or SCANNED, SCANNED), ceiling)
     inner = np.where(dips(rates, _walls(pricer.scenario)), rates, np.inf)
@@ -169,6 +171,8 @@ def _both(pricer: Pricer, cap: int | None, ceiling: float) -> list[Candidate]:
     @cache
     def at(count: int) -> Candidate:
         nonlocal rival
+        if count == cap:
+            return capped
         row = rows[min(count, rows.size) - 1]
         around = x[max(row - 5 - int(math.log1p(count // rows.size) / STEP), 0) : row + 6]
         minima = periods_for(pricer, count, around if row else x, rival)

@@ -30,7 +30,7 @@ from pmsim.subjects import kind_of, policy_of, simulator_for, trusted_theory
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4
-#: The events after which a run ends, if its tail is so heavy that its whole budget would not do.
+#: The events after which a run with a heavy tail ends, if more would not be worth the wait.
 BRIEF = 4e5
 UNKNOWN = dict.fromkeys(
     ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
@@ -43,29 +43,29 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
     return (loss - least) / abs(least) if least else math.inf if loss else 0.0
 
 
-def _growth(simulator: Simulator, tally: Tally, tolerance: float) -> float:
-    """`shortfall`; but a run that could never be trusted stops early."""
+def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, check: bool) -> float:
+    """`shortfall`; but a heavy tail ends a check early, and any run that is beyond its budget."""
     factor, spent = shortfall(simulator, tally, tolerance), tally.moments.size * simulator.events
-    futile = spent * factor > simulator.pace.budget and simulator.shows_heavy_tail(tally)
-    return min(factor, BRIEF / spent) if futile else factor
+    futile = check or spent * factor > simulator.pace.budget
+    return min(factor, BRIEF / spent) if futile and simulator.shows_heavy_tail(tally) else factor
 
 
 def _figures(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
     """`estimate`, for one world among many.
 
     A `check` on a formula that gives the figures themselves is rough, on the slow engine.
-    The only notes are those that put the figure in doubt.
+    The only notes are those that put the run in doubt.
     """
     simulator = simulator_for(subject, request)
     if check and simulator.engine == "simpy" and not (request.cycles or request.engine):
         request = request.rough().rough().rough()
-    growth = partial(_growth, simulator, tolerance=request.tolerance)
+    growth = partial(_growth, simulator, tolerance=request.tolerance, check=check)
     tally = tallied_here(simulator, request, stream, growth)
-    doubts = []
+    run, doubts = "The run that checks the formula" if check else "The run", []
     if simulator.shows_heavy_tail(tally):
-        doubts.append("The cycles have a heavy tail here, so the figures are rough.")
+        doubts.append(f"{run} met a heavy tail, so its figures are rough.")
     elif tally.out_of_budget:
-        doubts.append("The run stopped at its budget, short of the tolerance.")
+        doubts.append(f"{run} stopped at its budget, short of the tolerance.")
     return replace(summed_up(subject, request, simulator, tally), notes=tuple(doubts))
 
 
@@ -112,8 +112,7 @@ def _exact(world: Any, kept: Optimum, request: Request, stream: int) -> dict[str
     with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
         check = _figures(kept.scenario, request, stream, check=True)
         found["simulated"] = check.figures()
-        if check.notes:
-            notes.append(f"The formula is only loosely checked. {' '.join(check.notes)}")
+        notes += check.notes
     found["note"] = " ".join(notes) or None
     regret = share_above(world.objective, rate, best.cost_rate)
     regret = 0.0 if abs(regret) < 1e-9 else regret

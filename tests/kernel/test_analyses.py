@@ -315,4 +315,4 @@ def test_stress_says_where_a_heavy_tail_leaves_a_formula_loosely_checked(monkeyp
     monkeypatch.setattr("pmsim.analyses.regret.BRIEF", 4e4)
     (wild,) = pmsim.stress(heavy, {"shape": [1.2]}, seed=1, jobs=1).rows
     assert wild["method"] == "closed form"
-    assert "loosely checked" in wild["note"]
+    assert "checks the formula met a heavy tail" in wild["note"]
