@@ -24,8 +24,6 @@ from pmsim.subjects import decisions_in, following, kind_of, policy_of, simulato
 ROBUST = ({"policy": dict, "worst_regret": object, "kept_worst_regret": object}, None)
 #: How often a glance may misjudge a regret.
 ALPHA = 1e-5
-#: A policy's times are scaled in steps of this much in their logarithm.
-STEP = 0.05
 #: From this regret on, a policy is too far from the best one for shared luck to help.
 FAR = 1.0
 
@@ -69,19 +67,8 @@ def _candidates(kept: dict[str, Any], worlds: list[World]) -> Iterator[dict[str,
     for decisions in (kept, *bests[:3]):
         for key, value in decisions.items():
             if key != "theta" and isinstance(value, float | list):
-                for factor in np.exp(steps * STEP):
+                for factor in np.exp(steps * 0.05):
                     yield decisions | {key: np.multiply(value, factor).tolist()}
-
-
-def _are_twins(one: Any, other: Any) -> bool:
-    """Whether two policies, or two values of a decision, are nearer than the search can tell."""
-    if isinstance(one, dict):
-        return all(_are_twins(one[name], other[name]) for name in one)
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_are_twins, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=0.4 * STEP)
-    return bool(one == other)
 
 
 class _Yardstick:
@@ -212,10 +199,8 @@ def most_robust(
     """The policy whose worst regret is least, that regret, and the kept policy's worst."""
     if not worlds:
         return None
-    policies: list[dict[str, Any]] = []
-    for policy in _candidates(decisions_in(policy_of(kept)), worlds):
-        if not any(_are_twins(policy, other) for other in policies):
-            policies.append(policy)
+    candidates = _candidates(decisions_in(policy_of(kept)), worlds)
+    policies = list({str(policy): policy for policy in candidates}.values())
     order = sorted(worlds, key=lambda w: (not w.exact, -w.row["regret"]))
     kept_worst = max(world.row["regret"] for world in worlds)
     search = fleets.least_worst if getattr(kept, "fleet", None) else _least_worst

@@ -227,7 +227,9 @@ class Batch(LaneWork):
             due, busy = numbers * length * self.stretch, active
             while 2 * busy.size > active.size:
                 busy = self.step(busy, due)
-            ready = self.open(np.setdiff1d(active, busy, assume_unique=True))
+            waiting = np.zeros(self.index.size, bool)
+            waiting[active], waiting[busy] = True, False
+            ready = self.open(waiting.nonzero()[0])
             if ready.size:
                 self.maintain(ready, length * self.stretch)
                 numbers[ready] += 1
