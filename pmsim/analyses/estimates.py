@@ -102,15 +102,22 @@ class Simulation(Result):
         return {"policy": policy_of(self.scenario), "simulated": self.figures()}
 
 
-def shortfall(simulator: Simulator, tally: Tally, tolerance: float, alpha: float = ALPHA) -> float:
+def shortfall(
+    simulator: Simulator,
+    tally: Tally,
+    tolerance: float,
+    alpha: float = ALPHA,
+    patience: float | None = None,
+) -> float:
     """By what factor a run must grow, for an interval half as wide as the tolerance band.
 
-    It must also go on until each branch has been taken, unless its budget gives no hope of that.
+    It must also go on until each branch has been taken, unless `patience` events give no hope of
+    that. By default they are its budget.
     """
     loss = tally.estimate
     wanted = simulator.objective.band(loss.value, tolerance) / 2
     factors = [growth_for(loss, simulator.unseen(tally, alpha), wanted, alpha)]
-    affordable = simulator.pace.budget / (simulator.events * tally.moments.size)
+    affordable = (patience or simulator.pace.budget) / (simulator.events * tally.moments.size)
     for expected in simulator.untried(tally).values():
         if expected * affordable > 1:
             factors.append(max(2.0, 2 / expected))

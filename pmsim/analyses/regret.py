@@ -30,7 +30,7 @@ from pmsim.subjects import kind_of, policy_of, simulator_for, trusted_theory
 
 #: Where no policy is best, how many times longer than the kept policy a rival may keep a unit.
 REACH = 4
-#: The events after which a run with a heavy tail ends, if more would not be worth the wait.
+#: The events for which a run waits on a heavy tail, or a formula's check on a rare outcome.
 BRIEF = 4e5
 UNKNOWN = dict.fromkeys(
     ("simulated", "cost_rate", "best", "regret", "regret_low", "regret_high", "method", "note")
@@ -45,7 +45,8 @@ def share_above(objective: Objective, figure: float, best: float) -> float:
 
 def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, check: bool) -> float:
     """`shortfall`; but a heavy tail ends a check early, and any run that is beyond its budget."""
-    factor, spent = shortfall(simulator, tally, tolerance), tally.moments.size * simulator.events
+    factor = shortfall(simulator, tally, tolerance, patience=BRIEF if check else None)
+    spent = tally.moments.size * simulator.events
     futile = check or spent * factor > simulator.pace.budget
     return min(factor, BRIEF / spent) if futile and simulator.shows_heavy_tail(tally) else factor
 
@@ -66,6 +67,8 @@ def _figures(subject: Any, request: Request, stream: int, *, check: bool = False
         doubts.append(f"{run} met a heavy tail, so its figures are rough.")
     elif tally.out_of_budget:
         doubts.append(f"{run} stopped at its budget, short of the tolerance.")
+    if untried := simulator.untried(tally):
+        doubts.append(f"{run} never met the outcome {max(untried, key=untried.__getitem__)}.")
     return replace(summed_up(subject, request, simulator, tally), notes=tuple(doubts))
 
 

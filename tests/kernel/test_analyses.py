@@ -301,6 +301,18 @@ def test_stress_gives_up_on_a_world_with_a_heavy_tail_and_says_so(monkeypatch):
     assert wild["simulated"]["cycles"] < 50_000
 
 
+def test_stress_does_not_wait_long_for_a_rare_outcome_to_check_a_formula_and_says_so():
+    @model
+    def rare(run, chance=0.5):
+        yield run.wait(1)
+        run.pay("upkeep", 1 + run.chance(chance))
+
+    rare.formula(lambda p: 1 + p.chance)
+    (row,) = pmsim.stress(rare, {"chance": [1e-6]}, seed=1, jobs=1).rows
+    assert "checks the formula never met the outcome true at" in row["note"]
+    assert row["simulated"]["cycles"] < 100_000
+
+
 @pytest.mark.slow
 def test_stress_says_where_a_heavy_tail_leaves_a_formula_loosely_checked(monkeypatch):
     @model
