@@ -90,11 +90,13 @@ def run_plain(
     experiment: Experiment, *, seed: int, stream: int, growth: Callable[[Tally], float]
 ) -> Tally:
     """`run`, on plain samples. Each call is as wide as the run is short of its end."""
-    budget = experiment.pace.budget / experiment.events
-    widest = min(16 * experiment.block_size, experiment.pace.lanes)
+    pace = experiment.pace
+    budget = pace.budget / experiment.events
+    # A call holds no more events than a chunk does, unless a block alone has more.
+    widest = max(pace.chunk * pace.block / experiment.events, experiment.block_size)
 
     def call(first: int, size: float) -> Tally:
-        lot = Lot(seed, (stream,), first, first, math.ceil(min(size, widest)))
+        lot = Lot(seed, (stream,), first, first, math.ceil(min(size, widest, pace.lanes)))
         return Tally.of(experiment, experiment.run(lot))
 
     tally = call(0, FIRST_SAMPLES)

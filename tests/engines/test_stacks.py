@@ -146,6 +146,16 @@ def test_lanes_that_go_at_their_own_pace_meet_what_they_would_in_step(changes, m
     assert apart.steps < together.steps
 
 
+def test_a_plain_run_in_few_calls_starts_narrow_if_its_samples_are_very_long(monkeypatch):
+    simulator = BuiltIn(world("lim", {}).decide(period=0.7, replace_after=3), "batch")
+    sizes = []
+    for events in (10, 1e6):
+        monkeypatch.setattr(simulator, "events", events)
+        monkeypatch.setattr(simulator, "block_size", 64)
+        sizes.append(bundles.run_plain(simulator, seed=1, stream=1, growth=lambda _: 1).cycles)
+    assert sizes == [bundles.FIRST_SAMPLES, 64]
+
+
 def test_a_history_plans_only_the_periods_that_its_pms_leave_time_for():
     changes = {"departures.pm_time": 0.9, "objective.horizon": 10}
     scenario = world("pump", changes).decide(period=0.1, replace_after="never")
