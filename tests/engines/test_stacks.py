@@ -9,6 +9,7 @@ from pmsim.engines import batch, stacks
 from pmsim.engines import samples as row
 from pmsim.engines.abridged import PRICED, Abridged
 from pmsim.engines.builtin import BuiltIn
+from pmsim.running import bundles
 from pmsim.running.experiment import Lot
 from pmsim.running.paired import Paired
 from pmsim.subjects import kind_of
