@@ -37,7 +37,10 @@ def _deaf() -> Iterator[None]:
     """Holds Ctrl-C back. A worker that starts meanwhile never hears it, even before `_prepare`."""
     from multiprocessing import resource_tracker
 
-    resource_tracker.ensure_running()  # the first worker would start it, and that lets Ctrl-C in
+    from joblib.externals.loky.backend import resource_tracker as lokys_tracker
+
+    for tracker in (resource_tracker, lokys_tracker):
+        tracker.ensure_running()  # the first worker would start it, and that lets Ctrl-C in
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
