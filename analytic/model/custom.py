@@ -6,9 +6,11 @@ quadratic on a cell and has an exact inverse, so no draw needs root-finding.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -37,6 +39,20 @@ class Cells(NamedTuple):
     levels: Values
     rates: Values
     bends: Values
+
+
+#: The lifetimes that hold a table, by their ids.
+_TABULATED: "WeakValueDictionary[int, Any]" = WeakValueDictionary()
+
+
+def forget_tables() -> None:
+    """Have each table made again when it is next needed, since its function may have changed."""
+    while _TABULATED:
+        with suppress(KeyError):  # another thread took the last one
+            _, life = _TABULATED.popitem()
+            for name in list(vars(life)):
+                if isinstance(getattr(type(life), name, None), cached_property):
+                    vars(life).pop(name, None)
 
 
 class Tabulated(Lifetime):
@@ -80,6 +96,7 @@ class Tabulated(Lifetime):
     @cached_property
     @np.errstate(all="ignore")
     def _cells(self) -> Cells:
+        _TABULATED[id(self)] = self
         knots = np.geomspace(1e-24, 1e24, 60_000)
         whole = self._over(knots[:-1], knots[1:])
         if (whole < 0).any():
@@ -104,6 +121,19 @@ class Tabulated(Lifetime):
             np.concatenate([[first / knots[0]], mean - tilt, [beyond]]),
             np.concatenate([[0], tilt / width, [0]]),
         )
+
+    def hazard(self, age: Values) -> Values:
+        """From the table, since one call of SciPy can take a millisecond."""
+        starts, _, rates, bends = self._cells
+        age = np.minimum(age, 1e150)
+        cell = np.maximum(starts.searchsorted(age) - 1, 0)
+        tabled = rates[cell] + 2 * bends[cell] * (age - starts[cell])
+        return np.where(age > 0, tabled, self._first_hazard)[()]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _first_hazard(self) -> float:
+        return float(self.given_hazard(0.0))
 
     def cumulative(self, age: Values) -> Values:
         starts, levels, rates, bends = self._cells
@@ -136,6 +166,18 @@ class Tabulated(Lifetime):
 
     def _last_age(self) -> float:
         return math.inf
+
+
+class HazardTable(Tabulated):
+    """The table of a lifetime as it is now, which no later change to a function can reach."""
+
+    def __init__(self, life: Tabulated) -> None:
+        self._cells, self._first_hazard = life._cells, life._first_hazard
+
+    @cached_property
+    def rows(self) -> Values:
+        """The table, with a row for each cell."""
+        return np.ascontiguousarray(np.column_stack(self._cells))
 
 
 @dataclass(frozen=True)
@@ -203,18 +245,6 @@ class Distribution(Tabulated):
         # Beyond this level, some distributions' logarithms have too few digits left.
         return np.where(level < 1e5, np.exp(self.frozen.logpdf(age) + level), np.inf)[()]
 
-    def hazard(self, age: Values) -> Values:
-        """From the table, since one call of SciPy can take a millisecond."""
-        starts, _, rates, bends = self._cells
-        age = np.minimum(age, 1e150)
-        cell = np.maximum(starts.searchsorted(age) - 1, 0)
-        tabled = rates[cell] + 2 * bends[cell] * (age - starts[cell])
-        return np.where(age > 0, tabled, self._first_hazard)[()]
-
-    @cached_property
-    def _first_hazard(self) -> float:
-        return float(self.given_hazard(0.0))
-
     @cached_property
     def negative_share(self) -> float:
         """The share of the distribution that lies below 0, and is cut off."""
@@ -228,12 +258,19 @@ class Distribution(Tabulated):
         return math.inf if self.frozen.support()[1] < math.inf else super().final_hazard
 
 
+def is_discrete(law: Any) -> bool:
+    """Whether a SciPy distribution is discrete. Those of the new classes all have a `pmf`."""
+    if hasattr(law, "logccdf"):
+        return any("Discrete" in kind.__name__ for kind in type(law).__mro__)
+    return hasattr(getattr(law, "dist", law), "pmf")
+
+
 def _is_continuous(value: Any) -> bool:
     """Whether this is a continuous SciPy distribution whose parameters are all set."""
     if isinstance(value, type):
         return False
     if hasattr(value, "logccdf"):
-        return not any("Discrete" in kind.__name__ for kind in type(value).__mro__)
+        return not is_discrete(value)
     return hasattr(value, "dist") and hasattr(value.dist, "logpdf")
 
 

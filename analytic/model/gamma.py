@@ -26,9 +26,37 @@ def _log_density(k: float, z: Values) -> Values:
     return scipy.special.xlogy(k - 1, z) - z - scipy.special.gammaln(k)
 
 
+def cumulative_at(k: float, z: float) -> float:
+    """H at one age."""
+    survival = scipy.special.gammaincc(k, z)
+    if survival > 0.99:
+        return -math.log1p(-scipy.special.gammainc(k, z))
+    if survival < FAR:
+        return float(math.log(_far_hazard(k, z)) - _log_density(k, z)) if z < math.inf else z
+    return -math.log(survival)
+
+
+def hazard_at(k: float, z: float) -> float:
+    """h at one age."""
+    survival = scipy.special.gammaincc(k, z)
+    return float(_far_hazard(k, z) if survival < FAR else np.exp(_log_density(k, z)) / survival)
+
+
+def inverse_at(k: float, level: float) -> float:
+    """The inverse at one level, found as by `_solve`."""
+    if level <= 1e-3:
+        return float(scipy.special.gammaincinv(k, -math.expm1(-level)))
+    if level == math.inf:
+        return level
+    z = float(scipy.special.gammainccinv(k, math.exp(-min(level, 600.0))))
+    for _ in range(8 if level > 600 else 0):
+        z += (level - cumulative_at(k, z)) / hazard_at(k, z)
+    return z
+
+
 def cumulative(k: float, z: Values) -> Values:
-    if isinstance(z, float) and (left := scipy.special.gammaincc(k, z)) > FAR:
-        return -math.log(left) if left < 0.99 else -math.log1p(-scipy.special.gammainc(k, z))
+    if isinstance(z, float):
+        return cumulative_at(k, z)
     z = np.asarray(z, dtype=float)
     with np.errstate(all="ignore"):
         survival = scipy.special.gammaincc(k, z)
@@ -74,10 +102,8 @@ def _table(k: float) -> Values:
 
 
 def inverse(k: float, level: Values) -> Values:
-    if isinstance(level, float) and 0 <= level <= 1e-3:
-        return float(scipy.special.gammaincinv(k, -math.expm1(-level)))
-    if isinstance(level, float) and 1e-3 < level < 600:
-        return float(scipy.special.gammainccinv(k, math.exp(-level)))
+    if isinstance(level, float) and level >= 0:
+        return inverse_at(k, level)
     level = np.asarray(level, dtype=float)
     if level.size < 64:
         return _solve(k, level)[()]

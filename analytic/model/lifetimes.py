@@ -209,15 +209,13 @@ class Lognormal(ShapeScale):
     family = "lognormal"
     shapes = (0.001, 10.0)
 
-    def _score(self, age: Values) -> Values:
-        return scipy.special.xlogy(1 / self.shape, age / self.scale)
-
     def hazard(self, age: Values) -> Values:
-        mills = scipy.special.erfcx(self._score(age) / math.sqrt(2))
+        score = scipy.special.xlogy(1 / self.shape, age / self.scale)
+        mills = scipy.special.erfcx(score / math.sqrt(2))
         return math.sqrt(2 / math.pi) / self.shape / mills / np.maximum(age, 1e-300)
 
     def cumulative(self, age: Values) -> Values:
-        return -scipy.special.log_ndtr(-self._score(age))
+        return -scipy.special.log_ndtr(-scipy.special.xlogy(1 / self.shape, age / self.scale))
 
     def inverse(self, level: Values) -> Values:
         return self.scale * np.exp(-self.shape * scipy.special.ndtri_exp(-level))
@@ -248,7 +246,8 @@ class Loglogistic(ShapeScale):
 
     def hazard(self, age: Values) -> Values:
         ratio = age / self.scale
-        power = scipy.special.xlogy(self.shape - 1, ratio) - self.cumulative(age)
+        log_survival = scipy.special.log_expit(-scipy.special.xlogy(self.shape, ratio))
+        power = scipy.special.xlogy(self.shape - 1, ratio) + log_survival
         return self.shape / self.scale * np.exp(power)
 
     def cumulative(self, age: Values) -> Values:

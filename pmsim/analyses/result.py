@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any
 
 from analytic.model import Scenario
+from analytic.model.custom import forget_tables
 from pmsim.files.tables import strict
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, Workers, workers_for
@@ -27,6 +28,7 @@ def started(
     asked: Request, seed: int | None, execution: Execution
 ) -> Iterator[tuple[Request, Workers]]:
     """The request with its seed settled, and the workers for it."""
+    forget_tables()
     if asked.command != "fit":
         kind_of(asked.scenario).engine(asked.scenario, asked.engine, "batch")
     record = {"command": asked.command, "scenario": _tables(asked.scenario), **asked.options}

@@ -95,7 +95,7 @@ class Asset:
 
     def repair(self) -> Steps:
         """Repair a failure. The unit itself knows what a repair does to it."""
-        growth = self.departures.repair_cost_growth * self.unit._served
+        growth = self.departures.repair_cost_growth * self.unit._record.served
         self.run.pay("repair", self.costs.repair * (1 + growth))
         if self.departures.repair_time:
             yield from self._stop(self.departures.repair_time, urgent=True)

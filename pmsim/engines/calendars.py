@@ -18,7 +18,7 @@ from pmsim.engines.plan import Plan
 from pmsim.engines.queueing import LAST, SPARE, URGENT, Waits
 from pmsim.engines.samples import Samples
 from pmsim.engines.surprises import PURPOSES
-from pmsim.kernel import rules
+from pmsim.kernel import ageing, rules
 from pmsim.kernel.luck import ABOVE_ZERO, AHEAD, Luck
 from pmsim.kernel.play import Steps
 from pmsim.kernel.units import Unit
@@ -37,8 +37,8 @@ class _Cycle(Luck):
 
     def __init__(self, plan: Plan, rng: np.random.Generator, witness: Witness) -> None:
         ahead = (rng.random(AHEAD) + ABOVE_ZERO).tolist()
-        super().__init__(ahead, rng.bit_generator.random_raw(), 0)
-        self._departures, self._witness = plan.scenario.departures, witness
+        super().__init__(ahead, rng.bit_generator.random_raw())
+        self._conditions = ageing.Conditions(self, plan.scenario.departures, witness)
         self.now, self.sums = 0.0, dict.fromkeys(SUMS, 0.0)
 
     @property
@@ -116,7 +116,8 @@ class _Asset(Asset):
         sums = self.sums
         sums["down"], sums["span"] = sums["waited"] + sums["work"], self.cycle.now
         sums["downtime"] = self.costs.downtime * sums["down"]
-        if (left := self.unit._wear_left) is not None:
+        ageing.spend(self.unit._record)
+        if (left := self.unit._record.wear_left) != ageing.UNDRAWN:
             sums["wear"] -= left - 1  # see `WatchedLuck._unspent`
         return list(sums.values())
 
@@ -125,7 +126,7 @@ def _replication(plan: Plan, lot: Lot, number: int) -> list[list[float]]:
     """The counted cycles. Every unit keeps working until the last one has finished its own."""
     fleet, (skipped, counted) = plan.scenario.fleet, plan.fleet_cycles
     assert fleet
-    waits, witness, unfinished = Waits.of(fleet.units), Witness(), fleet.units
+    waits, witness, unfinished = Waits.of(fleet.units), Witness(counting=False), fleet.units
     columns: list[list[float]] = []
 
     def life(unit: int) -> Iterator[Any]:

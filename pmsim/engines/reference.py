@@ -28,7 +28,7 @@ class TiltedLuck(Luck):
     """Luck whose first failure tends to come early. `weight` makes up for that."""
 
     def __init__(self, luck: Luck, plan: Plan) -> None:
-        super().__init__(luck.ahead, luck.seed, luck.cycle)
+        super().__init__(luck.ahead, luck.key, luck.seed, luck.cycle)
         self.tilt, self.weight = plan.tilt, 1.0
 
     def exponential(self) -> float:

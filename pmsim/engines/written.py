@@ -15,7 +15,7 @@ from pmsim.kernel.model import Model
 from pmsim.kernel.play import NO_LENGTH, Terms
 from pmsim.kernel.source import literals, located
 from pmsim.kernel.watchdog import Watchdog
-from pmsim.kernel.witness import Event, Witness
+from pmsim.kernel.witness import KINDS, Event, Witness
 from pmsim.running.experiment import LENGTH, Block, Lot, Pace
 from pmsim.running.seeds import first_number
 from pmsim.running.tally import Tally
@@ -105,7 +105,7 @@ class Written(Simulator):
             "failures": int(failures.sum()),
             "yearly": np.sum([ledger.yearly for ledger in ledgers], axis=0).tolist(),
             "branches": witness.branches(lot.size),
-            "kinds": dict.fromkeys(sorted(witness.kinds), 1),
+            "kinds": {kind: 1 for kind, bit in KINDS.items() if witness.kinds & bit},
         }
         names = (*(COST + name for name in paid), *self.rows)
         residual = top - length * top.sum() / (length.sum() or 1.0)

@@ -1,124 +1,97 @@
-"""Turns a user's law into something that is quick to draw from, through its inverse.
+"""Turns a user's hazard function or SciPy law into a table that is quick to draw from.
 
-A frozen SciPy distribution spends 100 µs a call on checks, and a story may build one anew in every
-cycle. So laws are recognised by their parameters, and each is prepared once.
+A table takes long to make, and a story may build its law anew in every cycle. So tables are kept,
+each under the definition of its law, which changes whenever the law could.
 """
 
-from collections.abc import Callable, Hashable, Iterator
-from functools import lru_cache, partial
-from types import FunctionType
-from typing import Any
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from analytic.model import InputError, Lifetime
-from analytic.model.custom import as_lifetime, frozen_parameters, shape_names
+from analytic.model import HazardFunction, InputError, Lifetime
+from analytic.model.custom import Distribution, HazardTable, Tabulated, as_lifetime
+from pmsim.kernel.definition import ChangesInACycle, definition
+from pmsim.kernel.quantiles import Quantiles, quantiles
+
+T = TypeVar("T")
+#: How many tables of each kind are kept. That of a hazard takes 2 MB.
+MOST_KEPT = 64
+THE_WAY = (
+    "A hazard must depend on the age alone. To change a unit's intensity, set unit.factor, "
+    "unit.offset or unit.speed."
+)
+_LIFETIMES: dict[Hashable, Lifetime] = {}
+_QUANTILES: dict[Hashable, Quantiles] = {}
+_LOCK = threading.Lock()
 
 
-class _Alike:
-    """A law, equal to any other that has the same definition."""
-
-    def __init__(self, law: Any) -> None:
-        self.law, self.key = law, _definition(law)
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Alike) and self.key == other.key
+def _kept(tables: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:
+    table = tables.get(key)
+    if table is None:
+        table = make()
+        with _LOCK:
+            if len(tables) >= MOST_KEPT:
+                del tables[next(iter(tables))]
+            tables[key] = table
+    return table
 
 
-def _definition(law: Any) -> Hashable:
-    key: Any = id(law)  # the cache keeps the law alive, so its id is not reused
-    if hasattr(law, "dist") and type(law.dist).__module__.endswith(
-        ("_continuous_distns", "_discrete_distns")
-    ):
-        key = type(law.dist), law.args, tuple(law.kwds.items())
-    elif isinstance(law, FunctionType):
-        cells = tuple(cell.cell_contents for cell in law.__closure__ or ())
-        key = law.__code__, id(law.__globals__), law.__defaults__, cells
-    try:
-        hash(key)
-    except TypeError:
-        return id(law)
-    return (key,)
-
-
-@lru_cache(maxsize=64)
-def _lifetime(alike: _Alike, key: str) -> Lifetime:
-    return as_lifetime(key, alike.law)
+def is_fixed(law: Any) -> bool:
+    """Whether it is a lifetime that can be used as it is: in closed form, or a finished table."""
+    # The classes are searched by hand, since `isinstance` is slow on an abstract one.
+    classes = type(law).__mro__
+    return Lifetime in classes and (Tabulated not in classes or HazardTable in classes)
 
 
 def lifetime_of(law: Any, key: str = "A unit's lifetime") -> Lifetime:
     """The Lifetime for anything that a scenario takes as one."""
-    return law if isinstance(law, Lifetime) else _lifetime(_Alike(law), key)
+    return as_lifetime(key, law)
 
 
-def _frozen_inverse(law: Any) -> Callable[[float], Any]:
-    """`law.ppf` without its checks: what SciPy's subclasses define, shifted and scaled."""
-    given = frozen_parameters(law)
-    shapes = [np.atleast_1d(given[name]) for name in shape_names(law)]
-    loc, scale = given.get("loc", 0), given.get("scale", 1)
-    return lambda u: loc + scale * np.ravel(law.dist._ppf(np.array([u]), *shapes))[0]
+def _tabulate(law: Any) -> Lifetime:
+    # A lifetime that was given may hold the table of an earlier definition.
+    life = replace(law) if isinstance(law, HazardFunction | Distribution) else lifetime_of(law)
+    return HazardTable(life) if isinstance(life, Tabulated) else life
 
 
-def _whole_if_it_is(inverse: Callable[[float], Any], u: float) -> float:
-    value = float(inverse(u))
-    return int(value) if value.is_integer() else value
+def snapshot_of(law: Any) -> tuple[Lifetime, Hashable]:
+    """A hazard function or a distribution as it is now, and its definition if that may change."""
+    try:
+        defined = definition(law)
+    except ChangesInACycle:
+        raise InputError(f"This hazard reads the run or a unit. {THE_WAY}") from None
+    life = _kept(_LIFETIMES, defined, lambda: _tabulate(law))
+    return life, defined if callable(law) or isinstance(law, HazardFunction) else None
 
 
-@lru_cache(maxsize=256)
-def _inverse(alike: _Alike) -> Callable[[float], Any]:
-    law = alike.law
+def require_unchanged(law: Any, life: Any, before: Hashable) -> Hashable:
+    """The definition of a hazard function, which must still give the table `life`."""
+    now, defined = snapshot_of(law)
+    if defined != before:  # it may only have counted its calls, or filled a cache of its own
+        assert isinstance(now, HazardTable)
+        if not all(map(np.array_equal, now._cells, life._cells)):
+            raise InputError(f"A unit's hazard has changed since the unit was made. {THE_WAY}")
+        defined = definition(law)
+        _kept(_LIFETIMES, defined, lambda: life)
+    return defined
+
+
+def quantiles_of(law: Any) -> Quantiles:
+    """The quantile function of a SciPy law, as it is now."""
     if isinstance(law, type) or not (hasattr(law, "ppf") or hasattr(law, "icdf")):
         raise InputError(
             f"run.draw needs a lifetime such as Weibull(2, 1), or a scipy.stats distribution, "
             f"not {law!r}."
         )
-    if getattr(law, "numargs", 0):
-        raise InputError(f"run.draw needs the parameters of {law.name}: {law.shapes}.")
-    if np.ndim(start := law.support()[0]) or np.isnan(start):
-        raise InputError("run.draw needs one distribution, with valid parameters.")
-    if hasattr(law, "dist"):
-        inverse, discrete = _frozen_inverse(law), hasattr(law.dist, "pmf")
-    elif hasattr(law, "ppf"):
-        inverse, discrete = law.ppf, hasattr(law, "pmf")
-    else:
-        inverse = law.icdf
-        discrete = any("Discrete" in kind.__name__ for kind in type(law).__mro__)
-    return partial(_whole_if_it_is, inverse) if discrete else lambda u: float(inverse(u))
-
-
-def quantile(law: Any, u: float) -> Any:
-    """The value that the share `u` of a SciPy law lies below. A discrete law gives an int."""
-    return _inverse(_Alike(law))(u)
-
-
-@lru_cache(maxsize=256)
-def _notable_values(alike: _Alike) -> list[tuple[float, float]]:
-    """The values of a discrete law that a story is likely to branch on, with their chances.
-
-    Those are all the values of a table, or else one that the law nearly always gives.
-    """
-    law = alike.law
-    table = getattr(law, "dist", law)
-    if not hasattr(table, "pmf") or hasattr(law, "icdf"):
-        return []
-    if hasattr(table, "xk") and len(table.xk) <= 100:
-        values = (
-            table.xk + (frozen_parameters(law).get("loc", 0) if table is not law else 0)
-        ).tolist()
-        return list(zip(values, table.pk.tolist(), strict=True))
-    usual = float(law.median())
-    chance = float(law.pmf(usual))
-    return [(usual, chance)] if chance > 0.99 else []
-
-
-def branches_of(law: Any, drawn: float) -> Iterator[tuple[str, float, bool]]:
-    """The outcomes that a draw from a SciPy law offered, each with its chance and if it came."""
-    for value, chance in _notable_values(_Alike(law)):
-        yield f"{value:g}", chance, drawn == value
-        yield f"other than {value:g}", 1 - chance, drawn != value
+    try:
+        found = _kept(_QUANTILES, definition(law), lambda: quantiles(law))
+    except ChangesInACycle:
+        return quantiles(law)
+    found.law = law  # the one that the table began with may have changed since
+    return found
 
 
 class TwoWays:
@@ -130,4 +103,7 @@ class TwoWays:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._law if hasattr(self._law, name) else lifetime_of(self._law), name)
+        if hasattr(self._law, name):
+            return getattr(self._law, name)
+        life, _ = snapshot_of(self._law)
+        return getattr(lifetime_of(self._law) if name == "final_hazard" else life, name)

@@ -1,21 +1,28 @@
 """The ledger: what one sample has cost, by name, and how long it took."""
 
 import math
-from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from typing import Any
+
+from analytic.model.terms import HORIZON_EDGE
+from pmsim.kernel.portable import portable
 
 
 class Ledger:
     """Sums for one cycle or history. Times count from its start, and costs are discounted to it.
 
-    With `years`, the edges that cut a horizon into years, costs are also summed by year.
+    With `edges`, which cut a horizon into years, costs are also summed by year.
     """
 
-    def __init__(self, discount_rate: float = 0.0, years: Sequence[float] = ()) -> None:
-        self.discount_rate, self.years = discount_rate, years
-        self.costs: dict[str, float] = {}
-        self.yearly = [0.0] * (len(years) - 1)
+    def __init__(self, discount_rate: float = 0.0, edges: Sequence[float] = ()) -> None:
+        self.discount_rate = discount_rate
+        #: The horizon, and the length and number of its years, of which the last may be short.
+        self.horizon, self.year, self.years = 0.0, 0.0, 0
+        if edges:
+            self.horizon, self.year, self.years = edges[-1], edges[1], len(edges) - 1
+        self.costs: dict[str, float] = defaultdict(float)
+        self.yearly = [0.0] * self.years
         self.failures = 0
         #: The time that passed, and the part of it that counts against availability.
         self.span = self.down = 0.0
@@ -31,23 +38,39 @@ class Ledger:
         """The time that passed, less any warm-up."""
         return self.span - self.opened
 
-    def pay(self, name: str, cost: float, time: float) -> None:
-        """Book a cost at one time."""
-        if self.discount_rate:
-            cost *= math.exp(-self.discount_rate * time)
-        if self.years:
-            # What falls on an edge, but for rounding, belongs to the year that begins there.
-            year = bisect_right(self.years, time + 1e-9 * self.years[-1]) - 1
-            self.yearly[min(year, len(self.yearly) - 1)] += cost
-        self.costs[name] = self.costs.get(name, 0.0) + cost
 
-    def accrue(self, name: str, rate: float, start: float, end: float) -> None:
-        """Book a cost per unit of time. Each year pays for the part that falls within it."""
-        if not (self.years or self.discount_rate):
-            self.pay(name, rate * (end - start), start)
+@portable
+def _year_of(ledger: Ledger, time: float) -> int:
+    # What falls on an edge, but for rounding, belongs to the year that begins there.
+    return min(int((time + HORIZON_EDGE * ledger.horizon) / ledger.year), ledger.years - 1)
+
+
+@portable
+def book(ledger: Ledger, name: Any, cost: float, time: float) -> None:
+    """Book a cost at one time."""
+    if ledger.discount_rate:
+        cost *= math.exp(-ledger.discount_rate * time)
+    if ledger.years:
+        ledger.yearly[_year_of(ledger, time)] += cost
+    ledger.costs[name] += cost
+
+
+@portable
+def book_rate(ledger: Ledger, name: Any, rate: float, start: float, end: float) -> None:
+    """Book a cost per unit of time. Each year pays for the part that falls within it."""
+    delta = ledger.discount_rate
+    while True:
+        late = end
+        if ledger.years and (year := _year_of(ledger, start) + 1) < ledger.years:
+            late = min(end, year * ledger.year)
+        worth = -math.expm1(-delta * (late - start)) / delta if delta else late - start
+        book(ledger, name, rate * worth, start)
+        if late == end:
             return
-        edges = [edge for edge in self.years if start < edge < end]
-        delta = self.discount_rate
-        for early, late in pairwise([start, *edges, end]):
-            worth = -math.expm1(-delta * (late - early)) / delta if delta else late - early
-            self.pay(name, rate * worth, early)
+        start = late
+
+
+@portable
+def is_horizon(ledger: Ledger, time: float) -> bool:
+    """Whether a time is the horizon itself, but for rounding."""
+    return ledger.years > 0 and abs(time - ledger.horizon) <= HORIZON_EDGE * ledger.horizon

@@ -1,42 +1,63 @@
 """Luck: the uniform numbers that a story's draws are made from.
 
 A cycle's numbers depend on the seed and on the cycle's number, and on nothing else. So any cycle
-can be replayed, and the same cycle meets the same luck under any policy. In a cycle that is a
-Sobol point, the jth number is its jth coordinate, and later ones are plain.
+can be replayed, on either engine, and the same cycle meets the same luck under any policy. In a
+cycle that is a Sobol point, the jth number is its jth coordinate, and later ones are plain.
+
+The plain numbers come from SplitMix64, which gives any term of its sequence directly. A stream's
+key starts one sequence, whose terms are the keys of its cycles, and each of those starts another.
 """
 
 import math
-import random
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from analytic.model.checks import Values
+from pmsim.kernel.portable import portable
 from pmsim.running.seeds import FIRST_SOBOL, STREAM_LENGTH, generator
 from pmsim.stats.sobol import DIMENSIONS, Scramble
 
 #: How many of a cycle's numbers are drawn ahead, in one call for a whole block of cycles.
 AHEAD = DIMENSIONS
+#: How many more are drawn at a time, for a cycle that has used those up.
+MORE = 256
 #: Added to a uniform number from [0, 1), so that it is never 0. It can't bring one up to 1.
 ABOVE_ZERO = 2.0**-60
 
 
-class Luck:
-    """One cycle's uniform numbers: those drawn `ahead`, and then as many more as it asks for."""
+@portable
+def splitmix(key: Values, place: Values) -> Values:
+    """Term number `place` of SplitMix64 from the state `key`. All are uint64, or arrays of them."""
+    word = key + (place + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
-    def __init__(self, ahead: Sequence[float], seed: int, cycle: int) -> None:
-        self.ahead, self.seed, self.cycle = ahead, seed, cycle
+
+@portable
+def share_of(word: Values) -> Values:
+    """The number between 0 and 1 whose binary digits are a word's leading bits."""
+    return np.int64(word >> np.uint64(11)) * 2.0**-53 + ABOVE_ZERO
+
+
+class Luck:
+    """One cycle's uniform numbers: those drawn `ahead`, and then the terms that follow `key`."""
+
+    def __init__(self, ahead: Sequence[float], key: int, seed: int = 0, cycle: int = 0) -> None:
+        self.ahead, self.key, self.seed, self.cycle = ahead, key, seed, cycle
         self.used = 0
-        self._later: random.Random | None = None
+        self._drawn, self._first = ahead, 0
 
     def uniform(self) -> float:
         """The next number, between 0 and 1."""
         place = self.used
         self.used = place + 1
-        if place < len(self.ahead):
-            return self.ahead[place]
-        if self._later is None:
-            self._later = random.Random(self.seed << 128 | self.cycle)
-        return self._later.random() + ABOVE_ZERO
+        if place - self._first == len(self._drawn):
+            places = np.arange(place, place + MORE, dtype=np.uint64)
+            self._drawn = share_of(splitmix(np.uint64(self.key), places)).tolist()
+            self._first = place
+        return self._drawn[place - self._first]
 
     def exponential(self) -> float:
         """The next number, as an exponential variate of mean 1."""
@@ -44,16 +65,34 @@ class Luck:
 
     def again(self) -> "Luck":
         """The same numbers, from the start."""
-        return Luck(self.ahead, self.seed, self.cycle)
+        return Luck(self.ahead, self.key, self.seed, self.cycle)
+
+
+def uniform(luck: Luck) -> float:
+    """`luck.uniform()`, for a portable function."""
+    return luck.uniform()
+
+
+def exponential(luck: Luck) -> float:
+    """`luck.exponential()`, for a portable function."""
+    return luck.exponential()
+
+
+def source_of(seed: int, cycle: int) -> tuple[np.uint64, Scramble | None, int]:
+    """The key of a cycle's stream, the stream's scramble if it has one, and the place in it."""
+    stream, place = divmod(cycle, STREAM_LENGTH)
+    rng = generator(seed, stream)
+    scramble = Scramble(rng) if cycle >= FIRST_SOBOL else None
+    return np.uint64(rng.bit_generator.random_raw()), scramble, place
 
 
 def lucks(seed: int, first: int, count: int) -> Iterator[Luck]:
     """The luck of `count` cycles, from cycle number `first` on."""
-    if first < FIRST_SOBOL:
-        stream = np.random.PCG64(seed).advance(first * AHEAD)
-        table = np.random.Generator(stream).random((count, AHEAD))
+    key, scramble, place = source_of(seed, first)
+    keys = splitmix(key, np.arange(place, place + count, dtype=np.uint64))
+    if scramble:
+        table = scramble.points(place, count) + ABOVE_ZERO
     else:
-        scramble, point = divmod(first, STREAM_LENGTH)
-        table = Scramble(generator(seed, scramble)).points(point, count)
-    for cycle, row in enumerate(table + ABOVE_ZERO, first):
-        yield Luck(row.tolist(), seed, cycle)
+        table = share_of(splitmix(keys[:, None], np.arange(AHEAD, dtype=np.uint64)))
+    for index, own in enumerate(keys.tolist()):
+        yield Luck(table[index].tolist(), own, seed, first + index)

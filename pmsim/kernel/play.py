@@ -85,7 +85,7 @@ class Environment(simpy.Environment):
     """A cycle's environment, which knows the generators of its processes."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(0.0)
         self.generators: list[Steps] = []
 
     def process(self, generator: Steps) -> simpy.Process:
@@ -154,6 +154,7 @@ def play(story: Story, luck: Luck, terms: Terms, witness: Witness) -> Ledger:
     """One sample of the story: a cycle, or a history of cycles."""
     ledger = Ledger(terms.discount_rate, terms.years)
     last_step, instant = witness.steps + terms.most_steps, 0
+    witness.samples += 1
     while True:
         began, env = ledger.span, Environment()
         run = Run(env, luck, ledger, terms.departures, witness)

@@ -18,6 +18,8 @@ from analytic.model import (
     Warranty,
 )
 from analytic.model.checks import Values
+from pmsim.kernel.own_rule import after_own_rule
+from pmsim.kernel.portable import portable
 
 #: A frailty of exactly 0 would divide by zero; this is as good as never failing.
 LEAST_FRAILTY = 1e-12
@@ -28,6 +30,7 @@ SAME_SPAN = 1e-9
 SAME_TIME = 1e-15
 
 
+@portable
 def time_left(until: Values, clock: Values) -> Values:
     """The time until then, which is exactly 0 if only rounding separates the two.
 
@@ -37,15 +40,26 @@ def time_left(until: Values, clock: Values) -> Values:
     return left * (left > SAME_TIME * clock)
 
 
-def _either(condition: Values, one: Values, other: Values) -> Values:
+def either(condition: Values, one: Values, other: Values) -> Values:
     """`np.where`, which would take one unit longer than all the rest of a PM."""
     if isinstance(condition, np.ndarray):
         return np.where(condition, one, other)
     return one if condition else other
 
 
+def hazard(life: Lifetime, age: Values) -> Values:
+    """`life.hazard`, for a portable function."""
+    return life.hazard(age)
+
+
+@portable
 def intensity(life: Lifetime, state: State) -> Values:
-    return state.offset + state.factor * life.hazard(state.age)
+    return state.offset + state.factor * hazard(life, state.age)
+
+
+@portable
+def _state(age: Values, offset: Values, factor: Values) -> State:
+    return State(age, offset, factor, 0.0, 0.0)  # Numba does not fill in the defaults
 
 
 @singledispatch
@@ -55,86 +69,99 @@ def rule(effect: Effect, life: Lifetime, state: State, level: Values, period: Va
 
 
 @rule.register
-def _(effect: Kijima1, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    return State(state.pm_age + level * (state.age - state.pm_age), state.offset, state.factor)
+@portable
+def kijima1(effect: Kijima1, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return _state(state.pm_age + level * (state.age - state.pm_age), state.offset, state.factor)
 
 
 @rule.register
-def _(effect: Kijima2, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    return State(level * state.age, state.offset, state.factor)
+@portable
+def kijima2(effect: Kijima2, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return _state(level * state.age, state.offset, state.factor)
 
 
 @rule.register
-def _(effect: Hybrid, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    return State(level * state.age, state.offset, effect.factor * state.factor)
+@portable
+def hybrid(effect: Hybrid, life: Lifetime, state: State, level: Values, period: Values) -> State:
+    return _state(level * state.age, state.offset, effect.factor * state.factor)
 
 
 @rule.register
-def _(
+@portable
+def improvement_factor(
     effect: ImprovementFactor, life: Lifetime, state: State, level: Values, period: Values
 ) -> State:
-    return State(0.0, level * intensity(life, state), state.factor)
+    return _state(0.0, level * intensity(life, state), state.factor)
 
 
 @rule.register
-def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Values) -> State:
+@portable
+def canfield(
+    effect: Canfield, life: Lifetime, state: State, level: Values, period: Values
+) -> State:
     alpha: Values = effect.restoration if level is None else level * period
     # A hazard that goes as age^0.05 is 0.16 at an age of 1e-16, so where the age should go back
     # to 0 it must do so exactly. The age gained is therefore rounded to the period, or to α.
     gained = state.age - state.pm_age
-    for exact in (alpha, period):
-        gained = _either(abs(gained - exact) <= SAME_SPAN * exact, exact, gained)
-    age = np.maximum(state.pm_age + (gained - alpha), 0.0)
-    jump = _either((alpha > 0) & (state.age > 0), life.hazard(state.age) - life.hazard(age), 0.0)
-    return State(age, state.offset + state.factor * jump, state.factor)
+    gained = either(abs(gained - alpha) <= SAME_SPAN * alpha, alpha, gained)
+    gained = either(abs(gained - period) <= SAME_SPAN * period, period, gained)
+    age = state.pm_age + (gained - alpha)
+    age = either(age < 0, 0.0, age)
+    jump = either((alpha > 0) & (state.age > 0), hazard(life, state.age) - hazard(life, age), 0.0)
+    return _state(age, state.offset + state.factor * jump, state.factor)
 
 
 @rule.register
 def _(effect: CustomEffect, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    try:
-        after = effect.rule(state)
-    except (TypeError, ValueError):
-        if not any(np.ndim(value) for value in state):
-            raise
-        # The rule was written for one unit, with `if` or `math`.
-        rows = np.transpose(np.broadcast_arrays(*state)).tolist()
-        after = State(*np.transpose([rule(effect, life, State(*row), None, None) for row in rows]))
-    if not isinstance(after, State):
-        raise InputError(f"pm: your rule must return a State, not {after!r}.")
-    sound = (after.age >= 0) & (after.factor > 0) & np.isfinite(after.age + after.offset)
-    if not np.all(sound):
-        raise InputError("pm: your rule must give a finite age of 0 or more and a factor above 0.")
-    return after
+    return after_own_rule(effect.rule, state)
+
+
+@portable
+def marked(before: State, after: State) -> State:
+    """What a PM's rule gave, with the marks of the last PM and the last repair set."""
+    # The last repair's mark shrinks with the age, so that a useless PM changes nothing.
+    repair_age = before.repair_age * (after.age / (before.age + 1e-300))
+    return State(after.age, after.offset, after.factor, after.age, repair_age)
 
 
 def after_pm(effect: Effect, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    age, offset, factor, _, _ = rule(effect, life, state, level, period)
-    # The last repair's mark shrinks with the age, so that a useless PM changes nothing.
-    return State(age, offset, factor, age, state.repair_age * (age / (state.age + 1e-300)))
+    return marked(state, rule(effect, life, state, level, period))
+
+
+@portable
+def repaired(kept: Values, theta: float, state: State) -> State:
+    """The state after a repair that leaves the share θ of all the age above `kept`."""
+    age = kept + theta * (state.age - kept)
+    pm_age = either(age < state.pm_age, age, state.pm_age)
+    return State(age, state.offset, state.factor, pm_age, age)
 
 
 def after_repair(kind: str, theta: float, state: State) -> State:
     """Kijima's imperfect repair. It acts on the age alone, and θ = 1 is minimal."""
-    kept = state.repair_age if kind == "kijima1" else 0.0
-    age = kept + theta * (state.age - kept)
-    pm_age = min(state.pm_age, age) if isinstance(age, float) else np.minimum(state.pm_age, age)
-    return State(age, state.offset, state.factor, pm_age, age)
+    return repaired(state.repair_age if kind == "kijima1" else 0.0, theta, state)
 
 
+@portable
 def is_real(life: Lifetime, state: State, uniform: Values) -> Values:
     """Whether a failure drawn from the hazard alone survives thinning by a negative offset.
 
     None does where the intensity would be negative. A scenario is refused beforehand if that
     happens as planned, so that whether a scenario runs does not depend on its luck.
     """
-    wear = state.factor * life.hazard(state.age)
+    wear = state.factor * hazard(life, state.age)
     return uniform * wear <= state.offset + wear
+
+
+@portable
+def is_sound(life: Lifetime, state: State) -> Values:
+    """Whether the intensity is 0 or more, but for rounding."""
+    wear = state.factor * hazard(life, state.age)
+    return (state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf)
 
 
 def is_negative(life: Lifetime, state: State) -> bool:
     """Whether the intensity is negative in this state, or in any of these."""
-    wear = state.factor * life.hazard(state.age)
-    return not np.all((state.offset + wear >= -1e-9 * wear) & (state.offset > -np.inf))
+    return not np.all(is_sound(life, state))
 
 
 def owner_share(terms: Warranty, elapsed: Values) -> Values:
@@ -146,11 +173,17 @@ def owner_share(terms: Warranty, elapsed: Values) -> Values:
     return (elapsed > terms.free) * elapsed / terms.length
 
 
+@portable
+def beta_shapes(mean: float, spread: float) -> tuple[float, float]:
+    """The shapes of the beta law with this mean and standard deviation; not above 0 if none has."""
+    strength = mean * (1 - mean) / (spread * spread) - 1
+    return mean * strength, (1 - mean) * strength
+
+
 def spread_shapes(mean: float | None, spread: float) -> tuple[float, float]:
     """The shapes of the beta law of PM levels that has this mean and standard deviation."""
     if mean is None or spread**2 >= mean * (1 - mean):
         raise InputError(
             f"departures.pm_spread = {spread:g} needs a PM level from 0 to 1 that can vary so much."
         )
-    strength = mean * (1 - mean) / spread**2 - 1
-    return mean * strength, (1 - mean) * strength
+    return beta_shapes(mean, spread)

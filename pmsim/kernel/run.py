@@ -3,39 +3,25 @@
 import math
 import sys
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import simpy
 
 from analytic.model import Departures, InputError, Lifetime
-from analytic.model.checks import LARGEST
 from pmsim.kernel.activity import Activity
-from pmsim.kernel.laws import branches_of, lifetime_of, quantile
-from pmsim.kernel.ledger import Ledger
+from pmsim.kernel.ageing import Conditions
+from pmsim.kernel.arguments import TINY, checked
+from pmsim.kernel.laws import is_fixed, quantiles_of, snapshot_of
+from pmsim.kernel.ledger import Ledger, book, book_rate, is_horizon
 from pmsim.kernel.luck import Luck
 from pmsim.kernel.units import Part, Unit
 from pmsim.kernel.wear import Wear
-from pmsim.kernel.witness import Site, Witness
+from pmsim.kernel.witness import DUE_AT_HORIZON, MADE_UNIT, WENT_DOWN, Site, Witness, outcomes_of
 
-TINY = 1e-300
+#: A time such as due − run.now can be negative by rounding alone, by this share of the clock.
+ROUNDING = 1e-12
 MAX_NAMES = 100
 MAX_ACTIVITIES = 10_000
-
-
-def _checked(what: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
-    """The value as a float, if it is a number within the bounds."""
-    if type(value) is float and low <= value <= high:  # the usual case, kept quick
-        return value
-    if type(value) is int and low <= value <= min(high, LARGEST):
-        return float(value)
-    plain = value.item() if getattr(value, "ndim", None) == 0 else value
-    if isinstance(plain, Real) and low <= float(plain) <= high:
-        return float(plain)
-    wanted = "a probability" if high == 1 else "a finite number" if high < math.inf else "a number"
-    bounds = " from 0 to 1" if high == 1 else " of 0 or more" if low == 0 else ""
-    bounds = " above 0" if low == TINY else bounds
-    raise InputError(f"{what} must be {wanted}{bounds}, not {plain!r}.")
 
 
 def _caller(depth: int = 2) -> Site:
@@ -65,6 +51,8 @@ class Run:
     ['failure', 'replacement']
     """
 
+    _changes_in_a_cycle = True
+
     def __init__(
         self,
         env: simpy.Environment,
@@ -74,7 +62,7 @@ class Run:
         witness: Witness,
     ) -> None:
         self.env, self._luck, self._ledger = env, luck, ledger
-        self._departures, self._witness = departures, witness
+        self._conditions, self._witness = Conditions(luck, departures, witness), witness
         #: What turns a time on the clock into a time in the ledger, which may hold earlier cycles.
         self._shift = ledger.span - env.now
         self._units = 0
@@ -94,14 +82,14 @@ class Run:
         """A unit with this lifetime, new or of this age, which ages `speed` times as fast as time.
 
         The lifetime is one of `analytic.model`, a `scipy.stats` distribution or a hazard function.
-        The `Unit` has `age`, `failures`, `renew()` and `maintain(effect)`. None of those takes time
-        or costs anything until you say so.
+        The `Unit` has `age`, `speed`, `factor`, `offset`, `failures`, `renew()` and
+        `maintain(effect)`. None of those takes time or costs anything until you say so.
         """
         self._units += 1
-        age = _checked("A unit's age", age, 0.0)
-        speed = _checked("A unit's speed", speed, TINY, 1 / TINY)
-        unit = Unit(self, f"unit {self._units}", lifetime_of(lifetime), age, speed)
-        self._witness.kinds.add("unit")
+        age = checked("A unit's age", age, 0.0)
+        speed = checked("A unit's speed", speed, TINY, 1 / TINY)
+        unit = Unit(self, f"unit {self._units}", lifetime, age, speed)
+        self._witness.kinds |= MADE_UNIT
         self._note("unit", unit, age)
         return unit
 
@@ -111,8 +99,7 @@ class Run:
         It fails at the exact time at which the level passes `fails_at`.
         """
         self._units += 1
-        limit = min(_checked("fails_at", fails_at, 0, math.inf), LARGEST)
-        unit = Wear(self, f"unit {self._units}", process, limit)
+        unit = Wear(self, f"unit {self._units}", process, fails_at)
         self._note("wear", unit, 0.0)
         return unit
 
@@ -133,7 +120,7 @@ class Run:
                 raise InputError("This unit was kept from an earlier cycle. Make it in the story.")
         if len(units) != 1 and not 0 < len(units) == len(set(units)):
             raise InputError("run.operate needs at least one unit, and each only once.")
-        until = _checked("until", until, 0.0, math.inf)
+        until = checked("until", until, 0.0, math.inf)
         if self._witness.tracing:
             self._note("operate", ", ".join(map(str, units)), until)
         return self._begin(units, until)
@@ -154,18 +141,17 @@ class Run:
         if (time is None) == (until is None):
             raise InputError("run.wait needs a time or until=, and not both.")
         if until is not None:
-            end = _checked("until", until, 0, math.inf)
+            end = checked("until", until, 0, math.inf)
         elif isinstance(time, simpy.Event):
             end = math.inf
         else:
-            # A time such as due − run.now can be negative by rounding alone.
-            rounding = isinstance(time, float) and -1e-12 * now <= time < 0
-            end = now if rounding else now + _checked("A time to wait", time, 0)
+            rounding = isinstance(time, float) and -ROUNDING * now <= time < 0
+            end = now if rounding else now + checked("A time to wait", time, 0)
         if self._witness.tracing:
             self._note("down" if down else "wait", "", max(end - now, 0.0))
         activity = self._begin((), end)
         if down:
-            self._witness.kinds.add("down")
+            self._witness.kinds |= WENT_DOWN
             if not self._downs:
                 self._down_since = now
             self._downs.append(activity)
@@ -177,17 +163,17 @@ class Run:
         """Pay a cost now. Its name becomes a component of the result. A negative cost is income."""
         if type(name) is not str or name not in self._ledger.costs:
             self._check_name(name)
-        cost = _checked("A cost", cost)
-        self._ledger.pay(name, cost, self.env.now + self._shift)
+        cost = checked("A cost", cost)
+        book(self._ledger, name, cost, self.env.now + self._shift)
         if self._witness.tracing:
             self._note("pay", name, cost)
 
     def accrue(self, name: str, rate: float) -> None:
         """Pay `rate` per unit of time from now, until this name is set again or the cycle ends."""
         self._check_name(name)
-        rate, now = _checked("A rate of cost", rate), self.env.now + self._shift
+        rate, now = checked("A rate of cost", rate), self.env.now + self._shift
         before, since = self._accruing.get(name, (0.0, now))
-        self._ledger.accrue(name, before, since, now)
+        book_rate(self._ledger, name, before, since, now)
         self._accruing[name] = rate, now
         self._note("accrue", name, rate)
 
@@ -198,11 +184,15 @@ class Run:
         """
         share = self._luck.uniform()
         if isinstance(law, Lifetime):
-            value = float(law.inverse(-math.log1p(-share)))
+            life = law if is_fixed(law) else snapshot_of(law)[0]
+            value = float(life.inverse(-math.log1p(-share)))
         else:
-            value, site = quantile(law, share), _caller()
-            for outcome, chance, taken in branches_of(law, value):
-                self._witness.offer(site, outcome, None, chance, taken)
+            quantiles, site = quantiles_of(law), _caller()
+            value = quantiles.at(share)
+            for watched, chance in quantiles.watched:
+                came, missed = outcomes_of(watched)
+                self._witness.offer(site, came, None, chance, value == watched)
+                self._witness.offer(site, missed, None, 1 - chance, value != watched)
         if math.isnan(value):
             raise InputError("run.draw got NaN from this law. Check its parameters.")
         if self._witness.tracing:
@@ -211,7 +201,7 @@ class Run:
 
     def chance(self, p: float) -> bool:
         """True with probability `p`."""
-        p, site = _checked("A chance", p, 0, 1), _caller()
+        p, site = checked("A chance", p, 0, 1), _caller()
         happens = self._luck.uniform() < p
         self._witness.offer(site, "true", p, p, happens)
         self._witness.offer(site, "false", p, 1 - p, not happens)
@@ -262,8 +252,10 @@ class Run:
     def _close(self) -> None:
         """End the cycle now, and settle what was still running."""
         for activity in list(self._activities):
+            if is_horizon(self._ledger, activity.until + self._shift):
+                self._witness.kinds |= DUE_AT_HORIZON
             activity.stop()
         now = self._ledger.span = self.env.now + self._shift
         for name, (rate, since) in self._accruing.items():
-            self._ledger.accrue(name, rate, since, now)
+            book_rate(self._ledger, name, rate, since, now)
         self._note("end")

@@ -1,22 +1,20 @@
-"""Units: things that age while they operate, and fail.
+"""Units, as a story sees them: things that age while they operate, and fail.
 
 A unit knows nothing of the clock. An activity asks it how long it can run (`_lasts`), and later
 tells it how long it did (`_age_by`). Whoever reads or changes a unit in between first brings the
-activity up to date.
+activity up to date. The physics is in `ageing`.
 """
 
-import math
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
-import scipy
-
-from analytic.model import CustomEffect, Departures, Effect, InputError, Lifetime, State
+from analytic.model import CustomEffect, Effect, InputError, Kijima1, Lifetime, State
 from analytic.model.checks import number
-from pmsim.kernel import rules
-from pmsim.kernel.luck import Luck
-from pmsim.kernel.witness import Witness
+from pmsim.kernel import ageing, rules
+from pmsim.kernel.ageing import Conditions
+from pmsim.kernel.arguments import TINY, checked
+from pmsim.kernel.laws import is_fixed, require_unchanged, snapshot_of
 
 NEW = State()
 
@@ -34,9 +32,7 @@ class Operation(Protocol):
 class Host(Protocol):
     """What a unit needs of its run."""
 
-    _luck: Luck
-    _departures: Departures
-    _witness: Witness
+    _conditions: Conditions
 
     def _note(self, event: str, subject: Any = "", value: Any = None) -> None:
         """Add an event to the trace, if one is being kept."""
@@ -45,8 +41,14 @@ class Host(Protocol):
 class Part:
     """What `run.operate` takes: a unit with a lifetime, or one that wears.
 
-    It is no `ABC`, since that would make each `isinstance` several times slower.
+    It is no `ABC`, since that would make each `isinstance` several times slower. It has slots, so
+    that to set anything which does not act is an error.
     """
+
+    __slots__ = ("__weakref__", "_name", "_operation", "_risk", "_run", "_variety", "failures")
+    #: What a story may set.
+    SETTABLE: ClassVar[tuple[str, ...]]
+    _changes_in_a_cycle = True
 
     def __init__(self, run: Host, name: str, variety: Hashable) -> None:
         self._run, self._name, self._variety = run, name, variety
@@ -63,7 +65,8 @@ class Part:
         if self._operation:
             self._operation.catch_up()
 
-    def _changed(self) -> None:
+    def _changed(self, event: str, value: Any = None) -> None:
+        self._run._note(event, self, value)
         if self._operation:
             self._operation.plan()
 
@@ -72,8 +75,7 @@ class Part:
         self._catch_up()
         self._make_new()
         self.failures = 0
-        self._run._note("renew", self)
-        self._changed()
+        self._changed("renew")
 
     @abstractmethod
     def _make_new(self) -> None:
@@ -89,43 +91,86 @@ class Part:
 
 
 class Unit(Part):
-    """A unit whose failure intensity is frailty · (offset + factor · h(age)).
+    """A unit whose failure intensity is frailty · (offset + factor · h(age)), per unit of its age.
 
     `run.unit` makes one. Left alone after a failure, it is minimally repaired. Its `failures` is
     how often it has failed since it was made or renewed.
     """
 
-    # It fails when the integral of its intensity passes an exponential draw. The hazard and the
-    # offset each have their own draw, so neither needs root-finding. What is left of a draw is kept
-    # through a PM, which lets nearby policies share their luck.
+    __slots__ = ("_definition", "_law", "_record")
+    SETTABLE = ("age", "speed", "factor", "offset", "lifetime", "failures")
 
-    def __init__(self, run: Host, name: str, lifetime: Lifetime, age: float, speed: float) -> None:
-        super().__init__(run, name, lifetime if lifetime.__hash__ is not None else None)
-        self.lifetime, self._speed = lifetime, speed
-        #: What is left of each draw; None until it is needed.
-        self._wear_left: float | None = None
-        self._flat_left: float | None = None
-        #: Whether the failure that `_lasts` foresaw comes from the hazard, and not the offset.
-        self._wears_out = True
-        self._make_new()
-        if age:
-            self._state, self._served = State(age), age
+    def __init__(self, run: Host, name: str, lifetime: Any, age: float, speed: float) -> None:
+        super().__init__(run, name, None)
+        self._record = ageing.Ageing()
+        self._take(lifetime)
+        ageing.start(run._conditions, self._record, age, speed)
+
+    def _take(self, law: Any) -> None:
+        life, self._definition = (law, None) if is_fixed(law) else snapshot_of(law)
+        self._law, self._record.life = law, life
+        self._variety = life if life.__hash__ is not None else None
+
+    @property
+    def lifetime(self) -> Lifetime:
+        """The lifetime whose hazard it follows. It can be set, and the unit then keeps its age."""
+        return self._law if isinstance(self._law, Lifetime) else self._record.life
+
+    @lifetime.setter
+    def lifetime(self, lifetime: Any) -> None:
+        self._prepare()
+        ageing.spend(self._record)
+        self._take(lifetime)
+        self._changed("set lifetime")
 
     @property
     def age(self) -> float:
         """Its operating time since it was new, less what PMs have taken off. It can be set."""
         self._catch_up()
-        return float(self._state.age)
+        return self._record.age
 
     @age.setter
     def age(self, age: float) -> None:
+        self._prepare()
+        ageing.set_age(self._record, number("A unit's age", age))
+        self._changed("set age", self._record.age)
+
+    @property
+    def speed(self) -> float:
+        """How many times as fast as the clock it ages. It can be set, and a renewal keeps it."""
+        return self._record.speed
+
+    @speed.setter
+    def speed(self, speed: float) -> None:
         self._catch_up()
-        self._repair()
-        age = number("A unit's age", age)
-        _, offset, factor, pm_age, repair_age = self._state
-        self._state = State(age, offset, factor, min(pm_age, age), min(repair_age, age))
-        self._run._note("set age", self, age)
-        self._changed()
+        self._record.speed = checked("A unit's speed", speed, TINY, 1 / TINY)
+        self._changed("set speed", self._record.speed)
+
+    @property
+    def factor(self) -> float:
+        """What its hazard is multiplied by. It can be set, and a renewal puts it back to 1."""
+        self._prepare()  # the repair of its last failure may renew it
+        return self._record.factor
+
+    @factor.setter
+    def factor(self, factor: float) -> None:
+        self._prepare()
+        ageing.spend(self._record)
+        self._record.factor = checked("A unit's factor", factor, TINY, 1 / TINY)
+        self._changed("set factor", self._record.factor)
+
+    @property
+    def offset(self) -> float:
+        """What is added to its hazard. It can be set, and a renewal puts it back to 0."""
+        self._prepare()
+        return self._record.offset
+
+    @offset.setter
+    def offset(self, offset: float) -> None:
+        self._prepare()
+        ageing.spend(self._record)
+        self._record.offset = checked("A unit's offset", offset)
+        self._changed("set offset", self._record.offset)
 
     @property
     def level(self) -> float:
@@ -142,104 +187,47 @@ class Unit(Part):
         Canfield's fraction is of `period`: by default, the operating time since the previous PM.
         """
         self._catch_up()
-        self._maintain(as_effect(effect), self._since_pm if period is None else period)
-        self._run._witness.kinds.add("maintain")
-        self._run._note("maintain", self, self._state.age)
-        self._changed()
+        effect, conditions, unit = as_effect(effect), self._run._conditions, self._record
+        period = unit.since_pm if period is None else period
+        self._prepare()
+        if ageing.begin_pm(conditions, unit, isinstance(effect, Kijima1)):
+            level = effect.level
+            if spread := conditions.departures.pm_spread:
+                rules.spread_shapes(level, spread)  # refuses a level that can't vary so much
+                level = ageing.spread_level(conditions, level or 0.0)
+            ageing.put(unit, rules.after_pm(effect, unit.life, ageing.state_of(unit), level, period))
+        self._changed("maintain", unit.age)
 
-    def _maintain(self, effect: Effect, period: float) -> None:
-        departures, luck = self._run._departures, self._run._luck
-        self._repair()
-        self._since_pm = 0.0
-        if departures.pm_ineffective and luck.uniform() < departures.pm_ineffective:
-            return
-        level = effect.level
-        if departures.pm_spread:
-            shapes = rules.spread_shapes(level, departures.pm_spread)
-            level = float(scipy.special.betaincinv(*shapes, luck.uniform()))
-        after = rules.after_pm(effect, self.lifetime, self._state, level, period)
-        self._state = State(*map(float, after))
-
-    def _make_new(self) -> None:
-        self._state, self._frailty, self._broken = NEW, 1.0, False
-        #: Its operating time since it was new, and since its last PM.
-        self._served = self._since_pm = 0.0
-        if variance := self._run._departures.frailty:
-            drawn = variance * scipy.special.gammaincinv(1 / variance, self._run._luck.uniform())
-            self._frailty = max(float(drawn), rules.LEAST_FRAILTY)
+    def _prepare(self) -> None:
+        """Bring it up to date and mend its last failure, as must be done before any change."""
+        self._catch_up()
+        if self._record.broken:
+            self._repair()
 
     def _repair(self) -> None:
-        """Mend the last failure. This waits until the unit is next used, so that a story can
-        read the age at which it failed."""
-        if not self._broken:
-            return
-        self._broken, departures = False, self._run._departures
-        self._run._witness.kinds.add("repair")
-        if departures.repair_theta < 1:
-            kind, theta = departures.repair_effect, departures.repair_theta
-            self._state = rules.after_repair(kind, theta, self._state)
-        if departures.repair_renews and self._run._luck.uniform() < departures.repair_renews:
-            self._make_new()
-        if not departures.minimal_repair:
-            self._run._note("set age", self, self._state.age)
+        conditions = self._run._conditions
+        ageing.repair(conditions, self._record)
+        if conditions.witness.tracing and not conditions.departures.minimal_repair:
+            self._run._note("set age", self, self._record.age)
+
+    def _make_new(self) -> None:
+        ageing.renew(self._run._conditions, self._record)
 
     def _lasts(self, limit: float) -> float:
-        if self._broken:
+        if self._record.broken:
             self._repair()
-        age, offset, factor, _, _ = self._state
-        if offset < 0:
-            return self._lasts_thinned(limit * self._speed) / self._speed
-        if self._wear_left is None:
-            self._wear_left = self._run._luck.exponential()
-        wear = self._gap(age, self._wear_left / (factor * self._frailty))
-        if not offset:
-            self._wears_out = True
-            return wear / self._speed
-        if self._flat_left is None:
-            self._flat_left = self._run._luck.exponential()
-        flat = self._flat_left / (offset * self._frailty)
-        self._wears_out = wear <= flat
-        return min(wear, flat) / self._speed
-
-    def _gap(self, age: float, level: float) -> float:
-        try:
-            gap = float(self.lifetime.gap(age, level))
-        except OverflowError:  # H itself is beyond what a float can hold
-            return 0.0 if age > self.lifetime.typical else math.inf
-        return 0.0 if gap < 0 else gap
-
-    def _lasts_thinned(self, limit: float) -> float:
-        """Under a negative offset, failures come from the hazard alone, and some are dropped."""
-        state, luck, span = self._state, self._run._luck, 0.0
-        self._wear_left, self._wears_out = None, True
-        while span < limit:
-            span += self._gap(state.age + span, luck.exponential() / (state.factor * self._frailty))
-            then = state._replace(age=state.age + min(span, limit))
-            if then.age < math.inf and rules.is_negative(self.lifetime, then):
-                self._run._witness.kinds.add("negative intensity")
-            if rules.is_real(self.lifetime, then, luck.uniform()):
-                break
-        return span
+        self._check_law()
+        return ageing.lasts(self._run._conditions, self._record, limit)
 
     def _age_by(self, span: float, fails: bool) -> None:
-        age, offset, factor, pm_age, repair_age = self._state
-        span *= self._speed
-        worn = flat = 0.0
-        if fails and self._wears_out:
-            worn, self._wear_left = self._wear_left or 0.0, None
-        elif self._wear_left is not None and span:
-            worn = factor * self._frailty * float(self.lifetime.increase(age, span))
-            self._wear_left = 0.0 if worn > self._wear_left else self._wear_left - worn
-        if offset > 0 and self._flat_left is not None:
-            flat = offset * self._frailty * span
-            spent = fails and not self._wears_out
-            self._flat_left = None if spent else max(self._flat_left - flat, 0.0)
-        self._state = State(age + span, offset, factor, pm_age, repair_age)
-        self._served += span
-        self._since_pm += span
-        self._risk += worn + flat
-        if fails:
-            self._broken = True
+        self._check_law()  # another process may have changed it meanwhile
+        if self._run._conditions.witness.counting:
+            self._risk += ageing.risk(self._record, span)
+        ageing.age_by(self._record, span, fails)
+
+    def _check_law(self) -> None:
+        if self._definition is not None:
+            self._definition = require_unchanged(self._law, self._record.life, self._definition)
 
 
 def as_effect(effect: Any) -> Effect:

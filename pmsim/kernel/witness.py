@@ -5,6 +5,7 @@ On request it keeps every event too, which is a trace.
 """
 
 import inspect
+from collections.abc import Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple, TypeAlias
@@ -13,10 +14,20 @@ from analytic.model import Lifetime
 
 #: A file and a line in it.
 Site: TypeAlias = tuple[str, int]
-KERNEL = str(Path(__file__).parent)
 #: A trace is cut off at this many events.
 MAX_EVENTS = 100_000
 MAX_VARIETIES = 1000
+
+#: The kinds of thing that a cycle can do, each with its bit in `Witness.kinds`.
+KINDS = {
+    "unit": (MADE_UNIT := 1),
+    "repair": (REPAIRED := 2),
+    "maintain": (MAINTAINED := 4),
+    "down": (WENT_DOWN := 8),
+    "negative intensity": (NEGATIVE_INTENSITY := 16),
+    "due at the horizon": (DUE_AT_HORIZON := 32),
+    "kijima1 on a starting age": (CUT_STARTING_AGE := 64),
+}
 
 
 class Event(NamedTuple):
@@ -33,10 +44,11 @@ class Event(NamedTuple):
 
 def site_of(frame: FrameType | None) -> Site:
     """The innermost line of the story in this stack of calls."""
-    while frame and frame.f_code.co_filename.startswith(KERNEL):
+    while frame and frame.f_globals.get("__package__") == __package__:
         frame = frame.f_back
-    ours = frame is None or Path(frame.f_code.co_filename).parent.name in ("simpy", "engines")
-    return (frame.f_code.co_filename, frame.f_lineno) if frame and not ours else ("", 0)
+    if frame is None or frame.f_globals.get("__package__") in ("simpy", "pmsim.engines"):
+        return "", 0
+    return frame.f_code.co_filename, frame.f_lineno
 
 
 class Witness:
@@ -48,10 +60,11 @@ class Witness:
     def __init__(self, *, tracing: bool = False, counting: bool = True) -> None:
         self.tracing, self.counting = tracing, counting
         self.events: list[Event] = []
-        self.kinds: set[str] = set()
-        #: For each line, outcome and variety: how often it was offered, expected and taken.
+        self.kinds: int = 0
+        #: For each line, outcome and variety: in how many samples it was offered, how often it was
+        #: expected and taken, and the last sample that offered it.
         self._offers: dict[tuple[Site, str, Any], list[float]] = {}
-        self.steps = 0
+        self.steps = self.samples = 0
 
     def note(self, time: float, event: str, subject: Any, value: Any, site: Site | None) -> None:
         """Add an event to the trace. Without a `site`, it is at the line that the story is on."""
@@ -68,18 +81,27 @@ class Witness:
         counts = self._offers.get((site, outcome, variety))
         if counts is None:
             key = site, outcome, variety if len(self._offers) < MAX_VARIETIES else None
-            counts = self._offers.setdefault(key, [0, 0.0, 0])
-        counts[0] += 1
+            counts = self._offers.setdefault(key, [0, 0.0, 0, -1])
+        if counts[3] != self.samples:
+            counts[0] += 1
+            counts[3] = self.samples
         counts[1] += chance
         counts[2] += taken
+
+    def add(self, site: Site, outcome: str, variety: Any, counts: Sequence[float]) -> None:
+        """Take in the samples that offered an outcome, and how often it was expected and taken."""
+        own = self._offers.setdefault((site, outcome, variety), [0, 0.0, 0, -1])
+        for place, count in enumerate(counts):
+            own[place] += count
 
     def branches(self, samples: int) -> dict[str, list[float]]:
         """How often each branch was expected and taken, by its description.
 
-        A variety is a branch of its own only if it recurs, and so is no accident of one cycle.
+        A variety is a branch of its own only if it recurs, and so is no accident of one sample.
         """
         found: dict[str, list[float]] = {}
-        for ((file, line), outcome, variety), (offers, expected, taken) in self._offers.items():
+        for ((file, line), outcome, variety), counts in self._offers.items():
+            offers, expected, taken, _ = counts
             names = [f"{outcome} at {Path(file).name}, line {line}"]
             if variety is not None and offers >= max(2, samples / 100):
                 names.append(f"{names[0]}, for {_described(variety)},")
@@ -87,6 +109,11 @@ class Witness:
                 before = found.get(name, [0.0, 0])
                 found[name] = [before[0] + expected, before[1] + taken]
         return found
+
+
+def outcomes_of(value: float) -> tuple[str, str]:
+    """What it is called when a draw gives this value, and when it does not."""
+    return f"{value:g}", f"other than {value:g}"
 
 
 def _described(variety: Any) -> str:

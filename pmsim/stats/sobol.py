@@ -57,7 +57,7 @@ WORDS = 6
 
 
 @cache
-def _directions(coordinate: int) -> list[int]:
+def directions(coordinate: int) -> list[int]:
     """The direction numbers, mirrored: bit 0 is the first binary digit after the point."""
     numbers = [1] * BITS
     if coordinate:
@@ -75,7 +75,7 @@ def _directions(coordinate: int) -> list[int]:
 @cache
 def _first_points(coordinate: int, bits: int) -> Values:
     points = np.zeros(1, np.uint64)
-    for direction in _directions(coordinate)[:bits]:
+    for direction in directions(coordinate)[:bits]:
         points = np.append(points, points ^ np.uint64(direction))
     return points
 
@@ -86,7 +86,7 @@ def digits(coordinate: int, first: int, size: int) -> Values:
     parts = []
     for high in range(first >> bits, ((first + size - 1) >> bits) + 1):
         shift = 0
-        for place, direction in enumerate(_directions(coordinate)[bits:]):
+        for place, direction in enumerate(directions(coordinate)[bits:]):
             shift ^= direction * (high >> place & 1)
         parts.append(_first_points(coordinate, bits) ^ np.uint64(shift))
     start = first % (1 << bits)
@@ -106,6 +106,15 @@ def as_uniform(mirrored: Values) -> Values:
     return word.view(np.int64) * 2.0**-53
 
 
+def scrambled(word: Values, added: Values, odd: Values, even: Values) -> Values:
+    """One of a scramble's two rounds, on mirrored digits. An array is changed in place."""
+    # Each step changes a bit only by the bits below it, which are the digits before it.
+    word += added
+    word *= odd | np.uint64(1)
+    word ^= word * (even << np.uint64(1))
+    return word
+
+
 class Scramble:
     """One randomisation of the points; or `count` independent ones, laid end to end."""
 
@@ -114,15 +123,15 @@ class Scramble:
 
     def column(self, coordinate: int, first: int, size: int) -> Values:
         """One coordinate of `size` points from number `first` on, for each randomisation."""
-        count, one = self.words.shape[2], np.uint64(1)
+        count = self.words.shape[2]
         word = np.tile(digits(coordinate, first, size), (count, 1))
-        # Each step changes a bit only by the bits below it, which are the digits before it.
         for added, odd, even in self.words[coordinate].reshape(-1, 3, count, 1):
-            word += added
-            word *= odd | one
-            word ^= word * (even << one)
+            word = scrambled(word, added, odd, even)
         return as_uniform(word.ravel())
 
     def points(self, first: int, size: int) -> Values:
         """`size` points from number `first` on, one to a row."""
-        return np.transpose([self.column(place, first, size) for place in range(DIMENSIONS)])
+        word = np.array([digits(coordinate, first, size) for coordinate in range(DIMENSIONS)])
+        for added, odd, even in self.words[:, :, 0].swapaxes(0, 1).reshape(2, 3, DIMENSIONS, 1):
+            word = scrambled(word, added, odd, even)
+        return as_uniform(word).T

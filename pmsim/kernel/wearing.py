@@ -1,0 +1,180 @@
+"""How a level of wear grows, and first passes its limit. All is portable, with no time step.
+
+Let K(t, y) be the chance that the level has gained at most y by time t, without having reached the
+limit, which is d above where it began. One uniform number u settles a whole stretch of operation.
+The unit fails at the t for which K(t, d) = u. If it is stopped sooner, at s, its gain is the y for
+which K(s, y) = u, and that has the right law given that it has not failed.
+
+In time t, a gamma process gains a gamma variate of shape `rate` · t and scale `spread`, in jumps.
+A Wiener process gains a normal one, of mean `rate` · t and variance `spread`² · t.
+"""
+
+import math
+from dataclasses import dataclass
+
+import scipy
+
+from pmsim.kernel.luck import Luck, uniform
+from pmsim.kernel.portable import portable
+from pmsim.kernel.roots import root
+
+
+@dataclass(slots=True, init=False)
+class Wearing:
+    """The record of a unit that wears. `start` fills it in."""
+
+    is_gamma: bool
+    rate: float
+    spread: float
+    fails_at: float
+    speed: float
+    age: float
+    level: float
+    #: The level just after the previous PM.
+    pm_level: float
+    #: The number that settles the present stretch of operation; 0 until it is drawn.
+    u: float
+    #: The length of the stretch in which it failed, until the last jump is drawn; else 0.
+    passage: float
+    #: How far below the limit that stretch began.
+    passage_room: float
+
+
+@portable
+def renew(unit: Wearing) -> None:
+    """Forget all wear."""
+    unit.age = unit.level = unit.pm_level = unit.u = unit.passage = 0.0
+
+
+@portable
+def start(unit: Wearing, is_gamma: bool, rate: float, spread: float, fails_at: float) -> None:
+    """Fill in a new record."""
+    unit.is_gamma, unit.rate, unit.spread = is_gamma, rate, spread
+    unit.fails_at, unit.speed = fails_at, 1.0
+    renew(unit)
+
+
+@portable
+def _wiener_below(unit: Wearing, time: float, gap: float) -> float:
+    """K(time, d − gap), by the reflection principle."""
+    room = unit.fails_at - unit.level
+    mean, deviation = unit.rate * time, unit.spread * math.sqrt(time)
+    mirrored = scipy.special.log_ndtr((-room - gap - mean) / deviation)
+    reflected = math.exp(min(2 * unit.rate * room / (unit.spread * unit.spread) + mirrored, 0.0))
+    return float(scipy.special.ndtr((room - gap - mean) / deviation)) - reflected
+
+
+@portable
+def _survives(unit: Wearing, time: float) -> float:
+    """K(time, d)."""
+    if not unit.is_gamma:
+        return _wiener_below(unit, time, 0.0)
+    room = unit.fails_at - unit.level
+    return float(scipy.special.gammainc(unit.rate * time, room / unit.spread))
+
+
+@portable
+def _survival_over_u(time: float, unit: Wearing) -> float:
+    return _survives(unit, time) - unit.u
+
+
+@portable
+def _below_over_u(gap: float, stretch: tuple[Wearing, float]) -> float:
+    unit, time = stretch
+    return _wiener_below(unit, time, gap) - unit.u
+
+
+@portable
+def _gain(unit: Wearing, time: float) -> float:
+    """The y for which K(time, y) = u."""
+    if unit.is_gamma:
+        gain = unit.spread * float(scipy.special.gammaincinv(unit.rate * time, unit.u))
+        return gain if gain > 0 else 0.0  # a tiny shape gives NaN
+    room = unit.fails_at - unit.level
+    return room - root(_below_over_u, (unit, time), room)
+
+
+@portable
+def _usual_time(unit: Wearing) -> float:
+    """Roughly how long the level takes to reach the limit."""
+    room = unit.fails_at - unit.level
+    if unit.is_gamma:
+        return max(room / unit.spread, 0.1) / unit.rate
+    by_chance = (room / unit.spread) * (room / unit.spread)
+    return min(by_chance, room / unit.rate) if unit.rate > 0 else by_chance
+
+
+@portable
+def _overshoot(luck: Luck, unit: Wearing) -> float:
+    """How far past the limit a gamma process is, given when it first passed it."""
+    # In units of the scale, let z be the room before the last jump, and x the overshoot. Jumps of
+    # size j come at the rate exp(−j) / j, so the joint density goes as
+    # (d − z)^(shape · time − 1) · exp(−x) / (z + x). Since z + x ≥ 2√(z x), they are drawn by
+    # rejection from a beta law and a gamma law of shape ½, which is half a squared normal.
+    while True:
+        share = scipy.special.betaincinv(0.5, unit.rate * unit.passage, uniform(luck))
+        left = max(float(share) * unit.passage_room / unit.spread, 1e-300)
+        normal = float(scipy.special.ndtri((1 - uniform(luck)) / 2))
+        beyond = normal * normal / 2
+        if uniform(luck) * (left + beyond) < 2 * math.sqrt(left * beyond):
+            return unit.spread * beyond
+
+
+@portable
+def level_of(luck: Luck, unit: Wearing) -> float:
+    """Its level. The jump by which it failed is drawn only now, since few stories ask for it."""
+    if unit.passage:
+        unit.level, unit.passage = unit.level + _overshoot(luck, unit), 0.0
+    return unit.level
+
+
+@portable
+def set_level(unit: Wearing, level: float) -> None:
+    """Give it another level."""
+    unit.level, unit.passage = level, 0.0
+
+
+@portable
+def maintain(luck: Luck, unit: Wearing, by_kijima1: bool, theta: float) -> None:
+    """Keep the share θ of all the wear, or by Kijima's first rule of that since the last PM."""
+    kept = unit.pm_level if by_kijima1 else 0.0
+    unit.level = unit.pm_level = kept + theta * (level_of(luck, unit) - kept)
+
+
+@portable
+def lasts(luck: Luck, unit: Wearing, limit: float) -> float:
+    """The operating time until it fails. Any time from `limit` up means that it does not."""
+    if unit.level >= unit.fails_at:
+        return 0.0
+    if not unit.u:
+        unit.u = uniform(luck)
+    limit *= unit.speed
+    if not limit or (limit < math.inf and _survives(unit, limit) > unit.u):
+        return math.inf
+    return root(_survival_over_u, unit, _usual_time(unit)) / unit.speed
+
+
+@portable
+def risk(unit: Wearing, span: float, fails: bool) -> float:
+    """About how many failures are to be expected in the coming `span`."""
+    if fails:
+        return 1.0
+    if not span or unit.level >= unit.fails_at:
+        return 0.0
+    return 1 - _survives(unit, span * unit.speed)
+
+
+@portable
+def age_by(unit: Wearing, span: float, fails: bool) -> None:
+    """Operate for `span`, at the end of which it `fails` or not."""
+    if not unit.u or unit.level >= unit.fails_at or not (span or fails):
+        return
+    span *= unit.speed
+    unit.age += span
+    if fails:
+        unit.passage = span if unit.is_gamma else 0.0
+        unit.passage_room = unit.fails_at - unit.level
+        unit.level = unit.fails_at
+    else:
+        unit.level = min(unit.level + _gain(unit, span), math.nextafter(unit.fails_at, 0.0))
+    unit.u = 0.0
