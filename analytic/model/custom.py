@@ -14,6 +14,7 @@ import numpy as np
 
 from analytic.model.checks import InputError, Values
 from analytic.model.lifetimes import FAMILIES, Lifetime
+from analytic.model.many_ages import Way, one_by_one, way_to_call
 
 SCIPY_NAMES = {
     "weibull_min": "weibull",
@@ -156,18 +157,16 @@ class HazardFunction(Tabulated):
 
     function: Callable[[Any], Any]
 
-    def hazard(self, age: Values) -> Values:
-        age = np.asarray(age, dtype=float)
-        try:
-            return (self.function(age) + np.zeros_like(age))[()]
-        except (TypeError, ValueError, OverflowError):
-            return np.vectorize(self._one, otypes=[float])(age)[()]
+    @cached_property
+    def _way(self) -> Way:
+        return way_to_call(self.function)
 
-    def _one(self, age: float) -> float:
+    def hazard(self, age: Values) -> Values:
+        ages = np.asarray(age, dtype=float)
         try:
-            return float(self.function(float(age)))
-        except (OverflowError, ZeroDivisionError):
-            return math.inf
+            return self._way(self.function, ages)[()]
+        except (TypeError, ValueError, OverflowError):  # at an age that was not tried, such as 0
+            return one_by_one(self.function, ages)[()]
 
 
 @dataclass(frozen=True)

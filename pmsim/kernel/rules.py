@@ -18,6 +18,7 @@ from analytic.model import (
     Warranty,
 )
 from analytic.model.checks import Values
+from pmsim.kernel.own_rule import after_own_rule
 
 #: A frailty of exactly 0 would divide by zero; this is as good as never failing.
 LEAST_FRAILTY = 1e-12
@@ -91,20 +92,7 @@ def _(effect: Canfield, life: Lifetime, state: State, level: Values, period: Val
 
 @rule.register
 def _(effect: CustomEffect, life: Lifetime, state: State, level: Values, period: Values) -> State:
-    try:
-        after = effect.rule(state)
-    except (TypeError, ValueError):
-        if not any(np.ndim(value) for value in state):
-            raise
-        # The rule was written for one unit, with `if` or `math`.
-        rows = np.transpose(np.broadcast_arrays(*state)).tolist()
-        after = State(*np.transpose([rule(effect, life, State(*row), None, None) for row in rows]))
-    if not isinstance(after, State):
-        raise InputError(f"pm: your rule must return a State, not {after!r}.")
-    sound = (after.age >= 0) & (after.factor > 0) & np.isfinite(after.age + after.offset)
-    if not np.all(sound):
-        raise InputError("pm: your rule must give a finite age of 0 or more and a factor above 0.")
-    return after
+    return after_own_rule(effect.rule, state)
 
 
 def after_pm(effect: Effect, life: Lifetime, state: State, level: Values, period: Values) -> State:
