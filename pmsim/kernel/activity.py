@@ -109,8 +109,16 @@ class Activity(simpy.Event):
             failed.failures += 1
         # The span as planned is finer than the difference of two readings of the clock.
         self._end_after(self._span)
-        # It happens now, as a timeout would. `succeed` would put it through the queue once more.
-        self._ok, self._value = True, failed
+        self._happen(True, failed)
+
+    def _happen(self, ok: bool, value: Any) -> None:
+        """Wake whatever waits for it now, as a timeout would.
+
+        `succeed` and `fail` would put it through the queue once more, which is slower, and lets
+        other events of this instant go first. SimPy has no public way round that, and so
+        pyproject.toml bounds its version.
+        """
+        self._ok, self._value = ok, value
         callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
         for callback in callbacks:
             callback(self)
@@ -131,12 +139,20 @@ class Activity(simpy.Event):
             self.plan()
 
     def end_with(self, event: simpy.Event) -> None:
-        """End when `event` has happened, and with its value."""
+        """End when `event` has happened, and with its value or its exception."""
         if not event.processed:
             event.callbacks.append(self.end_with)
-        elif self.running and event.ok:
+        elif self.running:
             self.stop()
-            self.succeed(event.value)
+            if event.ok:
+                self.succeed(event.value)
+            elif self.callbacks:
+                # SimPy raises a failed event's exception in this very step, unless it is taken.
+                self._happen(False, event.value)
+                if self.defused:
+                    event.defused = True
+            else:  # it had failed before this wait began, which is yet to be yielded
+                self.fail(event.value)  # type: ignore[arg-type]
 
     def abandon(self) -> None:
         """End it now, because its process was interrupted or another event came first."""
