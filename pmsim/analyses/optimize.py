@@ -61,7 +61,8 @@ class Optimization(Result):
     regret
         The share by which the theory's policy costs more than `best`.
     alike
-        The nearby policies that the simulation could not show to cost more than `best`.
+        The nearby policies that the simulation could not show to cost more than `best`. Only a few
+        are tried, so the optimum need not lie among them.
 
     Examples
     --------

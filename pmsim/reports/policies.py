@@ -151,23 +151,14 @@ def saving_lines(result: Any) -> list[str]:
 
 
 def _alike(result: Optimization) -> str:
-    policies = [following(result.scenario, policy).decisions for policy in result.alike]
-    ranges = []
-    for name, own in result.scenario.decisions.items():
-        values = [own, *(policy[name] for policy in policies)]
-        finite = sorted(value for value in values if isinstance(value, int | float))
-        ends = [*finite[:1], *(["never"] if "never" in values else finite[-1:])]
-        names = sorted({value for value in values if isinstance(value, str)})
-        if len(names) > 1:
-            ranges.append(f"{name} {' or '.join(names)}")
-        elif len(set(ends)) > 1:
-            ranges.append(f"{name} {between(ends, 3)}")
-    if not policies:
-        return "Every nearby policy that was tried is measurably worse."
-    return (
-        f"{len(policies)} nearby policies can't be told from "
-        f"it{': ' if ranges else ''}{', '.join(ranges)}."
+    # The span of those policies is no range for the optimum, which can lie far along a valley.
+    count = len(result.alike)
+    found = (
+        f"{count} nearby {'policy' if count == 1 else 'policies'} can't be told from it."
+        if count
+        else "Every nearby policy that was tried is measurably worse."
     )
+    return f"{found} One further off may be as good, or better."
 
 
 @words.register

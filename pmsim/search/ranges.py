@@ -28,7 +28,7 @@ from pmsim.running.runner import run_chunk
 from pmsim.running.scrambles import power_of_two, run_scrambles
 from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
-from pmsim.search.space import Descent, Point, Space, place_of, value_at
+from pmsim.search.space import FIRST_STEP, Descent, Point, Space, place_of, value_at
 
 #: Gives the simulator of a decided subject, for a seed.
 Simulating = Callable[[Any, int], Simulator]
@@ -43,6 +43,9 @@ SPREAD, FINALISTS = 12, 3
 #: A few scrambles gain more than many, and give an error that is good enough to size runs by.
 #: A constraint is kept by a margin of that error, and so gets the usual number.
 SCRAMBLES = 4
+#: A valley is sounded where a whole number is this many times smaller and larger. The floor then
+#: rises by a few percent, which shows through the noise, and is still close to a parabola.
+STRIDE = 1.5
 
 
 def _price(
@@ -173,6 +176,39 @@ class RangeSearch:
                         point = point | {name: value_at(decision, float(vertex))}
         return point
 
+    def _along_valley(
+        self, descent: Descent, fine: Descent, point: Point, name: str
+    ) -> list[Point]:
+        """The lowest point of a parabola along the floor of the valley of one whole number.
+
+        Where a count and a period trade off, that floor is so flat that noise stops steps of 1.
+        """
+        space, decision, count = self.space, self.space.ranges[name], point[name]
+        far = (round(count / STRIDE), round(count * STRIDE))
+        counts = sorted({count, *(min(max(end, decision.low), decision.high) for end in far)})
+        if np.diff(counts).max(initial=0) <= 1:  # steps of 1 have been there
+            return []
+
+        def lowest_at(other: float) -> Point:
+            rough = descent.downhill(point | {name: other}, space.reals, FIRST_STEP)
+            return self._refined(fine, *rough)
+
+        floor = [point if other == count else lowest_at(other) for other in counts]
+        losses = fine.losses(floor)
+        if len(floor) < 3 or max(losses) == math.inf:
+            return [fine.best_of(floor)]
+        sizes = np.log(np.abs(counts))
+        bend, slope, _ = np.polyfit(sizes, losses, 2)
+        if bend <= 0:
+            return [fine.best_of(floor)]
+        size = np.clip(-slope / (2 * bend), sizes.min(), sizes.max())
+        lowest = point | {name: round(math.copysign(math.exp(size), count))}
+        for real in space.reals:
+            places = [place_of(space.ranges[real], one[real]) for one in floor]
+            place = np.polyval(np.polyfit(sizes, places, 2), math.log(abs(lowest[name])))
+            lowest[real] = value_at(space.ranges[real], float(place))
+        return [lowest, fine.best_of(floor)]
+
     def best(self, rival: Any = None) -> Any:
         """The winner. `rival` is where the search starts, and wins unless another is cheaper."""
         space, descent = self.space, self._descent("descent")
@@ -203,6 +239,9 @@ class RangeSearch:
         refined = [self._refined(fine, *valley) for valley in close[:FINALISTS]]
         if self.world.objective.min_availability:  # on new luck, a point at the wall may break it
             final = fine
+        elif space.reals:
+            for name in space.wholes:
+                refined += self._along_valley(descent, fine, fine.best_of(refined), name)
         winner = final.best_of([*known, *refined, valleys[0][0]])
         with suppress(StoryError):  # a story need not make sense on the very edge of its range
             winner = final.best_of([*space.bounds_near(winner, 1 / 16), winner])
