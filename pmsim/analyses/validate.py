@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, Unpack
 
 from analytic import Optimum
+from pmsim.analyses.conventions import convention_notes
 from pmsim.analyses.estimates import Simulation, estimate, start_workers_for, summed_up, tallied
 from pmsim.analyses.judging import Trial
 from pmsim.analyses.neighbours import neighbours as check_neighbours
@@ -120,17 +121,20 @@ def judge(
         simulator = simulator_for(chosen, request, default)
     except CannotSimulate as reason:
         return _with_notes(result, str(reason))
+    claimed = claim is not None or bool(optimum and optimum.claimed)
     trial = Trial(
         simulator=simulator,
         figure=figure,
         parts=parts,
-        by_parts=claim is not None or bool(optimum and optimum.claimed),
+        by_parts=claimed,
         tolerance=request.tolerance,
         alpha=alpha,
     )
     tally = tallied(simulator, request, workers, growth=trial.growth)
     simulated, margin = summed_up(chosen, request, simulator, tally), trial.margin(tally)
     verdict, off, remarks = trial.outcome(tally)
+    if verdict == "disagrees" and claimed:  # pmsim's own closed forms share its conventions
+        remarks += convention_notes(simulator, tally)
     return _with_notes(
         result,
         *remarks,

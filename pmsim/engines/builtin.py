@@ -11,7 +11,7 @@ from analytic.model import InputError, Lifetime, Scenario
 from analytic.model.checks import choice
 from analytic.model.departures import DURATIONS
 from analytic.model.terms import COMPONENTS
-from pmsim.engines import batch, reference
+from pmsim.engines import batch, conventions, reference
 from pmsim.engines import fleet as twin
 from pmsim.engines import samples as row
 from pmsim.engines.asset import Records
@@ -140,6 +140,13 @@ class BuiltIn(Simulator):
         if scenario.warranty:
             dearest = max(dearest, scenario.warranty.failure_cost + costs.replacement)
         return dearest / tally.moments.mean_of("span") if self.objective.per_cycle else dearest
+
+    def cases_met(self, tally: Tally) -> list[str]:
+        tests = {
+            conventions.DUE_AT_THE_HORIZON: conventions.has_work_due_at_the_horizon,
+            conventions.STARTING_AGE: conventions.cuts_a_starting_age,
+        }
+        return [case for case, meets in tests.items() if meets(self.plan.scenario)]
 
     def extras(self, tally: Tally) -> dict[str, Estimate]:
         fleet = self.plan.scenario.fleet

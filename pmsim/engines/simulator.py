@@ -79,6 +79,10 @@ class Simulator(ABC):
         """Each branch that was offered and never taken, and how often it was to be expected."""
         return {}
 
+    def cases_met(self, tally: Tally) -> list[str]:
+        """The special cases that the run met, among them any of `pmsim.engines.conventions`."""
+        return []
+
     def shows_heavy_tail(self, tally: Tally) -> bool:
         """Whether the samples so far have a tail that was not foreseen, and rules Sobol out."""
         return False

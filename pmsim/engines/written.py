@@ -153,6 +153,9 @@ class Written(Simulator):
                 found[branch] = expected
         return found
 
+    def cases_met(self, tally: Tally) -> list[str]:
+        return list(tally.totals["kinds"])
+
     def idle_departures(self, tally: Tally) -> dict[str, str]:
         """The departures that had nothing to act on in this run, each with the reason."""
         kinds = tally.totals["kinds"]
