@@ -6,6 +6,7 @@
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 
 import typer
 from typer.testing import CliRunner
@@ -27,6 +28,23 @@ COMMANDS = [
     "stress age --vary lifetime.shape=2 --vary departures.frailty=0.2 --tolerance 0.05",
     "compare age --tolerance 0.05",
     f"{FIT} --scenario pump-costs --bootstrap 3",
+    "fit pump-log --family weibull",
+    "due pump-log --scenario pump",
+    f"due{FIT.removeprefix('fit')} --scenario pump-costs --bootstrap 3",
+    "trace pump",
+    "validate delay-time --cycles 200",
+    "simulate lim --cycles 256 --sampling sobol",
+]
+WRITTEN = Path(__file__).parent / "fixtures" / "stored-0.3.2" / "overhaul.py"
+#: Each is run on a written model, which is named after the colon.
+ON_MODELS = [
+    "validate :claimed --cycles 200 --neighbours",
+    "simulate :claimed --cycles 200",
+    "optimize :claimed",
+    "optimize :unclaimed --tolerance 0.2",
+    "sweep :claimed --vary price=4 --cycles 100",
+    "stress :claimed --vary price=4 --cycles 100",
+    "trace :claimed",
 ]
 
 
@@ -50,6 +68,37 @@ def names():
                 yield from (f"{name}.{member}" for member in members if member[0] != "_")
 
 
+def members(name, value):
+    for member in dir(value):
+        if member[0] != "_":
+            yield f"{name}.{member}"
+            if inspect.isfunction(method := getattr(type(value), member, None)):
+                yield from arguments(f"{name}.{member}", method)
+
+
+def story_names():
+    """What a story is handed. Some members are set on the objects, and not on their classes."""
+    found = set()
+
+    @pmsim.model
+    def story(run):
+        unit = run.unit(analytic.model.Weibull(2, 1))
+        wear = run.wear(analytic.model.GammaProcess(1, 1), fails_at=1)
+        for name, value in (("run", run), ("unit", unit), ("wear", wear)):
+            found.update(members(f"in a story: {name}", value))
+        yield run.wait(1)
+
+    pmsim.trace(story, seed=1)
+    return found | set(members("a model", story))
+
+
+def library():
+    for short in pmsim.library.__all__:
+        yield f"pmsim.library.{short}"
+        parameters = getattr(getattr(pmsim.library, short), "parameters", ())
+        yield from (f"pmsim.library.{short}: {name}" for name in parameters)
+
+
 def flags():
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
@@ -66,12 +115,19 @@ def keys(value, path):
             yield from keys(item, f"{path}[]")
 
 
+def printed_keys(words, title):
+    jobs = [] if words[0] == "trace" else ["--jobs", "1"]
+    words = [*words, "--seed", "1", *jobs, "--json"]
+    printed = CliRunner().invoke(app, words, catch_exceptions=False).stdout
+    return set(keys(json.loads(printed), f"JSON of {title}: "))
+
+
 def surface():
-    found = {*names(), *flags()}
-    for command in COMMANDS:
-        words = [*command.split(), "--seed", "1", "--jobs", "1", "--json"]
-        printed = CliRunner().invoke(app, words, catch_exceptions=False).stdout
-        found |= set(keys(json.loads(printed), f"JSON of {words[0]}: "))
+    found = {*names(), *story_names(), *library(), *flags()}
+    for words in map(str.split, COMMANDS):
+        found |= printed_keys(words, words[0])
+    for command, name, *options in map(str.split, ON_MODELS):
+        found |= printed_keys([command, f"{WRITTEN}{name}", *options], f"{command} of a model")
     return found
 
 
