@@ -4,10 +4,14 @@ import ctypes
 import sys
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from types import FrameType, TracebackType
 
 #: The seconds of processor time that one cycle may take, and how often that is looked at.
 PATIENCE, TICK = 4.0, 0.1
+NAME = "pmsim watchdog"
 
 
 class Stuck(BaseException):
@@ -20,10 +24,32 @@ class Stuck(BaseException):
 def _excused(frame: FrameType | None) -> bool:
     """Whether the cycle is at work that is slow once only: an import, or a lifetime's table."""
     while frame and frame.f_code.co_name != "play":
-        if frame.f_code.co_name in ("_find_and_load", "_cells"):
+        if frame.f_code.co_name in ("_find_and_load", "_cells", "_tabulate"):
             return True
         frame = frame.f_back
     return False
+
+
+class _Share:
+    """The process's time, shared evenly among its threads, where a thread's own can't be read."""
+
+    def __init__(self) -> None:
+        self.spent, self.before = 0.0, time.process_time()
+
+    def __call__(self) -> float:
+        now = time.process_time()
+        threads = sum(thread.name != NAME for thread in threading.enumerate())
+        self.spent, self.before = self.spent + (now - self.before) / threads, now
+        return self.spent
+
+
+def _clock_of(thread: int) -> Callable[[], float]:
+    """The processor time of one thread, in a form that another can read."""
+    with suppress(AttributeError, OSError):  # macOS and Windows offer none
+        clock = partial(time.clock_gettime, time.pthread_getcpuclockid(thread))
+        clock()
+        return clock
+    return _Share()
 
 
 class Watchdog:
@@ -39,17 +65,22 @@ class Watchdog:
 
     def __enter__(self) -> "Watchdog":
         if sys.gettrace() is None:  # under a debugger, a cycle may take as long as it likes
-            threading.Thread(target=self._watch, daemon=True).start()
+            clock = _clock_of(self._watched)
+            threading.Thread(target=self._watch, args=(clock,), name=NAME, daemon=True).start()
         return self
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         with self._lock:
             self._done.set()
 
-    def _watch(self) -> None:
-        beat, spent, before = self.beat, 0.0, time.process_time()
+    def _watch(self, clock: Callable[[], float]) -> None:
+        with suppress(OSError):  # the watched thread has ended, and its clock with it
+            self._count(clock)
+
+    def _count(self, clock: Callable[[], float]) -> None:
+        beat, spent, before = self.beat, 0.0, clock()
         while not self._done.wait(TICK):
-            now = time.process_time()
+            now = clock()
             if beat != self.beat:
                 beat, spent = self.beat, 0.0
             elif not _excused(sys._current_frames().get(self._watched)):
