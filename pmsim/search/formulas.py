@@ -18,6 +18,12 @@ from pmsim.search.space import Descent, Point, Space, place_of, value_at
 
 #: How many points the search starts from for each number, and how many of the best it follows.
 SPREAD, STARTS = 48, 3
+#: A call for each way in which a function of `math` can have no value.
+OUTSIDE_DOMAINS: dict[str, tuple[float, ...]] = {
+    **dict.fromkeys(("log", "log1p", "sqrt", "acos", "acosh", "atanh", "gamma", "lgamma"), (-2.0,)),
+    "sin": (math.inf,),
+    "pow": (-1.0, 0.5),
+}
 
 
 class Undefined(StoryError):
@@ -56,6 +62,19 @@ def parts_of(value: Any, what: str, low: float = -LARGEST) -> tuple[float, dict[
     return sum(parts.values()), parts
 
 
+def _is_outside_domain(error: Exception) -> bool:
+    """Whether `math` refused an argument. Its words differ between versions, so it is asked."""
+    if not isinstance(error, ValueError):
+        return False
+    for name, arguments in OUTSIDE_DOMAINS.items():
+        try:
+            getattr(math, name)(*arguments)
+        except ValueError as known:
+            if str(error).startswith(str(known).partition(", got")[0]):
+                return True
+    return False
+
+
 def evaluated(formula: Callable[[Any], Any], model: Model) -> tuple[float, dict[str, float]]:
     """What a formula gives for a decided model, and its parts."""
     try:
@@ -64,7 +83,7 @@ def evaluated(formula: Callable[[Any], Any], model: Model) -> tuple[float, dict[
     except Exception as error:
         if isinstance(error, InputError) and not is_users(home(formula)[0]):
             raise  # the library's own word
-        undefined = isinstance(error, ArithmeticError) or "math domain" in str(error)
+        undefined = isinstance(error, ArithmeticError) or _is_outside_domain(error)
         problem = f"{blamed(error, home(formula))} That was the formula, in {model!r}."
         raise (Undefined if undefined else StoryError)(problem) from None
     try:
