@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -110,12 +111,33 @@ class Backend(joblib.ParallelBackendBase):  # type: ignore[misc]
                         outcome.set_exception(self.lost)
 
 
+def _is_critical(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.CRITICAL
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """Holds back the client's own account of a failure, which we report in one line."""
+    # Each run adds a filter of its own, so that runs in several threads may end in any order.
+    logger, hush = logging.getLogger("distributed.client"), partial(_is_critical)
+    logger.addFilter(hush)
+    try:
+        yield
+    finally:
+        logger.removeFilter(hush)
+
+
 @contextmanager
 def connected(address: str) -> Iterator[None]:
     """Within this block, joblib sends its tasks to the scheduler at `address`."""
     if not address.strip():
         raise InputError("scheduler must be an address, such as tcp://127.0.0.1:8786.")
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    with _hushed(), _backend_at(address):
+        yield
+
+
+@contextmanager
+def _backend_at(address: str) -> Iterator[None]:
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -94,3 +94,14 @@ def test_a_model_that_is_defined_in_a_function_runs_on_a_cluster():
     with start(1) as running:
         there = pmsim.simulate(story, seed=1, cycles=3000, scheduler=running.scheduler_address)
     assert there.as_json() == pmsim.simulate(story, seed=1, cycles=3000).as_json()
+
+
+def test_dask_s_logger_is_left_as_it_was():
+    logger = logging.getLogger("distributed.client")
+    with start(1) as running:
+        before = logger.level, list(logger.filters)
+        logger.setLevel(logging.INFO)
+        pmsim.simulate(make(), seed=1, cycles=100, scheduler=running.scheduler_address)
+        after = logger.level, logger.filters
+        logger.setLevel(before[0])
+    assert after == (logging.INFO, before[1])
