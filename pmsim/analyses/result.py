@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from os import PathLike
 from typing import Any
 
 from analytic.model import Scenario
+from pmsim.files.neighbours import beside
+from pmsim.files.records import former_sources, with_source
 from pmsim.files.tables import strict
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, Workers, workers_for
@@ -29,8 +32,12 @@ def started(
     """The request with its seed settled, and the workers for it."""
     if asked.command != "fit":
         kind_of(asked.scenario).engine(asked.scenario, asked.engine, "batch")
-    record = {"command": asked.command, "scenario": _tables(asked.scenario), **asked.options}
-    with workers_for(record, seed, execution) as (workers, chosen):
+    subject, tables = asked.scenario, _tables(asked.scenario)
+    if execution.get("resume") is not None:
+        tables = with_source(subject, tables)
+    record = {"command": asked.command, "scenario": tables, **asked.options}
+    former = partial(former_sources, subject)
+    with beside(subject), workers_for(record, seed, execution, former) as (workers, chosen):
         request, folder = replace(asked, seed=chosen), workers.folder
         if folder:
             sampling = "plain" if folder.plain_only else asked.sampling

@@ -15,10 +15,11 @@ from typing import Any
 from analytic.model import Effect, InputError, Lifetime
 from analytic.model.checks import NEVER, OPTIMAL, choice, unknown
 from analytic.model.custom import frozen_parameters, shape_names
+from pmsim.files.neighbours import Neighbours, beside
 from pmsim.files.tables import build, override, strict, to_tables
+from pmsim.kernel.definition import digest, holds_own_code
 from pmsim.kernel.mistakes import blamed
 from pmsim.kernel.model import RESERVED, Model
-from pmsim.kernel.source import fingerprint
 from pmsim.library.catalogue import MODELS
 from pmsim.library.published import Published
 
@@ -31,11 +32,11 @@ def _run_file(path: Path) -> dict[str, Any]:
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"can't be read: {error.strerror}.") from None
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for the modules beside it
+    neighbours = Neighbours(str(path.resolve().parent))
     try:
-        with redirect_stdout(sys.stderr):  # the results alone go to standard output
-            return runpy.run_path(str(path), run_name="pmsim_model")
+        # The results alone go to standard output.
+        with neighbours.in_place(), redirect_stdout(sys.stderr):
+            return runpy.run_path(str(path), {"__neighbours__": neighbours}, "pmsim_model")
     except SyntaxError as error:
         raise InputError(f"line {error.lineno}: SyntaxError: {error.msg}.") from None
     except (Exception, SystemExit) as error:
@@ -138,7 +139,6 @@ def model_tables(model: Model) -> dict[str, Any]:
     }
     terms = {name: to_tables(getattr(model, name)) for name in RESERVED}
     labels = {name: getattr(model, name) for name in LABELS}
-    formula = model.claim.formula if model.claim else None
     tables = {
         "model": model.key if isinstance(model, Published) else f"python:{model.story.__name__}",
         **{name: value for name, value in labels.items() if value},
@@ -146,7 +146,11 @@ def model_tables(model: Model) -> dict[str, Any]:
         **{name: value for name, value in terms.items() if value},
     }
     if not _has_file_form(model, tables):
-        tables["source"] = fingerprint(model.story, formula, *model.parameters.values())
+        formula = model.claim.formula if model.claim else None
+        # The tables say all there is to say of these, unless they hide the user's code.
+        given = [term for term in (model.objective, model.departures) if holds_own_code(term)]
+        with beside(model):
+            tables["source"] = digest((model.story, formula, model.parameters, given))
     return tables
 
 
@@ -154,6 +158,8 @@ def _has_file_form(model: Model, tables: Mapping[str, Any]) -> bool:
     """Whether it is one of the library's, with nothing in it that only Python can say."""
     if not isinstance(model, Published) or "<Python object" in str(tables):
         return False
+    if holds_own_code((model.parameters, model.objective, model.departures)):
+        return False  # such as a subclass of Weibull, whose table would pass for a Weibull's
     listed = MODELS[model.key]
     return model.claim == listed.claim and model.derived.keys() == set(model.decisions)
 

@@ -4,12 +4,13 @@ It can't see what lies outside Python's objects, such as a file that a function 
 """
 
 import hashlib
+import uuid
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 from pmsim.kernel.anatomy import ChangesInACycle, dissect
 
-__all__ = ["ChangesInACycle", "definition", "digest"]
+__all__ = ["ChangesInACycle", "definition", "digest", "holds_own_code"]
 
 
 def definition(value: Any) -> Hashable:
@@ -56,5 +57,21 @@ def definition(value: Any) -> Hashable:
 
 
 def digest(value: Any) -> str:
-    """The definition as short text, which is the same in any process for the same value."""
-    return hashlib.sha256(ascii(definition(value)).encode()).hexdigest()
+    """The definition as short text, which is the same in any process for the same value.
+
+    A value that has no lasting definition gets a new digest each time.
+    """
+    try:
+        text = ascii(definition(value))
+    except ChangesInACycle:
+        text = uuid.uuid4().hex
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def holds_own_code(value: Any) -> bool:
+    """Whether a value holds a function, a class or an instance that the user has written."""
+    try:
+        marks = cast(tuple[Any, ...], definition(value))
+    except ChangesInACycle:
+        return True
+    return any(type(mark) is tuple and mark[0] in ("function", "class") for mark in marks)

@@ -1,13 +1,12 @@
-"""Reads a story's code: to point at a line, to find foreign luck, and to tell if it has changed."""
+"""Reads a story's code: to point at a line, and to find foreign luck."""
 
 import dis
-import hashlib
 import inspect
 import linecache
+import os
 import random
 import sysconfig
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -19,11 +18,11 @@ from pmsim.kernel.witness import Site
 _PACKAGES = Path(__file__).parent.parent.parent
 #: Code under these folders is not the user's own. The library's stories count as a user's.
 FOREIGN = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    *(str(_PACKAGES / name) + "/" for name in ("pmsim", "analytic")),
+    *(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib")),
+    *(str(_PACKAGES / name) + os.sep for name in ("pmsim", "analytic")),
     "<frozen",
 )
-LIBRARY = str(_PACKAGES / "pmsim" / "library" / "stories")
+LIBRARY = str(_PACKAGES / "pmsim" / "library" / "stories") + os.sep
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 MISSING = object()
 
@@ -48,7 +47,7 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
-def _mentions(function: FunctionType) -> Iterator[tuple[Site, str, Any]]:
+def outside_names(function: FunctionType) -> Iterator[tuple[Site, str, Any]]:
     """Each outside name in a function, with its value; attributes of modules are followed."""
     code, scope = function.__code__, dict(function.__globals__)
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -89,11 +88,11 @@ def _functions_in(value: Any) -> Iterator[FunctionType]:
             yield function
 
 
-def _reachable(*roots: Any) -> list[FunctionType]:
+def reachable(*roots: Any) -> list[FunctionType]:
     """The user's functions among the roots, and all those that they mention."""
     found = [function for root in roots for function in _functions_in(root)]
     for function in found:  # the list grows as it is read
-        for _, _, value in _mentions(function):
+        for _, _, value in outside_names(function):
             found += [other for other in _functions_in(value) if other not in found]
     return found
 
@@ -111,8 +110,8 @@ def foreign_luck(story: Any, arguments: Mapping[str, Any]) -> Site | None:
     """A line at which a story, or a function that it uses, reaches for other random numbers."""
     if any(_is_lucky(value) for value in arguments.values()):
         return story.__code__.co_filename, story.__code__.co_firstlineno
-    for function in _reachable(story, *arguments.values()):
-        for site, name, value in _mentions(function):
+    for function in reachable(story, *arguments.values()):
+        for site, name, value in outside_names(function):
             if name == "rvs" or _is_lucky(value):
                 return site
     return None
@@ -120,56 +119,5 @@ def foreign_luck(story: Any, arguments: Mapping[str, Any]) -> Site | None:
 
 def literals(story: Any) -> set[str]:
     """The text that is written in a story, and in the functions that it uses."""
-    codes = (code for function in _reachable(story) for code in _codes(function.__code__))
+    codes = (code for function in reachable(story) for code in _codes(function.__code__))
     return {constant for code in codes for constant in code.co_consts if isinstance(constant, str)}
-
-
-def _essence(value: Any, depth: int = 0) -> str:
-    """Text that is the same in any process for the same value."""
-    if isinstance(value, CodeType):
-        return repr((value.co_code, value.co_names, [_essence(item) for item in value.co_consts]))
-    if value is None or isinstance(value, str | bytes | int | float | complex | range):
-        return repr(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return repr(value.tolist())
-    if isinstance(value, ModuleType | type | FunctionType) or depth > 6:
-        return str(getattr(value, "__name__", ""))
-    if isinstance(value, set | frozenset):
-        return repr(sorted(_essence(item, depth + 1) for item in value))
-    if isinstance(value, Mapping):
-        value = list(value.items())
-    elif hasattr(value, "dist"):
-        value = [
-            value.dist.name,
-            value.args,
-            value.kwds,
-            getattr(value.dist, "pk", None),
-            getattr(value.dist, "xk", None),
-        ]
-    elif is_dataclass(value):
-        value = [
-            type(value),
-            *(getattr(value, field.name) for field in fields(value) if field.name != "_claims"),
-        ]
-    elif hasattr(value, "logccdf"):
-        value = [value.icdf(np.linspace(0.01, 0.99, 9))]
-    elif not isinstance(value, list | tuple):
-        known = vars(value) if hasattr(value, "__dict__") else {}
-        extra = [getattr(value, name, None) for name in ("__name__", "func", "args", "keywords")]
-        value = [type(value), extra, {k: v for k, v in known.items() if not k.startswith("_")}]
-    return repr([_essence(item, depth + 1) for item in value])
-
-
-def fingerprint(*roots: Any) -> str:
-    """A digest of some values, with the code of the user's functions and all that they mention.
-
-    Comments, layout and the place in a file are no part of it.
-    """
-    parts = [_essence(root) for root in roots]
-    for function in _reachable(*roots):
-        parts += [
-            _essence(function.__code__),
-            _essence([function.__defaults__, function.__kwdefaults__]),
-        ]
-        parts += [_essence(value) for _, _, value in _mentions(function) if value is not MISSING]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()

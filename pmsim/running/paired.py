@@ -14,6 +14,7 @@ from pmsim.running.experiment import LENGTH, Experiment, Lot
 from pmsim.running.request import Request
 from pmsim.running.runner import samples_in
 from pmsim.running.scrambles import SCRAMBLES, power_of_two
+from pmsim.running.tally import moments_shape
 from pmsim.running.workers import Workers
 from pmsim.stats.moments import Estimate, Moments, across_scrambles
 
@@ -57,12 +58,14 @@ def _bundled(
     experiments: Sequence[Experiment], lots: Iterable[Bundle], workers: Workers, seconds: float
 ) -> tuple[Moments, Moments]:
     """The moments of all the samples, and those of the scrambles' means."""
+    lots = list(lots)
     tasks = [
         ("-".join(map(str, ("bundle", *lot.stream, lot.first, lot.size))), (experiments, lot))
         for lot in lots
     ]
     names = _names(len(experiments))
-    found = list(workers.map(_bundle, tasks, seconds, [[int, list, list], list]))
+    sums_shape = [[float] * lots[0].scrambles] * len(names)
+    found = list(workers.map(_bundle, tasks, seconds, [moments_shape(len(names)), sums_shape]))
     moments = reduce(Moments.merged, (Moments.from_list(names, part) for part, _ in found))
     sums = np.sum([part for _, part in found], axis=0)
     return moments, Moments.of(names, sums * (sums.shape[1] / moments.size))
@@ -110,8 +113,8 @@ class Paired:
             ("-".join(map(str, (prefix, *lot.stream, lot.block))), (experiments, lot))
             for lot in lots
         ]
-        found = workers.map(_block, tasks, seconds, [int, list, list])
         names = _names(len(experiments))
+        found = workers.map(_block, tasks, seconds, moments_shape(len(names)))
         parts = (Moments.from_list(names, part) for part in found)
         each = [reduce(Moments.merged, islice(parts, len(lots) // len(streams))) for _ in streams]
         next(parts, None)  # lets the workers finish

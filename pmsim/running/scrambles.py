@@ -65,7 +65,7 @@ class ScrambledRun:
         """Run some more points, and give all that the run has found."""
         experiment, tasks = self.experiment, list(self._tasks(scrambles, first, size))
         seconds = experiment.seconds(len(scrambles) * size) * experiment.pace.sobol
-        shape = Tally.shape(experiment) | {"scrambles": dict}
+        shape = Tally.shape(experiment, sobol=True)
         for chunk in self.workers.map(run_scrambles, tasks, seconds, shape):
             later = Tally.restored(experiment, chunk)
             self.tally = self.tally.merged(later) if self.tally else later

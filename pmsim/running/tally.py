@@ -1,8 +1,9 @@
 """What a run has found so far, summed up in constant memory and stored as JSON."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import starmap
 from typing import Any
 
@@ -10,8 +11,11 @@ import numpy as np
 
 from analytic.model.checks import Values
 from pmsim.running.experiment import LENGTH, Block, Experiment
+from pmsim.running.resume import has_shape
 from pmsim.stats.histogram import Histogram
 from pmsim.stats.moments import Estimate, Moments, across_scrambles
+
+NUMBER = (float, int)
 
 
 def _added(one: Any, other: Any) -> Any:
@@ -22,6 +26,39 @@ def _added(one: Any, other: Any) -> Any:
     if isinstance(one, list):
         return list(starmap(_added, zip(one, other, strict=True)))
     return one + other
+
+
+def moments_shape(rows: int) -> list[Any]:
+    """What the stored moments of so many rows look like."""
+    return [int, [NUMBER] * rows, [[NUMBER] * rows] * rows]
+
+
+def _is_table(value: Any) -> bool:
+    """Whether it is some rows of numbers, all of one length."""
+    if not (isinstance(value, list) and all(isinstance(row, list) for row in value)):
+        return False
+    kinds = {kind for row in value for kind in set(map(type, row))}
+    return len(set(map(len, value))) == 1 and kinds <= set(NUMBER)
+
+
+def _is_whole(experiment: Experiment, sobol: bool, chunk: Any) -> bool:
+    """Whether a stored chunk has all its parts, and their lengths fit each other."""
+    spreads = {name: [list, list] for name in experiment.spreads}
+    if not has_shape(
+        chunk, {**spreads, **experiment.totals, "early": list, "log": (None, _is_table)}
+    ):
+        return False
+    names, scrambles = chunk.get("names", list(experiment.rows)), chunk.get("scrambles", {})
+    if not (isinstance(names, list) and isinstance(scrambles, dict)) or (sobol and not scrambles):
+        return False
+    return (
+        all(isinstance(name, str) for name in names)
+        and LENGTH in names
+        and has_shape(chunk.get("moments"), moments_shape(len(names)))
+        and all(_is_table(chunk[name]) for name in experiment.spreads)
+        and all(has_shape(step, [NUMBER] * len(Estimate._fields)) for step in chunk["early"])
+        and all(has_shape(sums, {LENGTH: NUMBER}) for sums in scrambles.values())
+    )
 
 
 @dataclass
@@ -73,11 +110,9 @@ class Tally:
         }
 
     @staticmethod
-    def shape(experiment: Experiment) -> dict[str, Any]:
+    def shape(experiment: Experiment, *, sobol: bool = False) -> Callable[[Any], bool]:
         """What `stored` looks like. It may lack `names`, if its rows are the usual ones."""
-        spreads = {name: [list, list] for name in experiment.spreads}
-        rest = {"moments": [int, list, list], "early": list, "log": (list, None)}
-        return {**spreads, **experiment.totals, **rest}
+        return partial(_is_whole, experiment, sobol)
 
     @classmethod
     def restored(cls, experiment: Experiment, chunk: dict[str, Any]) -> "Tally":
