@@ -19,6 +19,7 @@ def definition(value: Any) -> Hashable:
     It takes in all that the value holds or mentions, however deeply. Comments, layout and the place
     in a file are no part of it. It raises `ChangesInACycle` if it reaches a run or a unit.
 
+    >>> from pmsim.kernel.definition import definition
     >>> prices = {"repair": 5}
     >>> before = definition(lambda: prices["repair"])
     >>> before == definition(lambda: prices["repair"])
