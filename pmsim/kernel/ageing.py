@@ -116,7 +116,8 @@ def renew(conditions: Conditions, unit: Ageing) -> None:
     unit.age = unit.offset = unit.pm_age = unit.repair_age = unit.served = unit.since_pm = 0.0
     unit.factor = unit.frailty = 1.0
     unit.broken = unit.second_hand = False
-    if variance := conditions.departures.frailty:
+    variance = conditions.departures.frailty
+    if variance:
         drawn = variance * scipy.special.gammaincinv(1 / variance, uniform(conditions.luck))
         unit.frailty = max(float(drawn), rules.LEAST_FRAILTY)
 

@@ -60,9 +60,8 @@ def book_rate(ledger: Ledger, name: Any, rate: float, start: float, end: float) 
     """Book a cost per unit of time. Each year pays for the part that falls within it."""
     delta = ledger.discount_rate
     while True:
-        late = end
-        if ledger.years and (year := _year_of(ledger, start) + 1) < ledger.years:
-            late = min(end, year * ledger.year)
+        following = _year_of(ledger, start) + 1 if ledger.years else 0
+        late = min(end, following * ledger.year) if following < ledger.years else end
         worth = -math.expm1(-delta * (late - start)) / delta if delta else late - start
         book(ledger, name, rate * worth, start)
         if late == end:

@@ -190,7 +190,7 @@ class Unit(Part):
         effect, conditions, unit = as_effect(effect), self._run._conditions, self._record
         period = unit.since_pm if period is None else period
         self._prepare()
-        if ageing.begin_pm(conditions, unit, isinstance(effect, Kijima1)):
+        if ageing.begin_pm(conditions, unit, isinstance(effect, Kijima1) and effect.level != 1):
             level = effect.level
             if spread := conditions.departures.pm_spread:
                 rules.spread_shapes(level, spread)  # refuses a level that can't vary so much

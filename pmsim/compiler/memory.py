@@ -1,0 +1,160 @@
+"""Puts Python's values into a compiled run's heap, reads them back, and answers its look-ups."""
+
+from typing import Any
+
+import numpy as np
+
+from analytic.model import CustomEffect
+from analytic.model.custom import HazardTable
+from pmsim.compiler import lookups, tags
+from pmsim.compiler.errors import HandOver
+from pmsim.compiler.program import Program
+from pmsim.compiler.tags import Value
+from pmsim.kernel.definition import definition
+from pmsim.kernel.source import is_users
+
+#: A container with more items than this stays in Python, and its items are looked up.
+MOST_ITEMS = 2**16
+#: So does a dict with more keys than this, since compiled code searches one from end to end.
+MOST_KEYS = 64
+SEQUENCES = {tuple: tags.TUPLE, range: tags.TUPLE, list: tags.LIST}
+NUMBER_TYPES = {tag: kind for kind, tag in tags.NUMBERS.items()}
+
+
+def _is_own_method(function: Any) -> bool:
+    code = getattr(function, "__code__", None)
+    return code is not None and is_users(code.co_filename)
+
+
+class Memory:
+    """The part of the heap that holds constants, with the texts and objects that they refer to."""
+
+    def __init__(self, run: Any, program: Program) -> None:
+        self.run, self.recipes = run, program.recipes
+        self.tags, self.numbers = run["tags"], run["numbers"]
+        self.texts = list(program.texts)
+        self._text_places = {text: place for place, text in enumerate(self.texts)}
+        #: Each value that was put in, by its id and by its address. That also keeps it alive.
+        self._values: dict[int, tuple[Value, Any]] = {}
+        self._originals: dict[Value, Any] = {}
+        self._tables: list[Any] = []
+        self._objects = 0
+        for helper in lookups.HELPERS:
+            self.encoded(helper)
+        self._top = len(program.constants)
+        for place, constant in enumerate(program.constants):
+            self.tags[place], self.numbers[place] = self.encoded(constant)
+
+    def encoded(self, value: Any) -> Value:
+        """A Python value, as compiled code holds it."""
+        kind = type(value)
+        if kind in tags.NUMBERS and (isinstance(value, float) or abs(int(value)) < tags.WIDE):
+            return tags.NUMBERS[kind], float(value)
+        if value is None:
+            return tags.NOTHING
+        if kind in (str, np.str_):
+            return tags.TEXT, float(self._text_place(str(value)))
+        if kind is CustomEffect:
+            return self.encoded(value.rule)
+        if id(value) not in self._values:
+            own = tags.OBJECT, float(self._objects)  # also what it is within itself, should it be
+            self._objects += 1
+            self._values[id(value)], self._originals[own] = (own, value), value
+            if held := self._held(value):
+                self._values[id(value)], self._originals[held] = (held, value), value
+        return self._values[id(value)][0]
+
+    def _text_place(self, text: str) -> int:
+        if text not in self._text_places:
+            if len(self.texts) == tags.MOST_TEXTS:
+                raise HandOver
+            self._text_places[text] = len(self.texts)
+            self.texts.append(text)
+        return self._text_places[text]
+
+    def _held(self, value: Any) -> Value | None:
+        """The value in a form that compiled code can work on, if it has one."""
+        kind = type(value)
+        if kind is lookups.Table:
+            self._tables.append(np.append(float(len(value.floats)), value.floats))
+            return tags.TABLE, float(self._tables[-1].ctypes.data)
+        if kind is HazardTable:
+            address = float(value.rows.ctypes.data)
+            self._originals[tags.TABLE, address] = value
+            fields = address, float(len(value.rows)), value._first_hazard
+            return self._container(tags.HAZARD_TABLE, fields)
+        if tag := tags.TAG_OF.get(kind):
+            return self._container(tag, [getattr(value, name) for name in tags.FIELDS[tag]])
+        if kind is dict and len(value) <= MOST_KEYS:
+            return self._container(tags.DICT, [part for pair in value.items() for part in pair])
+        if kind in SEQUENCES and len(value) <= MOST_ITEMS:
+            return self._container(SEQUENCES[kind], value)
+        is_plain = kind is np.ndarray and value.ndim and value.dtype.type in tags.NUMBERS
+        return self._container(tags.ARRAY, value) if is_plain and value.size <= MOST_ITEMS else None
+
+    def table_at(self, address: float) -> Any:
+        """The lifetime whose table lies at an address."""
+        return self._originals[tags.TABLE, address]
+
+    def _container(self, tag: int, items: Any) -> Value | None:
+        address, first = self._top, self._top + 2
+        if first + len(items) > tags.CONSTANTS:
+            return None
+        self._top = first + len(items)
+        self.tags[address], self.numbers[address] = len(items), first
+        for place, item in enumerate(items, first):
+            self.tags[place], self.numbers[place] = self.encoded(item)
+        return tag, float(address)
+
+    def decoded(self, tag: int, number: float) -> Any:
+        """The reverse of `encoded`. What the cycle made itself is copied."""
+        if tag < tags.NONE:
+            return NUMBER_TYPES[tag](number)
+        if tag in (tags.NONE, tags.TEXT):
+            return self.texts[int(number)] if tag == tags.TEXT else None
+        if (tag, number) in self._originals:
+            return self._originals[tag, number]
+        if tag == tags.CELL:
+            return self._at(int(number))
+        if tag < tags.TUPLE:
+            raise HandOver
+        first = int(self.numbers[int(number)])
+        items = [self._at(place) for place in range(first, first + self.tags[int(number)])]
+        if tag == tags.FUNCTION:
+            return self.recipes[items[0]].made(items[1:])
+        if tag == tags.DICT:
+            return dict(zip(items[::2], items[1::2], strict=True))
+        if tag in tags.CLASSES:
+            return tags.CLASSES[tag](*items)
+        return {tags.TUPLE: tuple, tags.LIST: list, tags.ARRAY: np.array}[tag](items)  # type: ignore[operator]
+
+    def _at(self, place: int) -> Any:
+        return self.decoded(int(self.tags[place]), float(self.numbers[place]))
+
+    def answer(self) -> None:
+        """Answer the look-up that the run is waiting for.
+
+        One that fails, or that changes anything, has no answer, and its cycles go to SimPy.
+        """
+        try:
+            question = self.decoded(tags.TUPLE, float(self.run["question"]))
+            answer = self.encoded(_result_of(*question))
+        except Exception:
+            answer = tags.NOT_SET
+        node = self.run["nodes"][self.run["asked"]]
+        node["answered"], node["answer_tag"], node["answer"] = True, *answer
+
+
+def _result_of(function: Any, *arguments: Any) -> Any:
+    if function in lookups.HELPERS or function is lookups.formatted:
+        return function(*arguments)
+    called = arguments[0] if function is lookups.call_with_keywords else function
+    if not (lookups.is_pure(called) or _is_own_method(called)):
+        raise HandOver
+    # A cache, and the tables of a lifetime, fill as they are used, and that is no change.
+    watched = arguments if isinstance(called, lookups.CACHED) else (function, arguments)
+    before = definition(watched)
+    result = function(*arguments)
+    if definition(watched) != before:
+        raise HandOver
+    return result

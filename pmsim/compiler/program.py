@@ -1,0 +1,214 @@
+"""Translates a model into a program: source for Numba, and the values that it is to be given."""
+
+import ast
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from types import FunctionType
+from typing import Any, NamedTuple, TypeVar
+
+from analytic.model import CustomEffect
+from pmsim.compiler import iteration, tags
+from pmsim.compiler.calls import Arguments, call_function, call_known
+from pmsim.compiler.errors import NotCompiled
+from pmsim.compiler.scopes import Function, Known, Recipe, closure_of
+from pmsim.compiler.statements import parameters, write_function
+from pmsim.compiler.syntax import Definition, definition_of
+from pmsim.compiler.writer import Writer
+from pmsim.kernel.mistakes import home
+from pmsim.kernel.model import Model
+from pmsim.kernel.source import located
+from pmsim.kernel.witness import Site
+
+K = TypeVar("K", bound=Hashable)
+#: How deep in a constant's containers the story's functions are looked for.
+DEEPEST = 4
+#: A dispatcher serves the calls that have so many values, these keywords, and that wait or not.
+Shape = tuple[int, tuple[str, ...], bool]
+
+
+class Program(NamedTuple):
+    """A translated story. Its source does not depend on the values of its parameters."""
+
+    source: str
+    #: What the source refers to by number.
+    constants: list[Any]
+    texts: list[str]
+    sites: list[Site]
+    recipes: list[Recipe]
+
+
+def _place(places: dict[K, int], key: K) -> int:
+    return places.setdefault(key, len(places))
+
+
+def _functions_in(value: Any, path: tuple[Any, ...]) -> Iterator[Known]:
+    """The functions that a constant is or holds, which the story may therefore call."""
+    if isinstance(value, CustomEffect):
+        value = value.rule
+    if type(value) in (list, tuple, dict) and len(path) < DEEPEST + 2:
+        for place, item in enumerate(value.values() if isinstance(value, dict) else value):
+            yield from _functions_in(item, (*path, place))
+    elif callable(value) and not hasattr(value, "rvs"):
+        yield Known(value, path)
+
+
+class Translation:
+    """All that is shared by the functions of one story, as they are translated."""
+
+    def __init__(self, sources: dict[str, str]) -> None:
+        self.sources, self.constants = sources, list[Any]()
+        self._constants: dict[Hashable, int] = {}
+        self._texts = {text: place for place, text in enumerate(tags.TEXTS)}
+        self._sites: dict[Site, int] = {}
+        self._inner: dict[Function, int] = {}
+        self._outer: dict[FunctionType, Function] = {}
+        self._functions: dict[str, Function] = {}
+        self._unfinished: set[Function] = set()
+        #: The functions that the story handles as values, and so may call from anywhere.
+        self._passed: list[Function | Known] = []
+        self._dispatchers: dict[Shape, Function] = {}
+
+    def text(self, text: str) -> int:
+        return _place(self._texts, text)
+
+    def site(self, site: Site) -> int:
+        return _place(self._sites, site)
+
+    def number_of(self, inner: Function) -> int:
+        return _place(self._inner, inner)
+
+    def constant(self, known: Known, may_be_called: bool = True) -> int:
+        """The place in the heap that is to hold a value."""
+        place = _place(self._constants, known.key)
+        if place == len(self.constants):
+            self.constants.append(known.value)
+        for function in _functions_in(known.value, ("in", place)) if may_be_called else ():
+            if all(getattr(other, "key", None) != function.key for other in self._passed):
+                self._passed.append(function)
+        return place
+
+    def passed_around(self, function: Function) -> None:
+        if not any(function is other for other in self._passed):
+            self._passed.append(function)
+
+    # Functions
+
+    def _new(self, node: Definition, origin: FunctionType, **rest: Any) -> Function:
+        name = f"f{len(self._functions)}"
+        self._functions[name] = Function(node, origin, name=name, **rest)
+        return self._functions[name]
+
+    def inner_function(self, node: Definition, out: Writer) -> Function:
+        """A function that is defined at this point of another."""
+        return self._new(node, out.function.origin, outer=out.scope, inner=True)
+
+    def function_for(self, function: FunctionType, out: Writer | None = None) -> Function:
+        """A function that Python has already made."""
+        if function not in self._outer:
+            node = definition_of(function, self.sources)
+            if node is None:
+                problem = f"{function.__name__}, whose source is not at hand or has changed,"
+                if out:
+                    raise out.refusal(problem)
+                raise NotCompiled(located(home(function), f"{problem} can't be compiled."))
+            self._outer[function] = self._new(node, function, outer=closure_of(function))
+        return self._outer[function]
+
+    def translate(self, function: Function, caller: Writer) -> None:
+        """Write a function, unless that has been done."""
+        if function in self._unfinished:
+            raise caller.refusal("A function that calls itself")
+        if not function.source:
+            names = parameters(function.node)
+            self._write(function, ["closure", *names.values()], dict(names))
+
+    def _write(self, function: Function, names: list[str], given: dict[str, Known | str]) -> None:
+        self._unfinished.add(function)
+        try:
+            out = Writer(self, function)
+            write_function(out, given)
+            self._finish(out, names)
+        finally:
+            self._unfinished.remove(function)
+
+    def _finish(self, out: Writer, names: list[str]) -> None:
+        header = f"def {out.function.name}({', '.join(['run', *names])}):"
+        out.function.source = "\n".join([header, *out.lines])
+
+    # These two let `expressions` use what is built on it.
+
+    def call(self, function: Callable[..., Any], values: list[str], out: Writer) -> str:
+        return call_known(Known(function, (function,)), Arguments(values, {}), out)
+
+    def listed(self, node: ast.expr, out: Writer) -> str:
+        return iteration.listed(node, out)
+
+    # Calls of a function that is not known until the story runs
+
+    def dispatcher(self, given: Arguments, waits: bool, out: Writer) -> str:
+        """The name of a function that makes such a call, to whichever function it is given."""
+        shape = len(given.values), tuple(given.keywords), waits
+        if shape not in self._dispatchers:
+            self._dispatchers[shape] = self._new(out.function.node, out.function.origin, outer={})
+        out.function.calls.append(self._dispatchers[shape].name)
+        return self._dispatchers[shape].name
+
+    def _write_dispatcher(self, shape: Shape, dispatcher: Function) -> None:
+        (count, keywords, waits), out = shape, Writer(self, dispatcher)
+        names = [f"a{place}" for place in range(count + len(keywords))]
+        given = Arguments(names[:count], dict(zip(keywords, names[count:], strict=True)))
+        dispatcher.calls = []
+        for candidate in self._passed:  # translating one may add more
+            trial, before = Writer(self, dispatcher), list(dispatcher.calls)
+            try:
+                self._write_case(candidate, given, trial, waits)
+                fits = not any(dispatcher in self._reached(name) for name in dispatcher.calls)
+            except NotCompiled:  # it may be a hazard, say, which compiled code never calls
+                fits = False
+            out.lines += trial.lines if fits else []
+            dispatcher.calls = dispatcher.calls if fits else before
+        out.emit(f"require({not waits})")
+        out.emit(f"return {out.look_up('function', *given)}")
+        self._finish(out, ["function", *names])
+
+    def _write_case(self, callee: Function | Known, given: Arguments, out: Writer, waits: bool) -> None:
+        if isinstance(callee, Known):
+            own = out.call("load", self.constant(callee, False))
+            with out.block(f"if function[0] == {own}[0] and function[1] == {own}[1]"):
+                out.emit(f"return {call_known(callee, given, out, waits)}")
+            return
+        number = f"nth(run, function, 0)[1] == {self.number_of(callee)}"
+        with out.block(f"if function[0] == {tags.FUNCTION} and {number}"):
+            out.emit(f"return {call_function(callee, 'function', given, out, waits)}")
+
+    def _reached(self, name: str) -> list[Function]:
+        """A function, and all that it calls."""
+        found = [self._functions[name]]
+        for function in found:
+            called = (self._functions[name] for name in function.calls)
+            found += [other for other in dict.fromkeys(called) if other not in found]
+        return found
+
+    def program(self, story: FunctionType, arguments: Mapping[str, Any]) -> Program:
+        """Translate a story that is to be called with these arguments."""
+        main = self.function_for(story)
+        first, *others = parameters(main.node)
+        given: dict[str, Known | str] = {first: repr(tags.THE_RUN)}
+        for name in others:
+            if name not in arguments:
+                raise Writer(self, main).refusal("A story that takes * or **")
+            given[name] = Known(arguments[name], ("parameter", name))
+        self._write(main, [], given)
+        settled = None
+        while settled != (settled := (len(self._dispatchers), len(self._passed))):
+            for shape, dispatcher in list(self._dispatchers.items()):
+                self._write_dispatcher(shape, dispatcher)
+        helpers = [f"@inlined\n{one.source}" for one in self._reached(main.name)[1:]]
+        source = "\n\n".join([*helpers, main.source.replace(main.name, "story", 1)]) + "\n"
+        recipes = [function.recipe() for function in self._inner]
+        return Program(source, self.constants, list(self._texts), list(self._sites), recipes)
+
+
+def translated(model: Model, sources: dict[str, str] | None = None) -> Program:
+    """The program for a model, or NotCompiled. `sources` has the text of files, and gains more."""
+    story: Any = model.story
+    return Translation({} if sources is None else sources).program(story, model.arguments())

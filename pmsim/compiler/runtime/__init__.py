@@ -1,0 +1,1 @@
+"""What a compiled story calls. It is compiled once on each machine, and kept in a cache."""

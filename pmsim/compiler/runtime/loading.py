@@ -1,0 +1,88 @@
+"""Gets the machine code of the runtime and of each story: from the cache, or from Numba."""
+
+import hashlib
+import math
+import shutil
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+import scipy
+
+from pmsim.compiler.cache import cache_folder
+from pmsim.compiler.runtime import containers, heap, jit, operators, play, run, units
+from pmsim.compiler.runtime.records import RUN
+from pmsim.running.disk import write_text
+
+FIRST_RUN = "pmsim is compiling its engine for this machine, which takes some seconds, once."
+LOCK = threading.RLock()
+#: Machine code lasts only as long as the function that it was compiled for.
+_ALIVE: list[Any] = []
+
+
+def _compiled(function: Callable[..., Any], signature: Any, folder: Path | None, **more: Any) -> Any:
+    """Compile a function, with its cache in `folder` if there is one."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    options = jit.OPTIONS | more
+    try:
+        try:
+            compiled = numba.njit(signature, cache=bool(folder), **options)(function)
+        except numba.core.errors.NumbaError:
+            raise
+        except Exception:  # the cache is damaged, or can't be written after all
+            if not folder:
+                raise
+            shutil.rmtree(folder, ignore_errors=True)
+            compiled = numba.njit(signature, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+    _ALIVE.append(compiled)
+    return compiled
+
+
+def _subfolder(name: str) -> Path | None:
+    folder = cache_folder()
+    return folder and folder / name
+
+
+@cache
+def player() -> Callable[[Any], None]:
+    """The compiled `play`, with all that it calls."""
+    if numba.config.DISABLE_JIT:
+        raise ImportError("NUMBA_DISABLE_JIT is set")
+    folder = _subfolder("runtime")
+    if not (folder and any(folder.glob("*/play.*"))) and sys.stderr:
+        print(FIRST_RUN, file=sys.stderr, flush=True)
+    for function in jit.LINKED:
+        compiled = _compiled(function, jit.signature_of(function), folder, no_cpython_wrapper=True)
+        jit.bind(jit.symbol_of(function), jit.address_of(compiled))
+    signature = numba.none(numba.from_dtype(RUN)[::1])
+    playing: Callable[[Any], None] = _compiled(play.play, signature, folder, nogil=True)
+    return playing
+
+
+@cache
+def story_address(source: str) -> int:
+    """Where the machine code lies of the function `story` in some generated source."""
+    name = f"pmsim_story_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
+    folder = _subfolder(name)
+    file = folder / "story.py" if folder else Path(name)
+    if folder and not file.exists():  # Numba caches only what has a file. It is never read back.
+        with suppress(OSError, ValueError):
+            folder.mkdir(parents=True, exist_ok=True)
+            write_text(file, source)
+    module = sys.modules[name] = ModuleType(name)
+    for part in (containers, heap, operators, run, units):
+        vars(module).update({key: value for key, value in vars(part).items() if key[0] != "_"})
+    vars(module).update(math=math, np=np, scipy=scipy, inlined=jit.inlined)
+    exec(compile(source, file, "exec"), vars(module))
+    signature = jit.VALUE(numba.from_dtype(RUN))
+    kept = folder if file.exists() else None
+    return jit.address_of(_compiled(module.story, signature, kept, no_cpython_wrapper=True))

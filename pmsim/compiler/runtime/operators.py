@@ -1,0 +1,237 @@
+"""Python's operators, on tagged values. Each is quick on numbers, and has a slow path for the rest.
+
+Whatever would raise in Python, or would give an int too wide for a float, hands the cycle over.
+"""
+
+import math
+
+from pmsim.compiler import lookups
+from pmsim.compiler.runtime.heap import ask, empty, length, nth, push
+from pmsim.compiler.runtime.jit import inlined, linked, require
+from pmsim.compiler.runtime.records import Run
+from pmsim.compiler.tags import (
+    ARRAY,
+    BOOL,
+    DICT,
+    FLOAT,
+    FUNCTION,
+    HEAP,
+    INT,
+    LIST,
+    NONE,
+    NOT_SET,
+    NUMPY,
+    OBJECT,
+    TEXT,
+    TUPLE,
+    UNBOUND,
+    WIDE,
+    Value,
+)
+
+
+@inlined
+def number(value: Value) -> float:
+    """The value of a number."""
+    require(value[0] < NONE)
+    return value[1]
+
+
+@inlined
+def whole(value: Value) -> int:
+    """The value of an int, as an index must be."""
+    require(value[0] == BOOL or value[0] == INT or value[0] == INT | NUMPY)
+    return int(value[1])
+
+
+@inlined
+def within(value: Value, low: float, high: float) -> float:
+    """The value of a number that must lie within these bounds."""
+    require(value[0] < NONE and low <= value[1] <= high)
+    return value[1]
+
+
+@inlined
+def measure(value: Value, low: float, high: float) -> float:
+    """As `within`, where a bool will not do."""
+    require(value[0] & INT == INT)
+    return within(value, low, high) + 0.0
+
+
+@inlined
+def bound(value: Value) -> Value:
+    """What a variable holds, if it has been set."""
+    require(value[0] != UNBOUND)
+    return value
+
+
+@inlined
+def finite(tag: int, result: float) -> Value:
+    """The result of a function that raises or warns where it is not finite."""
+    require(abs(result) < (math.inf if tag & FLOAT == FLOAT else WIDE))
+    return tag, result if tag & FLOAT == FLOAT else result + 0.0
+
+
+@inlined
+def _result(tag: int, result: float) -> Value:
+    """The result of arithmetic on numbers whose tags, joined, are `tag`."""
+    if tag & FLOAT == FLOAT:
+        return tag, result
+    require(abs(result) < WIDE and tag != BOOL | NUMPY)  # NumPy adds bools as `or` does
+    return tag | INT, result + 0.0  # an int has no -0
+
+
+@linked
+def _truth(run: Run, value: Value) -> bool:
+    if value[0] == OBJECT or value[0] == ARRAY:
+        return ask(run, lookups.TRUTH, value, NOT_SET)[1] != 0
+    return value[0] > DICT or length(run, value) > 0
+
+
+@inlined
+def truth(run: Run, value: Value) -> bool:
+    return value[1] != 0 if value[0] < OBJECT else _truth(run, value)
+
+
+@linked
+def _other(run: Run, operator: int, a: Value, b: Value) -> Value:
+    """Arithmetic on what are not both numbers."""
+    if operator == lookups.MULTIPLY and (b[0] == LIST or b[0] == TUPLE):
+        a, b = b, a
+    joins = operator == lookups.ADD and a[0] == b[0]
+    repeats = operator == lookups.MULTIPLY and b[0] <= INT
+    if not ((a[0] == LIST or a[0] == TUPLE) and (joins or repeats)):
+        return ask(run, operator, a, b)
+    joined = empty(run, a[0], length(run, a))
+    for turn in range(2 if joins else int(within(b, -WIDE, HEAP))):
+        part = b if joins and turn else a
+        for index in range(length(run, part)):
+            push(run, joined, nth(run, part, index))
+    return joined
+
+
+@inlined
+def add(run: Run, a: Value, b: Value) -> Value:
+    tag = a[0] | b[0]
+    return _result(tag, a[1] + b[1]) if tag < NONE else _other(run, lookups.ADD, a, b)
+
+
+@inlined
+def subtract(run: Run, a: Value, b: Value) -> Value:
+    tag = a[0] | b[0]
+    return _result(tag, a[1] - b[1]) if tag < NONE else ask(run, lookups.SUBTRACT, a, b)
+
+
+@inlined
+def multiply(run: Run, a: Value, b: Value) -> Value:
+    tag = a[0] | b[0]
+    return _result(tag, a[1] * b[1]) if tag < NONE else _other(run, lookups.MULTIPLY, a, b)
+
+
+@linked
+def divide(run: Run, a: Value, b: Value) -> Value:
+    if a[0] | b[0] >= NONE:
+        return ask(run, lookups.DIVIDE, a, b)
+    require(b[1] != 0)
+    return a[0] | b[0] | FLOAT, a[1] / b[1]
+
+
+@linked
+def floor_divide(run: Run, a: Value, b: Value) -> Value:
+    if a[0] | b[0] >= NONE:
+        return ask(run, lookups.FLOOR_DIVIDE, a, b)
+    require(b[1] != 0 and abs(a[1]) < WIDE / 2)
+    return _result(a[0] | b[0], a[1] // b[1])
+
+
+@linked
+def modulo(run: Run, a: Value, b: Value) -> Value:
+    if a[0] | b[0] >= NONE:
+        return ask(run, lookups.MODULO, a, b)
+    require(b[1] != 0 and abs(a[1]) < math.inf)
+    return _result(a[0] | b[0], a[1] % b[1])
+
+
+@linked
+def power(run: Run, a: Value, b: Value) -> Value:
+    tag = a[0] | b[0]
+    if tag >= NONE:
+        return ask(run, lookups.POWER, a, b)
+    if b[1] < 0 and tag & FLOAT != FLOAT:
+        require(tag < NUMPY)  # a negative power of an int is a float, but NumPy refuses it
+        tag = FLOAT
+    result = a[1] ** b[1]
+    require(abs(result) < math.inf)
+    return _result(tag, result)
+
+
+@linked
+def negative(run: Run, a: Value) -> Value:
+    return _result(a[0], -a[1]) if a[0] < NONE else ask(run, lookups.NEGATIVE, a, NOT_SET)
+
+
+@linked
+def absolute(run: Run, a: Value) -> Value:
+    return _result(a[0], abs(a[1])) if a[0] < NONE else ask(run, lookups.ABSOLUTE, a, NOT_SET)
+
+
+@linked
+def identical(run: Run, a: Value, b: Value) -> Value:
+    """`a is b`. Whether two equal numbers or texts are one object is not known here."""
+    same = a[0] == b[0] and a[1] == b[1]
+    require(not same or not (BOOL < a[0] < NONE or a[0] == TEXT))
+    return BOOL, 1.0 * same
+
+
+@linked
+def same_item(run: Run, a: Value, b: Value) -> bool:
+    """Whether a container would take one for the other."""
+    if a[0] | b[0] < NONE:
+        require(a[1] == a[1])  # a NaN matches itself only if it is the same object
+        return a[1] == b[1]
+    if a[0] == b[0] and a[1] == b[1]:
+        return True
+    if min(a[0], b[0]) < OBJECT and max(a[0], b[0]) != OBJECT and max(a[0], b[0]) != ARRAY:
+        return False
+    require(a[0] != FUNCTION)
+    return truth(run, ask(run, lookups.EQUAL, a, b))
+
+
+@linked
+def _compared(run: Run, operator: int, a: Value, b: Value) -> Value:
+    """A comparison of what are not both numbers."""
+    if a[0] == b[0] and (a[0] == TUPLE or a[0] == LIST):  # the first items that differ decide
+        sizes, index = (length(run, a), length(run, b)), 0
+        while index < min(sizes) and same_item(run, nth(run, a, index), nth(run, b, index)):
+            index += 1
+        run.turns += index
+        if index < min(sizes):
+            a, b = nth(run, a, index), nth(run, b, index)
+        else:
+            a, b = (INT, float(sizes[0])), (INT, float(sizes[1]))
+    if operator >= lookups.EQUAL and a[0] not in (OBJECT, ARRAY) and b[0] not in (OBJECT, ARRAY):
+        return BOOL, 1.0 * (same_item(run, a, b) == (operator == lookups.EQUAL))
+    if a[0] | b[0] >= NONE:
+        return ask(run, operator, a, b)
+    if a[1] == b[1]:
+        return BOOL, 1.0 * (operator == lookups.AT_MOST or operator == lookups.AT_LEAST)
+    return (a[0] | b[0]) & NUMPY, 1.0 * (a[1] < b[1] if operator < lookups.GREATER else a[1] > b[1])
+
+
+@inlined
+def compared(run: Run, operator: int, a: Value, b: Value, as_numbers: bool) -> Value:
+    """The result of a comparison, given what it is if both are numbers."""
+    tag = a[0] | b[0]
+    return (tag & NUMPY, 1.0 * as_numbers) if tag < NONE else _compared(run, operator, a, b)
+
+
+@linked
+def lesser(run: Run, a: Value, b: Value) -> Value:
+    """`min(a, b)`."""
+    return b if truth(run, compared(run, lookups.LESS, b, a, b[1] < a[1])) else a
+
+
+@linked
+def greater(run: Run, a: Value, b: Value) -> Value:
+    """`max(a, b)`."""
+    return b if truth(run, compared(run, lookups.GREATER, b, a, b[1] > a[1])) else a
