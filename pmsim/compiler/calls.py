@@ -122,6 +122,8 @@ def _own_function(value: Any) -> bool:
 def call_known(known: Known, given: Arguments, out: Writer, waits: bool = False) -> str:
     """Call something that is the same in every cycle."""
     value, key = known
+    if isinstance(value, prelude.Native):
+        return out.call(value.name, *given.values)
     if isinstance(value, functools.partial):
         values = [out.constant(Known(one, (*key, place))) for place, one in enumerate(value.args)]
         named = {name: out.constant(Known(v, (*key, name))) for name, v in value.keywords.items()}
@@ -136,8 +138,6 @@ def call_known(known: Known, given: Arguments, out: Writer, waits: bool = False)
         return call_function(out.translation.function_for(value, out), NOTHING, given, out, waits)
     if waits:
         raise out.refusal("This `yield from`")
-    if isinstance(value, prelude.Native):
-        return out.call(value.name, *given.values)
     form = direct_form(value)
     if form and len(given.values) == form.arguments and not given.keywords:
         return _direct(form, known, given, out)

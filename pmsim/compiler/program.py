@@ -82,7 +82,7 @@ class Translation:
         if place == len(self.constants):
             self.constants.append(known.value)
         for function in _functions_in(known.value, ("in", place)) if may_be_called else ():
-            if all(getattr(other, "key", None) != function.key for other in self._passed):
+            if all(getattr(other, "value", None) is not function.value for other in self._passed):
                 self._passed.append(function)
         return place
 
