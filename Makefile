@@ -5,7 +5,7 @@ define LOWEST
 import tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["dask"]:
-    print(requirement.replace(">=", "=="))
+    print(requirement.partition(";")[0].replace(">=", "=="))
 endef
 export LOWEST
 

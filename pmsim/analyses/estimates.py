@@ -212,9 +212,9 @@ def tallied(
 
 
 def start_workers_for(request: Request, workers: Workers) -> None:
-    """A written model nearly always needs workers, so they start while its policy is chosen."""
+    """A story on SimPy nearly always needs workers, so they start while its policy is chosen."""
     lengthy = request.cycles is None and request.tolerance <= TOLERANCE
-    if lengthy and isinstance(request.scenario, Model):
+    if lengthy and isinstance(request.scenario, Model) and not request.compiled:
         workers.start(Written.__module__, scrambles.__name__, "scipy.special")
 
 

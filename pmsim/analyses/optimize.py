@@ -8,6 +8,7 @@ from pmsim.analyses.current import against_current
 from pmsim.analyses.estimates import Simulation, estimate
 from pmsim.analyses.neighbours import neighbours
 from pmsim.analyses.regret import excess
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
@@ -161,6 +162,7 @@ def _searched(
 
 
 @without_our_frames
+@or_on_simpy
 def optimize(
     scenario: Subject,
     *,

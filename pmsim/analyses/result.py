@@ -11,12 +11,16 @@ from typing import Any
 
 from analytic.model import Scenario
 from analytic.model.custom import forget_tables
+from pmsim.analyses.fallback import REASON
 from pmsim.files.neighbours import beside
 from pmsim.files.records import former_sources, with_source
 from pmsim.files.tables import strict
+from pmsim.kernel.model import Model
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, Workers, workers_for
 from pmsim.subjects import kind_of
+from pmsim.subjects.compiling import with_compiler
+from pmsim.subjects.models import Models
 from pmsim.version import __version__
 
 FORMAT = 1
@@ -33,7 +37,7 @@ def started(
     """The request with its seed settled, and the workers for it."""
     forget_tables()
     if asked.command != "fit":
-        kind_of(asked.scenario).engine(asked.scenario, asked.engine, "batch")
+        kind_of(asked.scenario).engine(asked.scenario, asked, "batch")
     subject, tables = asked.scenario, _tables(asked.scenario)
     if execution.get("resume") is not None:
         tables = with_source(subject, tables)
@@ -43,9 +47,15 @@ def started(
         request, folder = replace(asked, seed=chosen), workers.folder
         if folder:
             sampling = "plain" if folder.plain_only else asked.sampling
-            request = replace(request, notes=folder.notes, sampling=sampling)
+            request = replace(request, notes=folder.notes, sampling=sampling, legacy=folder.legacy)
             if folder.plain_only and isinstance(asked.scenario, Scenario) and asked.scenario.fleet:
                 request = replace(request, engine="simpy")  # its saved replications are SimPy's
+        if reason := REASON.get():
+            request = replace(request, notes=(*request.notes, reason))
+        elif isinstance(subject, Model) and not request.legacy:
+            request = with_compiler(request, Models().middling(subject) or subject)
+        if folder and request.compiled:
+            folder.prefix = "compiled-"
         yield request, workers
 
 

@@ -5,6 +5,7 @@ from typing import Unpack
 
 from analytic.model import InputError
 from pmsim.analyses.estimates import Simulation, estimate, start_workers_for
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import started
 from pmsim.engines.simulator import Engine
 from pmsim.kernel.mistakes import without_our_frames
@@ -21,6 +22,7 @@ def logged_cycles(subject: Subject, request: Request, *, events: float, most: in
 
 
 @without_our_frames
+@or_on_simpy
 def simulate(
     scenario: Subject,
     *,

@@ -13,6 +13,7 @@ from analytic.model.departures import DURATIONS
 from pmsim.analyses.estimates import unpaid_costs
 from pmsim.analyses.optimize import theory_of
 from pmsim.analyses.regret import UNKNOWN, regret_of
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.analyses.robust import ROBUST, World, most_robust
 from pmsim.engines.simulator import Engine
@@ -147,7 +148,7 @@ def _world(subject: Subject, case: Case, request: Request) -> Any:
     changes = kind.changes_for(subject, case)
     kind.changed(subject, changes)  # refuses a change that has no meaning for the given policy
     world = kind.changed(kind.opened(subject), changes)
-    kind.engine(world, request.engine, "batch")
+    kind.engine(world, request, "batch")
     return world
 
 
@@ -182,9 +183,9 @@ def _regrets(
         (f"case-{index}", (world, _under(world, kept), request.bare(), Stream.CASES + index))
         for index, world in enumerate(worlds)
     ]
-    slow = [kind_of(world).engine(world, request.engine, "batch") == "simpy" for world in worlds]
+    slow = [kind_of(world).engine(world, request, "batch") == "simpy" for world in worlds]
     seconds = sum(
-        10 if on_simpy else 0.05 if world.ideal else 0.3
+        10 if on_simpy else 0.05 if world.ideal and not request.compiled else 0.3
         for world, on_simpy in zip(worlds, slow, strict=True)
     )
     return list(workers.map(regret_of, tasks, seconds, dict.fromkeys(UNKNOWN, object)))
@@ -219,6 +220,7 @@ def _contradicted(row: dict[str, Any], tolerance: float) -> bool:
 
 
 @without_our_frames
+@or_on_simpy
 def stress(
     scenario: Subject,
     vary: Mapping[str, Iterable[Any]] | None = None,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from analytic.model import InputError
 from pmsim.analyses.estimates import unpaid_costs
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.analyses.validate import Claim, judge
 from pmsim.engines.simulator import Engine
@@ -126,6 +127,7 @@ def _point(
 
 
 @without_our_frames
+@or_on_simpy
 def sweep(
     scenario: Subject,
     vary: Mapping[str, Iterable[Any]],
@@ -188,7 +190,7 @@ def sweep(
             for index, values in enumerate(points)
         ]
         slow = (
-            kind_of(scenario).engine(scenario, engine, "batch") == "simpy" or "fleet.units" in grid
+            kind_of(scenario).engine(scenario, request, "batch") == "simpy" or "fleet.units" in grid
         )
         effort = (cycles or 2e5 * (TOLERANCE / request.tolerance) ** 2) / (2e4 if slow else 2e6)
         rows = list(workers.map(_point, tasks, count * (0.02 + effort), ROW))

@@ -6,6 +6,7 @@ from typing import Any
 from analytic import NoClosedForm
 from analytic.model import InputError
 from analytic.model.checks import number
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.kernel.mistakes import without_our_frames
 from pmsim.kernel.witness import MAX_EVENTS
@@ -70,6 +71,7 @@ def _settled(subject: Subject, request: Request) -> tuple[Any, tuple[str, ...]]:
 
 
 @without_our_frames
+@or_on_simpy
 def trace(scenario: Subject, *, seed: int | None = None, cycle: int = 0) -> Trace:
     """Play one cycle on SimPy, and give every event in it. Under a horizon, that is one history.
 

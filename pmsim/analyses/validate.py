@@ -11,6 +11,7 @@ from pmsim.analyses.judging import Trial
 from pmsim.analyses.neighbours import neighbours as check_neighbours
 from pmsim.analyses.optimize import theory_of
 from pmsim.analyses.process import check_process, refuse_unless_testable
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate
@@ -149,6 +150,7 @@ def judge(
 
 
 @without_our_frames
+@or_on_simpy
 def validate(
     scenario: Subject,
     *,

@@ -69,25 +69,29 @@ class Machine:
             departures[name] = getattr(terms.departures, name)
         departures["repairs_by_kijima1"] = terms.departures.repair_effect == "kijima1"
 
-    def play(self, on_simpy: Callable[[int], Ledger]) -> None:
-        """Play all the samples. `on_simpy` plays the one in a column, or raises its error."""
+    def play(self, on_simpy: Callable[[int], tuple[Ledger, int]]) -> None:
+        """Play all the samples.
+
+        `on_simpy` plays the one in a column, and gives its ledger and its number of draws.
+        """
         run, asked = self._run, 0
         while run["sample"] < run["size"]:
             try:
                 self._play(self._runs)
-            except (Unanswered, HandOver) as stop:
-                self._forget_sample()
-                if isinstance(stop, Unanswered) and asked < MOST_LOOKUPS:
-                    asked += 1
-                    self._memory.answer()
-                    continue
-                reason = self._reason(isinstance(stop, Unanswered))
-            else:
                 continue
-            self.handed[int(run["sample"])] = on_simpy(int(run["sample"]))
+            except (Unanswered, HandOver) as stop:
+                is_lookup, column = isinstance(stop, Unanswered), int(run["sample"])
+            self._forget_sample()
+            if is_lookup and asked < MOST_LOOKUPS:
+                asked += 1
+                self._memory.answer()
+                continue
+            ledger, draws = on_simpy(column)
+            self.handed[column] = ledger
+            self._table[: len(tags.ROWS), column] = ledger.failures, ledger.down, ledger.span, draws
             run["sample"] += 1
-            if len(self.handed) > MOST_HANDED * run["sample"] + SPARE or asked == MOST_LOOKUPS:
-                raise NotCompiled(reason)
+            if is_lookup or len(self.handed) > MOST_HANDED * run["sample"] + SPARE:
+                raise NotCompiled(self._reason(is_lookup))
 
     def _reason(self, is_lookup: bool) -> str:
         problem = "Compiled code can't do this exactly as Python does, in too many of the cycles."
@@ -108,7 +112,7 @@ class Machine:
         return self._run["branches"][: self._run["branch_count"]]
 
     def row(self, name: str) -> Any:
-        """One of ROWS, which is 0 for a sample that was handed over."""
+        """One of ROWS."""
         return self._table[tags.ROWS.index(name)]
 
     @property
@@ -116,12 +120,19 @@ class Machine:
         """The row of each cost that was paid."""
         rows, first = self._run["rows"][: len(self._memory.texts)], len(tags.ROWS) - 1
         paid = sorted(np.flatnonzero(rows), key=rows.__getitem__)
-        return {self._memory.texts[text]: self._table[first + rows[text]] for text in paid}
+        costs = {self._memory.texts[text]: self._table[first + rows[text]] for text in paid}
+        for column, ledger in self.handed.items():
+            for name, cost in ledger.costs.items():
+                if name not in costs:
+                    costs[name] = np.zeros(self._run["size"])
+                costs[name][column] = cost
+        return costs
 
     @property
     def yearly(self) -> Any:
         """The cost in each year, summed over the samples."""
-        return self._run["yearly"][: self._run["ledger"]["years"]].copy()
+        own = self._run["yearly"][: self._run["ledger"]["years"]]
+        return np.sum([own, *(ledger.yearly for ledger in self.handed.values())], axis=0)
 
     def rarest(self, count: int) -> list[int]:
         """Samples that took the outcomes that came least often."""
@@ -134,7 +145,8 @@ class Machine:
         return list(dict.fromkeys(np.concatenate(samples)[came][order].tolist()))[:count]
 
     def tell(self, witness: Witness) -> None:
-        """Add the kinds of work that were done, and the branches, to those of a witness."""
+        """Add the steps, the kinds of work and the branches to those of a witness."""
+        witness.steps += int(self._run["all_steps"]) // 2
         witness.kinds |= int(self._run["conditions"]["witness"]["kinds"])
         for site, outcome, tag, one, other, samples, *_, earlier, latest in self._branches.tolist():
             counts, line = np.add(earlier, latest).tolist(), self.program.sites[site]

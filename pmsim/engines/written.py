@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from analytic.model.checks import Values
 from analytic.model.terms import HORIZON_EDGE
 from pmsim.engines.plan import FADED
 from pmsim.engines.simulator import SOBOL_EVENTS, TOO_LONG, Simulator, lengths
@@ -42,6 +44,17 @@ ACTS_ON = {
 }
 
 
+class Cycles(NamedTuple):
+    """What the samples of a block did. All but `yearly` has a value for each of them."""
+
+    costs: Mapping[str, Values]
+    failures: Values
+    down: Values
+    span: Values
+    #: The cost in each year of a horizon, summed over the samples.
+    yearly: Values
+
+
 def terms_of(model: Model) -> Terms:
     """How the model's objective has its story played."""
     objective = model.objective
@@ -74,14 +87,25 @@ class Written(Simulator):
                 'place of "never", or set objective.horizon.'
             )
         check_source(model)
-        witness = Witness()
-        own = list(lucks(seed, 0, PROBE))
+        draws, self.events = self._probe(seed)
+        if draws > SOBOL_EVENTS:
+            self.no_sobol = TOO_LONG
+        self.block_size = int(np.clip(self.pace.block / self.events, 1, self.pace.lanes))
+
+    def _probe(self, seed: int) -> tuple[float, float]:
+        """The random numbers and the events that a sample takes, on average over the first few."""
+        witness, own = Witness(), list(lucks(seed, 0, PROBE))
         for _ in self.player.block(own, witness):
             pass
-        if sum(luck.used for luck in own) > SOBOL_EVENTS * PROBE:
-            self.no_sobol = TOO_LONG
-        self.events = witness.steps / PROBE + OVERHEAD
-        self.block_size = int(np.clip(PACE.block / self.events, 1, PACE.lanes))
+        return sum(luck.used for luck in own) / PROBE, witness.steps / PROBE + OVERHEAD
+
+    def _cycles(self, lot: Lot, witness: Witness) -> Cycles:
+        own = lucks(lot.seed, first_number(lot.stream, lot.sobol) + lot.first, lot.size)
+        ledgers = list(self.player.block(own, witness))
+        paid = dict.fromkeys(name for ledger in ledgers for name in ledger.costs)
+        costs = {name: [ledger.costs.get(name, 0.0) for ledger in ledgers] for name in paid}
+        failures, down, span = np.array([(a.failures, a.down, a.span) for a in ledgers], float).T
+        return Cycles(costs, failures, down, span, np.sum([a.yearly for a in ledgers], axis=0))
 
     def _mistold(self, problem: str) -> StoryError:
         return StoryError(located(home(self.model.story), problem))
@@ -89,12 +113,8 @@ class Written(Simulator):
     @np.errstate(all="ignore")
     def run(self, lot: Lot) -> Block:
         witness = Witness()
-        own = lucks(lot.seed, first_number(lot.stream, lot.sobol) + lot.first, lot.size)
-        ledgers = list(self.player.block(own, witness))
-        paid = list(dict.fromkeys(name for ledger in ledgers for name in ledger.costs))
-        costs = np.array([[ledger.costs.get(name, 0.0) for ledger in ledgers] for name in paid])
-        costs = costs.reshape(len(paid), lot.size)
-        failures, down, span = np.array([(a.failures, a.down, a.span) for a in ledgers], float).T
+        paid, failures, down, span, yearly = self._cycles(lot, witness)
+        costs = np.array(list(paid.values())).reshape(len(paid), lot.size)
         cost, length = costs.sum(0), lengths(self.objective, span)
         if self.objective.per_cycle:
             if not span.all():
@@ -103,7 +123,7 @@ class Written(Simulator):
         top = down if self.objective.maximised else costs.sum(0)
         totals = {
             "failures": int(failures.sum()),
-            "yearly": np.sum([ledger.yearly for ledger in ledgers], axis=0).tolist(),
+            "yearly": yearly.tolist(),
             "branches": witness.branches(lot.size),
             "kinds": {kind: 1 for kind, bit in KINDS.items() if witness.kinds & bit},
         }

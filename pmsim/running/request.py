@@ -27,6 +27,11 @@ class Request:
     extra: Mapping[str, Any] = field(default_factory=dict)
     #: What the reader of any result of this request should know.
     notes: tuple[str, ...] = ()
+    #: Whether a written model runs compiled; and then the text of its story's files, by name.
+    compiled: bool = False
+    sources: Mapping[str, str] = field(default_factory=dict, repr=False)
+    #: Whether it goes on with a resume folder of 0.3.2 or before, and must plan work as that did.
+    legacy: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tolerance", number("tolerance", self.tolerance, 1e-6, 0.5))

@@ -68,6 +68,8 @@ class Folder:
         self.path = Path(path)
         #: Whether the folder was known only by a loose digest, and whether it still holds that one.
         self.loosely_known = self._outdated = False
+        #: What goes before each task's name, since a story's engines cut its work differently.
+        self.prefix = ""
         wanted = json.loads(json.dumps({**run, "seed": seed}, default=_plain))
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -119,6 +121,11 @@ class Folder:
     def plain_only(self) -> bool:
         """Whether it holds work from before there were Sobol points, and so must go on without."""
         return UNRECORDED in self.record["versions"]
+
+    @property
+    def legacy(self) -> bool:
+        """Whether it holds work from before stories were compiled."""
+        return any(str(version).startswith(LOOSE) for version in self.record["versions"])
 
     @property
     def notes(self) -> tuple[str, ...]:

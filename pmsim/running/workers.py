@@ -110,6 +110,8 @@ class Workers:
     ) -> Iterator[Any]:
         """The result of each task, as JSON data of this shape. `seconds` is a guess at all."""
         folder = self.folder
+        if folder:
+            tasks = [(folder.prefix + name, arguments) for name, arguments in tasks]
         saved = {name for name, _ in tasks if folder and folder.has(name)}
         missing = [task for task in tasks if task[0] not in saved]
         results = self._retried(function, missing, seconds * len(missing) / max(len(tasks), 1))

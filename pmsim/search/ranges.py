@@ -239,7 +239,7 @@ class RangeSearch:
         refined = [self._refined(fine, *valley) for valley in close[:FINALISTS]]
         if self.world.objective.min_availability:  # on new luck, a point at the wall may break it
             final = fine
-        elif space.reals:
+        elif space.reals and not self.request.legacy:  # a search's files go by their order
             for name in space.wholes:
                 refined += self._along_valley(descent, fine, fine.best_of(refined), name)
         winner = final.best_of([*known, *refined, valleys[0][0]])

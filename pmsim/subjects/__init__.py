@@ -76,8 +76,8 @@ def simulator_for(
 ) -> Simulator:
     """The simulator of a decided subject, on the engine that was asked for."""
     kind = kind_of(subject)
-    engine = kind.engine(subject, request.engine, default)
-    simulator = kind.simulator(subject, engine, request.seed, logged)
+    engine = kind.engine(subject, request, default)
+    simulator = kind.simulator(subject, engine, request, logged)
     if request.command != "stress":
         # A control in effect puts the integral of the intensity in place of the failures that were
         # counted, as a formula does. So only regrets use one, and no verdict rests on it.

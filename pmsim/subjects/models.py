@@ -1,8 +1,9 @@
 """A written model as the subject of an analysis."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import scipy
@@ -73,8 +74,17 @@ def _parameter_cases(name: str, value: Any) -> Iterator[Case]:
         yield from (Case(f"{name}.family", other) for other in SHAPES if other not in same)
 
 
+def _simulating(request: Request) -> Callable[[Model, int], Written]:
+    """What makes a model's simulator for a seed, on the engine that the command runs on."""
+    if not request.compiled:
+        return Written
+    from pmsim.engines.compiled import Compiled
+
+    return partial(Compiled, sources=request.sources)
+
+
 class Models(Kind[Model]):
-    """The closed form is the model's own formula, and the only engine is SimPy."""
+    """The closed form is the model's own formula."""
 
     def changed(self, subject: Model, changes: Mapping[str, Any]) -> Model:
         return changed_model(subject, changes)
@@ -99,7 +109,7 @@ class Models(Kind[Model]):
         objective = model.objective
         if model.claim.objective == objective:
             return True
-        ideal = Written(model(departures=type(model.departures)()), request.seed)
+        ideal = _simulating(request)(model(departures=type(model.departures)()), request.seed)
         run = compared([ideal], replace(request, cycles=None), (Stream.CHECK, 0), None)
         tolerance = request.tolerance
         found, claim = run.rate(0), objective.loss(optimum.cost_rate)
@@ -110,18 +120,16 @@ class Models(Kind[Model]):
     def claimed(self, subject: Model, claim: Any) -> tuple[float, dict[str, float]]:
         return evaluated(claim, subject) if callable(claim) else parts_of(claim, "claim")
 
-    def engine(self, subject: Model, asked: str | None, default: Engine) -> Engine:
-        choice("engine", asked or "simpy", PACES)
-        if asked == "batch":
-            raise InputError('A written model runs on engine "simpy" alone.')
-        return "simpy"
+    def engine(self, subject: Model, request: Request, default: Engine) -> Engine:
+        choice("engine", request.engine or default, PACES)
+        return "batch" if request.compiled else "simpy"
 
     def simulator(
-        self, subject: Model, engine: Engine, seed: int | None, logged: bool = False
+        self, subject: Model, engine: Engine, request: Request | None, logged: bool = False
     ) -> Simulator:
         if logged:
             raise InputError("A written model has no event log for fit. trace shows its events.")
-        return Written(subject, seed)
+        return _simulating(request)(subject, request.seed) if request else Written(subject, None)
 
     def searched(
         self,
@@ -132,7 +140,7 @@ class Models(Kind[Model]):
         workers: Workers | None,
     ) -> tuple[Model, list[str]]:
         space = Space({name: world.range_of(name) for name in world.undecided})
-        search = RangeSearch(world, space, Written, request, stream, workers)
+        search = RangeSearch(world, space, _simulating(request), request, stream, workers)
         return search.best(rival), search.notes
 
     def middling(self, subject: Model) -> Model | None:
@@ -164,7 +172,7 @@ class Models(Kind[Model]):
         for name, value in kept.parameters.items():
             if name not in kept.decisions:
                 yield from _parameter_cases(name, value)
-        simulator = Written(kept, request.seed)
+        simulator = _simulating(request)(kept, request.seed)
         chunk = run_chunk(simulator, request.seed, Stream.MAIN, 0, simulator.block_size)
         idle = simulator.idle_departures(Tally.restored(simulator, chunk))
         for name, values in UNIT_DEPARTURES.items():

@@ -71,14 +71,14 @@ class Kind(ABC, Generic[S]):
     # Simulation
 
     @abstractmethod
-    def engine(self, subject: S, asked: str | None, default: Engine) -> Engine:
+    def engine(self, subject: S, request: Request, default: Engine) -> Engine:
         """The engine to use. One that can't run the subject is refused."""
 
     @abstractmethod
     def simulator(
-        self, subject: S, engine: Engine, seed: int | None, logged: bool = False
+        self, subject: S, engine: Engine, request: Request | None, logged: bool = False
     ) -> Simulator:
-        """What runs blocks of a decided subject's cycles. With no seed, it is only to be traced."""
+        """What runs blocks of a decided subject's cycles. With no request, it is only traced."""
 
     @abstractmethod
     def searched(

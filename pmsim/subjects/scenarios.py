@@ -119,17 +119,17 @@ class Scenarios(Kind[Scenario]):
             choice("claim: the component", name, COMPONENTS)
         return rate, parts
 
-    def engine(self, subject: Scenario, asked: str | None, default: Engine) -> Engine:
+    def engine(self, subject: Scenario, request: Request, default: Engine) -> Engine:
         stops = subject.fleet or any(getattr(subject.departures, name) for name in DURATIONS)
         if subject.objective.counts_downtime and not stops:
             raise InputError(
                 "objective: availability is 1 under any policy, since no work takes time. Give "
                 f"departures.{', '.join(DURATIONS[:-1])} or {DURATIONS[-1]}."
             )
-        return pick_engine(asked, default)
+        return pick_engine(request.engine, default)
 
     def simulator(
-        self, subject: Scenario, engine: Engine, seed: int | None, logged: bool = False
+        self, subject: Scenario, engine: Engine, request: Request | None, logged: bool = False
     ) -> Simulator:
         return BuiltIn(subject, engine, logged)
 

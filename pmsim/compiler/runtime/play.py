@@ -68,4 +68,5 @@ def play(runs: Any) -> None:
         _sample(run)
         _write_column(run)
         run.sample += 1
+        run.all_steps += run.steps
         work += run.steps + run.turns

@@ -99,7 +99,9 @@ RUN = _record(
     first=int,
     size=int,
     table=int,
+    # Sums over its samples.
     yearly=(float, MOST_YEARS),
+    all_steps=int,
     # As in `Terms`.
     stop=float,
     repeats=bool,
