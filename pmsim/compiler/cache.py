@@ -16,7 +16,7 @@ import pmsim
 
 #: The packages and the folders of pmsim that machine code depends on.
 PACKAGES = ("numba", "llvmlite", "numpy", "scipy")
-SOURCES = ("compiler/runtime", "kernel", "stats")
+SOURCES = ("compiler", "kernel", "stats")
 
 
 def _digest() -> str:

@@ -1,7 +1,10 @@
 """Runs a program on some cycles, and has SimPy play those that it hands over."""
 
+import gc
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,14 +25,27 @@ from pmsim.stats.sobol import DIMENSIONS, directions
 MOST_LOOKUPS = 4000
 #: Compiled code is given up once it has handed over this share of the cycles, and this many more.
 MOST_HANDED, SPARE = 0.25, 8
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes so many lasting objects that the search for garbage would add a quarter."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def machine_code(program: Program) -> tuple[Callable[[Any], None], int]:
     """The runtime's compiled `play`, and the address of the compiled story."""
     try:
-        from pmsim.compiler.runtime import loading
+        with _LOCK, _without_collection(), warnings.catch_warnings(action="ignore"):
+            from pmsim.compiler.runtime import loading
 
-        with loading.LOCK, warnings.catch_warnings(action="ignore"):
             return loading.player(), loading.story_address(program.source)
     except Exception as error:
         reason = str(error).strip().partition("\n")[0]

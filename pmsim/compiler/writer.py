@@ -102,9 +102,9 @@ class Writer:
 
     def container(self, tag: int, items: Sequence[str]) -> str:
         """A new container of these values."""
-        container = self.call("empty", tag, len(items))
-        for item in items:
-            self.emit(f"push(run, {container}, {item})")
+        container = self.call("sized", tag, len(items))
+        for index, item in enumerate(items):
+            self.emit(f"put(run, {container}, {index}, {item})")
         return container
 
     def look_up(self, function: str, values: Sequence[str], keywords: dict[str, str]) -> str:

@@ -40,6 +40,16 @@ class Wearing:
     passage_room: float
 
 
+def gamma_below(shape: float, x: float, u: float) -> float:
+    """The share of a gamma law below x, for a portable function that compares it with `u`."""
+    return float(scipy.special.gammainc(shape, x))
+
+
+def gamma_quantile(shape: float, u: float) -> float:
+    """The inverse of that, for a portable function."""
+    return float(scipy.special.gammaincinv(shape, u))
+
+
 @portable
 def renew(unit: Wearing) -> None:
     """Forget all wear."""
@@ -70,7 +80,7 @@ def _survives(unit: Wearing, time: float) -> float:
     if not unit.is_gamma:
         return _wiener_below(unit, time, 0.0)
     room = unit.fails_at - unit.level
-    return float(scipy.special.gammainc(unit.rate * time, room / unit.spread))
+    return gamma_below(unit.rate * time, room / unit.spread, unit.u)
 
 
 @portable
@@ -88,7 +98,7 @@ def _below_over_u(gap: float, stretch: tuple[Wearing, float]) -> float:
 def _gain(unit: Wearing, time: float) -> float:
     """The y for which K(time, y) = u."""
     if unit.is_gamma:
-        gain = unit.spread * float(scipy.special.gammaincinv(unit.rate * time, unit.u))
+        gain = unit.spread * gamma_quantile(unit.rate * time, unit.u)
         return gain if gain > 0 else 0.0  # a tiny shape gives NaN
     room = unit.fails_at - unit.level
     return room - root(_below_over_u, (unit, time), room)

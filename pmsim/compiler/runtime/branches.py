@@ -44,7 +44,7 @@ def _move(latest: Any, earlier: Any) -> None:
     latest.taken = latest.taken_not = 0
 
 
-@linked
+@inlined
 def offer(run: Run, number: int, chance: float, taken: bool) -> None:
     """Record that a branch had this chance."""
     branch = run.branches[number]

@@ -2,7 +2,7 @@
 
 from pmsim.compiler import lookups
 from pmsim.compiler.runtime.heap import ask, empty, length, load, nth, push, start, store
-from pmsim.compiler.runtime.jit import linked, require
+from pmsim.compiler.runtime.jit import inlined, linked, require
 from pmsim.compiler.runtime.operators import add, measure, number, same_item, whole
 from pmsim.compiler.runtime.records import Run
 from pmsim.compiler.tags import (
@@ -11,6 +11,7 @@ from pmsim.compiler.tags import (
     CONSTANTS,
     DICT,
     FLOAT,
+    FUNCTION,
     INT,
     LIST,
     NONE,
@@ -119,7 +120,7 @@ def sliced(run: Run, container: Value, first: Value, end: Value) -> Value:
     return part
 
 
-@linked
+@inlined
 def size_of(run: Run, container: Value) -> Value:
     """`len`."""
     if TUPLE <= container[0] <= DICT:
@@ -127,13 +128,13 @@ def size_of(run: Run, container: Value) -> Value:
     return ask(run, lookups.LENGTH, container, NOT_SET)
 
 
-@linked
+@inlined
 def iterable(run: Run, value: Value) -> Value:
     """A container that has what a loop over this value meets. For a dict, it is every other item."""
     return value if TUPLE <= value[0] <= DICT else ask(run, lookups.MEMBERS, value, NOT_SET)
 
 
-@linked
+@inlined
 def member(run: Run, container: Value, index: int, size: int) -> Value:
     """What a loop meets on this turn, or NOT_SET at its end. `size` was the length at its start."""
     if container[0] == DICT:
@@ -161,6 +162,8 @@ def extend(run: Run, container: Value, others: Value) -> Value:
 @linked
 def copied(run: Run, tag: Value, items: Value) -> Value:
     """A new container with this tag, of what a loop over `items` meets."""
+    if items[0] == TUPLE and items[1] >= CONSTANTS and tag[1] > FUNCTION:
+        return int(tag[1]), items[1]  # the fields of a lifetime, say, which never change either
     container = empty(run, int(tag[1]), 0)
     extend(run, container, items)
     return container
@@ -187,14 +190,14 @@ def remove_at(run: Run, container: Value, index: Value) -> Value:
     return removed
 
 
-@linked
+@inlined
 def unchanging(run: Run, value: Value) -> Value:
     """The left side of an assignment such as `*=`, unless that would change it in place."""
     require(value[0] not in (LIST, ARRAY, DICT, OBJECT))
     return value
 
 
-@linked
+@inlined
 def add_in_place(run: Run, a: Value, b: Value) -> Value:
     if a[0] != LIST:
         return add(run, unchanging(run, a), b)
@@ -203,45 +206,45 @@ def add_in_place(run: Run, a: Value, b: Value) -> Value:
     return a
 
 
-@linked
+@inlined
 def matches(run: Run, a: Value, b: Value) -> Value:
     """Whether `in`, `index` and `remove` would take one for the other."""
     return BOOL, 1.0 * (same_item(run, a, b))
 
 
-@linked
+@inlined
 def tag_of(run: Run, value: Value) -> Value:
     return INT, float(value[0])
 
 
-@linked
+@inlined
 def retagged(run: Run, tag: Value, value: Value) -> Value:
     """A number as one of another type, which must be able to hold it."""
     require(int(tag[1]) & FLOAT == FLOAT or value[0] & FLOAT != FLOAT)
     return int(tag[1]), number(value)
 
 
-@linked
+@inlined
 def promoted(run: Run, a: Value, b: Value) -> Value:
     """The number `a`, in the type that NumPy gives to it and `b` together. Neither is NaN."""
     require(number(a) == a[1] and number(b) == b[1])
     return a[0] | b[0] | NUMPY, a[1]
 
 
-@linked
+@inlined
 def check(run: Run, condition: Value) -> Value:
     """Hand the cycle over unless this bool is true."""
     require(number(condition) != 0)
     return NOTHING
 
 
-@linked
+@inlined
 def field(run: Run, value: Value, low: Value, high: Value) -> Value:
     """A number within these bounds, as the field of a lifetime, an effect or a process."""
     return FLOAT, measure(value, low[1], high[1])
 
 
-@linked
+@inlined
 def units_in(run: Run, value: Value) -> Value:
     """A list or a tuple of what a star before this value spreads."""
     return value if value[0] == LIST or value[0] == TUPLE else copied(run, (INT, TUPLE + 0.0), value)

@@ -60,13 +60,27 @@ def nth(run: Run, container: Value, index: int) -> Value:
     return load(run, start(run, container) + index)
 
 
-@linked
+@inlined
 def empty(run: Run, tag: int, room: int) -> Value:
     """A new container, with room for so many items."""
     address = reserve(run, room + 2)
     store(run, address, (0, float(address + 2)))
     run.tags[address + 1] = room
     return tag, float(address)
+
+
+@inlined
+def sized(run: Run, tag: int, size: int) -> Value:
+    """A new container, whose items are yet to be `put`."""
+    container = empty(run, tag, size)
+    run.tags[int(container[1])] = size
+    return container
+
+
+@inlined
+def put(run: Run, container: Value, index: int, value: Value) -> None:
+    """Fill in an item of a container that `sized` made."""
+    store(run, int(container[1]) + 2 + index, value)
 
 
 @linked

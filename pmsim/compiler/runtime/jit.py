@@ -2,11 +2,13 @@
 
 Numba optimises each function again within all that call it, which would make every story take as
 long to compile as the whole runtime. So only small functions are `inlined`. The others are
-`linked`: compiled once, cached on disk, and called by name as a C library's would be.
+`linked`: compiled when a story first needs them, cached on disk, and called by name as a C library's would be.
 """
 
 import inspect
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, TypeVar
 
 import llvmlite.binding
@@ -26,14 +28,33 @@ VALUE = types.Tuple((types.int64, types.float64))
 _TYPES = {Value: VALUE, float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
 #: The linked functions, each after those that it calls.
 LINKED: list[Callable[..., Any]] = []
+#: All the functions of either kind, under each name that a call of one may use.
+_NAMED: defaultdict[str, list[Callable[..., Any]]] = defaultdict(list)
+
+
+def linked_behind(names: Iterable[str]) -> list[Callable[..., Any]]:
+    """The linked functions that code which uses these names may reach, in the order of LINKED."""
+    reached, pending = set(), list(names)
+    while pending:
+        for function in set(_NAMED.get(pending.pop(), ())) - reached:
+            reached.add(function)
+            pending += function.__code__.co_names
+    return [function for function in LINKED if function in reached]
+
+
+def _register(function: Callable[..., Any], stands_for: Any) -> None:
+    for name in {function.__name__, (stands_for or function).__name__}:
+        _NAMED[name].append(function)
+
+
+@cache
+def typed(annotation: Any) -> Any:
+    """Numba's type for an annotation, which may be the dtype of a record."""
+    return _TYPES[annotation] if annotation in _TYPES else numba.from_dtype(annotation)
 
 
 def signature_of(function: Callable[..., Any]) -> Any:
     """The signature that a function's annotations give."""
-
-    def typed(annotation: Any) -> Any:
-        return _TYPES[annotation] if annotation in _TYPES else numba.from_dtype(annotation)
-
     given = inspect.signature(function)
     return typed(given.return_annotation)(*(typed(p.annotation) for p in given.parameters.values()))
 
@@ -68,6 +89,7 @@ def inlined(function: F, stands_for: Any = None) -> F:
 
     options = OPTIONS | {"no_cpython_wrapper": True}
     overload(stands_for or function, jit_options=options, strict=False)(typer)
+    _register(function, stands_for)
     return function
 
 
@@ -83,6 +105,7 @@ def linked(function: F, stands_for: Any = None) -> F:
     if stands_for:
         declare(stands_for, signature_of(function), lowering)
     LINKED.append(function)
+    _register(function, stands_for)
     return function
 
 

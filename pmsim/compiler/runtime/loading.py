@@ -2,10 +2,10 @@
 
 import hashlib
 import math
+import re
 import shutil
 import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -22,7 +22,6 @@ from pmsim.compiler.runtime.records import RUN
 from pmsim.running.disk import write_text
 
 FIRST_RUN = "pmsim is compiling its engine for this machine, which takes some seconds, once."
-LOCK = threading.RLock()
 #: Machine code lasts only as long as the function that it was compiled for.
 _ALIVE: list[Any] = []
 
@@ -53,17 +52,27 @@ def _subfolder(name: str) -> Path | None:
 
 
 @cache
+def _link(function: Callable[..., Any]) -> None:
+    signature, folder = jit.signature_of(function), _subfolder("runtime")
+    compiled = _compiled(function, signature, folder, no_cpython_wrapper=True)
+    jit.bind(jit.symbol_of(function), jit.address_of(compiled))
+
+
+def _link_for(names: Iterable[str]) -> None:
+    for function in jit.linked_behind(names):
+        _link(function)
+
+
+@cache
 def player() -> Callable[[Any], None]:
-    """The compiled `play`, with all that it calls."""
+    """The compiled `play`."""
     if numba.config.DISABLE_JIT:
         raise ImportError("NUMBA_DISABLE_JIT is set")
     folder = _subfolder("runtime")
     if not (folder and any(folder.glob("*/play.*"))) and sys.stderr:
         print(FIRST_RUN, file=sys.stderr, flush=True)
-    for function in jit.LINKED:
-        compiled = _compiled(function, jit.signature_of(function), folder, no_cpython_wrapper=True)
-        jit.bind(jit.symbol_of(function), jit.address_of(compiled))
-    signature = numba.none(numba.from_dtype(RUN)[::1])
+    _link_for(play.play.__code__.co_names)
+    signature = numba.none(jit.typed(RUN)[::1])
     playing: Callable[[Any], None] = _compiled(play.play, signature, folder, nogil=True)
     return playing
 
@@ -78,11 +87,12 @@ def story_address(source: str) -> int:
         with suppress(OSError, ValueError):
             folder.mkdir(parents=True, exist_ok=True)
             write_text(file, source)
+    _link_for(re.findall(r"\w+", source))
     module = sys.modules[name] = ModuleType(name)
     for part in (containers, heap, operators, run, units):
         vars(module).update({key: value for key, value in vars(part).items() if key[0] != "_"})
     vars(module).update(math=math, np=np, scipy=scipy, inlined=jit.inlined)
     exec(compile(source, file, "exec"), vars(module))
-    signature = jit.VALUE(numba.from_dtype(RUN))
+    signature = jit.VALUE(jit.typed(RUN))
     kept = folder if file.exists() else None
     return jit.address_of(_compiled(module.story, signature, kept, no_cpython_wrapper=True))

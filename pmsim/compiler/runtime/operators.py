@@ -128,7 +128,7 @@ def multiply(run: Run, a: Value, b: Value) -> Value:
     return _result(tag, a[1] * b[1]) if tag < NONE else _other(run, lookups.MULTIPLY, a, b)
 
 
-@linked
+@inlined
 def divide(run: Run, a: Value, b: Value) -> Value:
     if a[0] | b[0] >= NONE:
         return ask(run, lookups.DIVIDE, a, b)
@@ -165,17 +165,17 @@ def power(run: Run, a: Value, b: Value) -> Value:
     return _result(tag, result)
 
 
-@linked
+@inlined
 def negative(run: Run, a: Value) -> Value:
     return _result(a[0], -a[1]) if a[0] < NONE else ask(run, lookups.NEGATIVE, a, NOT_SET)
 
 
-@linked
+@inlined
 def absolute(run: Run, a: Value) -> Value:
     return _result(a[0], abs(a[1])) if a[0] < NONE else ask(run, lookups.ABSOLUTE, a, NOT_SET)
 
 
-@linked
+@inlined
 def identical(run: Run, a: Value, b: Value) -> Value:
     """`a is b`. Whether two equal numbers or texts are one object is not known here."""
     same = a[0] == b[0] and a[1] == b[1]
@@ -225,13 +225,13 @@ def compared(run: Run, operator: int, a: Value, b: Value, as_numbers: bool) -> V
     return (tag & NUMPY, 1.0 * as_numbers) if tag < NONE else _compared(run, operator, a, b)
 
 
-@linked
+@inlined
 def lesser(run: Run, a: Value, b: Value) -> Value:
     """`min(a, b)`."""
     return b if truth(run, compared(run, lookups.LESS, b, a, b[1] < a[1])) else a
 
 
-@linked
+@inlined
 def greater(run: Run, a: Value, b: Value) -> Value:
     """`max(a, b)`."""
     return b if truth(run, compared(run, lookups.GREATER, b, a, b[1] > a[1])) else a

@@ -11,7 +11,7 @@ import numpy as np
 from analytic.model import Gompertz, Loglogistic, Lognormal, Weibull, gamma
 from analytic.model.lifetimes import CANCELS
 from pmsim.compiler import tags
-from pmsim.compiler.runtime import special  # noqa: F401
+from pmsim.compiler.runtime import gamma as _gamma  # noqa: F401
 from pmsim.compiler.runtime.jit import floats_at, inlined, linked, mirrored, require, twin_of
 from pmsim.compiler.runtime.records import Life, Luck
 from pmsim.kernel import ageing, luck, rules

@@ -62,6 +62,9 @@ PART = _record(
     failures=int,
     #: The last operate that it was in.
     step=int,
+    #: The line of that operate, and the number of the branch that its failure there is.
+    site=int,
+    branch=int,
     #: The lifetime or the process that the story gave, as a value.
     law_tag=int,
     law=float,

@@ -52,10 +52,18 @@ def _wear_lasts(run: Run, part: Part, limit: float) -> float:
     return wearing.lasts(run.conditions.luck, part.wearing, limit)
 
 
+@inlined
+def _failure_of(run: Run, part: Part, tag: int, one: float, other: float) -> int:
+    """The number of the branch that a unit's failure on the present line is."""
+    if part.site != run.site:
+        part.site, part.branch = run.site, branch_number(run, tags.FAILURE, tag, one, other)
+    return int(part.branch)
+
+
 @linked
 def _wear_by(run: Run, part: Part, span: float, fails: bool) -> None:
     record = part.wearing
-    found = branch_number(run, tags.FAILURE, part.law_tag, record.rate, record.spread)
+    found = _failure_of(run, part, part.law_tag, record.rate, record.spread)
     # How many failures were to be expected matters only while none has come.
     seen = run.branches[found].earlier.taken
     offer(run, found, 0.0 if seen else wearing.risk(record, span, fails), fails)
@@ -76,7 +84,7 @@ def _unit_lasts(run: Run, part: Part, limit: float) -> float:
 def _age_by(run: Run, part: Part, span: float, fails: bool) -> None:
     record = part.ageing
     life = record.life
-    found = branch_number(run, tags.FAILURE, life.family, life.shape, life.scale)
+    found = _failure_of(run, part, life.family, life.shape, life.scale)
     seen = run.branches[found].earlier.taken
     offer(run, found, 0.0 if seen else ageing.risk(record, span), fails)
     ageing.age_by(record, span, fails)

@@ -59,7 +59,7 @@ def _new_part(run: Run, owner: Value, law: Value, wears: bool) -> Any:
     require(owner[0] == RUN and run.part_count + 1 < tags.MOST_PARTS)
     run.part_count += 1
     part = run.parts[run.part_count]
-    part.wears, part.failures, part.step = wears, 0, -1
+    part.wears, part.failures, part.step, part.site = wears, 0, -1, -1
     part.law_tag, part.law = law
     return part
 
@@ -105,18 +105,12 @@ def _spend(part: Part) -> None:
 
 
 @linked
-def attribute(run: Run, owner: Value, name: int) -> Value:
-    """The attribute whose name is this text."""
-    if owner[0] == RUN:
-        require(name == tags.NOW)
-        return FLOAT, run.now
+def _attribute(run: Run, owner: Value, name: int) -> Value:
     if owner[0] != PART:
         if name < KNOWN_TEXTS and FIELD_PLACES[owner[0], name] >= 0:
             return nth(run, owner, FIELD_PLACES[owner[0], name])
         return ask(run, lookups.ATTRIBUTE, owner, (tags.TEXT, float(name)))
     part = part_of(run, owner)
-    if name == tags.AGE:
-        return FLOAT, part.wearing.age if part.wears else part.ageing.age
     if name == tags.FAILURES:
         return INT, float(part.failures)
     if name == tags.SPEED:
@@ -130,6 +124,17 @@ def attribute(run: Run, owner: Value, name: int) -> Value:
     require(name == tags.FACTOR or name == tags.OFFSET)
     repair(run, part)
     return FLOAT, part.ageing.factor if name == tags.FACTOR else part.ageing.offset
+
+
+@inlined
+def attribute(run: Run, owner: Value, name: int) -> Value:
+    """The attribute whose name is this text."""
+    if owner[0] == RUN and name == tags.NOW:
+        return FLOAT, run.now
+    if owner[0] == PART and name == tags.AGE:
+        part = part_of(run, owner)
+        return FLOAT, part.wearing.age if part.wears else part.ageing.age
+    return _attribute(run, owner, name)
 
 
 @linked
@@ -159,7 +164,7 @@ def set_attribute(run: Run, owner: Value, name: int, value: Value) -> None:
         else:
             require(name == tags.LIFETIME)
             read_life(run, record.life, value, lookups.LIFE_OF)
-            part.law_tag, part.law = value
+            part.law_tag, part.law, part.site = value[0], value[1], -1
 
 
 @inlined
