@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from common import Study
 
 import analytic
 import pmsim
-from pmsim.engines.written import OVERHEAD, Written
 from pmsim.files.scenarios import examples
 from pmsim.library.catalogue import MODELS
 
@@ -110,22 +108,10 @@ def closed_form(name: str) -> float:
     return time.process_time() - began
 
 
-def least_time(name: str, cycles: float) -> str:
-    """What SimPy alone would take for a model's cycles, with no story, no luck and no books."""
-    model = pmsim.optimize(pmsim.load(name)).scenario
-    waits, size = round(Written(model, 1).events) - OVERHEAD - 2, 20_000
-    seconds = bare_seconds(size, waits) * cycles / size / 2
-    return (
-        f"{name}: {cycles:,.0f} cycles of {waits} bare timeouts take {seconds:.1f} s on two cores."
-    )
-
-
 for package in (analytic, pmsim):  # as pip does when it installs them
     compileall.compile_dir(Path(package.__path__[0]), quiet=1)
 table = pd.DataFrame(map(timed, commands()))
 table["share of target"] = table["seconds"] / table["target"]
-missed = table[table["share of target"] > 1].set_index("command")["cycles"]
-slow = {name: missed[f"validate {name}"] for name in MODELS if f"validate {name}" in missed}
 slowest = max(MODELS, key=(optima := {name: closed_form(name) for name in MODELS}).__getitem__)
 worst = table.set_index("command")["share of target"].nlargest(15)
 study.bars(worst, "Time, as a share of the target", 1)
@@ -133,6 +119,5 @@ study.finish(
     table,
     table.round(2).to_string(index=False),
     *map(gain, ["age"] if study.quick else ["age", "lim", "jung-renewing"]),
-    *starmap(least_time, slow.items()),
     f"The library's slowest closed-form optimum is that of {slowest}: {optima[slowest]:.2f} s.",
 )

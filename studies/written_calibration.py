@@ -12,20 +12,21 @@ import pmsim
 from pmsim.library.catalogue import MODELS as LIBRARY
 
 study = Study(__file__, __doc__)
-SEEDS = 1 if study.quick else 100
-EVERY = {**MODELS, **LIBRARY}
-#: A short run is the harder test, so the run that sets its own length has a wide tolerance.
+SEEDS = 1 if study.quick else 300
+#: The library's models are put at their optima once, and not in each run.
+EVERY = MODELS | {name: pmsim.optimize(model).scenario for name, model in LIBRARY.items()}
 RUNS: dict[str, dict[str, Any]] = {
     "plain, 500 cycles": {"cycles": 500},
     "Sobol, 512 cycles": {"cycles": 512, "sampling": "sobol"},
-    "Sobol, its own length": {"tolerance": 0.5 if study.quick else 0.2},
+    "Sobol, its own length": {"tolerance": 0.5 if study.quick else 0.05},
 }
-#: A run of its own length on the rare branch takes 100,000 cycles, so it gets fewer seeds.
-FEWER = {("Sobol, its own length", "a rare, dear branch"): 5}
+#: It uses SimPy's own events, and so can't be compiled.
+ON_SIMPY = "cold standby, availability"
 
 
 def trial(run: str, name: str, seed: int) -> dict[str, Any]:
-    result = pmsim.validate(EVERY[name], seed=seed, jobs=1, **RUNS[run])
+    engine: Any = "simpy" if name == ON_SIMPY else "batch"
+    result = pmsim.validate(EVERY[name], seed=seed, jobs=1, engine=engine, **RUNS[run])
     assert result.simulated and result.claim is not None
     return {
         "run": run,
@@ -36,12 +37,8 @@ def trial(run: str, name: str, seed: int) -> dict[str, Any]:
     }
 
 
-trials = [
-    delayed(trial)(run, name, SEED + seed)
-    for run in RUNS
-    for name in EVERY
-    for seed in range(SEEDS // FEWER.get((run, name), 1))
-]
+seeds = range(SEED, SEED + SEEDS)
+trials = [delayed(trial)(run, name, seed) for run in RUNS for name in EVERY for seed in seeds]
 results = pd.DataFrame(Parallel(1 if study.quick else -1)(trials))
 table = results.groupby(["run", "model"], sort=False, as_index=False).agg(
     seeds=("covered", "size"),

@@ -45,6 +45,8 @@ def _run() -> None:
         if sys.stdout:
             sys.stdout.flush()
         raise
+    finally:
+        gc.freeze()  # the same goes for Numba's, if a story was compiled
 
 
 def main() -> None:

@@ -86,7 +86,7 @@ def digits(coordinate: int, first: int, size: int) -> Values:
     parts = []
     for high in range(first >> bits, ((first + size - 1) >> bits) + 1):
         shift = 0
-        for place, direction in enumerate(directions(coordinate)[bits:]):
+        for place, direction in enumerate(directions(coordinate)[bits : bits + high.bit_length()]):
             shift ^= direction * (high >> place & 1)
         parts.append(_first_points(coordinate, bits) ^ np.uint64(shift))
     start = first % (1 << bits)
