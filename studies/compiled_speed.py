@@ -76,7 +76,7 @@ def _bare_loop(cycles: int, shape: float, rng: np.random.Generator) -> float:
 
 def microseconds(runs: dict[str, Callable[[int], Any]]) -> dict[str, float]:
     """The time of a cycle on each engine."""
-    times = race({name: lambda n=name: runs[n](CYCLES[n]) for name in runs}, ROUNDS)  # type: ignore[misc]
+    times = race({name: lambda n=name: runs[n](CYCLES[n]) for name in runs}, ROUNDS)
     return {name: 1e6 * seconds / CYCLES[name] for name, (seconds, _) in times.items()}
 
 
@@ -119,7 +119,7 @@ def waits() -> dict[str, dict[str, float]]:
 models: dict[str, Any] = {"minimal repair": minimal_repair}
 if not study.quick:
     models |= LIBRARY
-    models |= {name: pmsim.load(file)(**SETTINGS.get(name, {})) for name, file in FILES.items()}  # type: ignore[operator]
+    models |= {name: pmsim.load(file)(**SETTINGS.get(name, {})) for name, file in FILES.items()}
 table = pd.DataFrame({name: on_both_engines(decided(model)) for name, model in models.items()}).T
 table["ratio"] = table["simpy"] / table["batch"]
 bare_loop, rng = numba.njit(_bare_loop), np.random.default_rng(SEED)

@@ -45,7 +45,8 @@ def simulate(
     cycles
         Without it, the run goes on until its 99.9% interval is within half of `tolerance`.
     engine
-        "batch" or "simpy". A scenario runs on the first by default, and a model on the second.
+        "batch" or "simpy". A scenario runs on the first by default. So does a model, if its story
+        compiles and that saves time.
     tolerance
         The relative error that the run is sized for.
     sampling

@@ -174,7 +174,7 @@ def validate(
         What to judge in place of the closed form: a number, a dict of them by component, or a
         function that gives either. That gets the decided scenario, or a model's `m`.
     seed, cycles, engine, sampling, **execution
-        As for `simulate`, but the engine is "simpy" by default.
+        As for `simulate`, but a scenario's engine is "simpy" by default.
     tolerance
         The relative error that counts as agreement.
     neighbours
