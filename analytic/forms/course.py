@@ -22,7 +22,7 @@ import numpy as np
 import scipy
 
 from analytic.forms.quadrature import LEVELS, Curve, panels
-from analytic.forms.renewal import failed, renewal_function
+from analytic.forms.renewal import failed, renewals
 from analytic.forms.warranty import Cover
 from analytic.model.checks import NEVER, Values, amount
 from analytic.model.lifetimes import Lifetime
@@ -75,7 +75,7 @@ def _(policy: Age, life: Lifetime, start: Cover) -> Course:
 @course.register
 def _(policy: Block, life: Lifetime, start: Cover) -> Course:
     return Course(
-        lambda t: renewal_function(life, t, start.ages, start.weights),
+        lambda t: renewals(life, t, start.ages, start.weights),
         np.zeros_like,
         always(start),
         panels(life, start.ages),

@@ -35,7 +35,6 @@ def _counts(pricer: Pricer) -> Counts:
     return pricer.maintained_for_ever(x[0]) if scenario.endless else pricer.scheduled(x)
 
 
-@np.errstate(all="ignore")
 def components(scenario: Scenario) -> dict[str, float]:
     """The cost rate, split into repair, failure, pm, replacement and warranty.
 
@@ -57,7 +56,12 @@ def components(scenario: Scenario) -> dict[str, float]:
     >>> analytic.components(scenario)
     {'repair': 2.0, 'failure': 0.0, 'pm': 0.0, 'replacement': 3.0, 'warranty': 0.0}
     """
-    if as_scenario(scenario).objective.maximised:
+    return _components(as_scenario(scenario))
+
+
+@np.errstate(all="ignore")
+def _components(scenario: Scenario) -> dict[str, float]:
+    if scenario.objective.maximised:
         raise NoClosedForm(NO_DOWNTIME)
     pricer = Pricer(scenario)
     counts = Counts(*(np.ravel(values)[-1] for values in _counts(pricer)))
@@ -95,7 +99,7 @@ def cost_rate(scenario: Scenario) -> float:
 def priced(scenario: Scenario, **decisions: object) -> float:
     """The cost rate with these decisions; infinite if the model rules them out."""
     try:
-        return cost_rate(scenario.decide(**decisions))
+        return sum(_components(scenario.decide(**decisions)).values())
     except InputError:
         return math.inf
 

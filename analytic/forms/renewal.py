@@ -7,15 +7,15 @@ R is the solution when G is the lifetime's distribution, and `forcing` is that o
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 import scipy
 
 from analytic.forms.quadrature import Curve, integral, panels
 from analytic.model.checks import Values
-from analytic.model.custom import as_lifetime
+from analytic.model.custom import as_lifetime, refreshed
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 
 
 def _product(left: Values, right: Values, size: int) -> Values:
@@ -42,7 +42,7 @@ def failed(lifetime: Lifetime, ages: Values, weights: Values, time: Values) -> V
     return sum(weight * -np.expm1(-lifetime.increase(age, time)) for age, weight in pairs)
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def _later_renewals(lifetime: Lifetime, ages: Values, weights: Values, top: float) -> Curve:
     """R − F on [0, top], with the leading errors of the grid removed by extrapolation."""
     width = lifetime.inverse(np.float64(2.0)) - lifetime.inverse(np.float64(0.25))
@@ -69,7 +69,6 @@ def _later_renewals(lifetime: Lifetime, ages: Values, weights: Values, top: floa
     return lambda t: np.maximum(spline(t / top), 0.0)
 
 
-@np.errstate(all="ignore")
 def renewal_function(
     lifetime: Lifetime, time: Values, ages: Values = (0.0,), weights: Values = (1.0,)
 ) -> Values:
@@ -96,7 +95,15 @@ def renewal_function(
     >>> round(float(analytic.renewal_function(Weibull(3, 1), 2)), 5)
     1.80108
     """
-    lifetime, time = as_lifetime("lifetime", lifetime), np.asarray(time, dtype=float)
+    return renewals(refreshed(as_lifetime("lifetime", lifetime)), time, ages, weights)
+
+
+@np.errstate(all="ignore")
+def renewals(
+    lifetime: Lifetime, time: Values, ages: Values = (0.0,), weights: Values = (1.0,)
+) -> Values:
+    """`renewal_function`, for a lifetime that is known to be up to date."""
+    time = np.asarray(time, dtype=float)
     count = np.array(failed(lifetime, ages, weights, time))
     # Each time is read from a table that is at most four times as long.
     rungs = np.maximum(np.ceil(np.log2(time / lifetime.typical) / 2), -12)

@@ -12,15 +12,15 @@ non-renewing one costs k · failure_cost + replacement · share(w − y), as in 
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.forms.quadrature import annuity, compress, graded, integral, panels
-from analytic.forms.renewal import renewal_function
+from analytic.forms.renewal import renewals
 from analytic.model.checks import Values
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 from analytic.model.scenario import Scenario
 from analytic.model.terms import Warranty
 
@@ -44,7 +44,7 @@ def _share(terms: Warranty, time: Values) -> Values:
     return np.where(time > terms.free, (time - start) / np.float64(terms.length - start), 0.0)
 
 
-@lru_cache(maxsize=32)
+@remembered(32)
 def _claims(lifetime: Lifetime, terms: Warranty) -> tuple[Values, Values, Values]:
     """Times, with the expected failures at each and the expected share of a price paid there."""
     if terms.age_at_expiry is not None:
@@ -55,12 +55,12 @@ def _claims(lifetime: Lifetime, terms: Warranty) -> tuple[Values, Values, Values
     if terms.renews:
         counts = np.diff(-np.expm1(-lifetime.cumulative(knots)))
     else:
-        counts = np.maximum(np.diff(renewal_function(lifetime, knots)), 0)
+        counts = np.maximum(np.diff(renewals(lifetime, knots)), 0)
     time = (knots[:-1] + knots[1:]) / 2
     return time, counts, counts * _share(terms, time)
 
 
-@lru_cache(maxsize=32)
+@remembered(32)
 def _at_expiry(lifetime: Lifetime, terms: Warranty) -> tuple[Values, Values]:
     w = terms.length
     if terms.age_at_expiry is not None:

@@ -1,7 +1,6 @@
 """Running integrals of bounded functions, on panels that are split until they are accurate."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -9,6 +8,7 @@ from numpy.polynomial import chebyshev
 from analytic.forms.quadrature import Curve
 from analytic.model.checks import InputError, Values
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 
 #: The nodes include both ends of a panel, so no step of a monotone function can hide.
 NODES = chebyshev.chebpts2(17)
@@ -99,13 +99,13 @@ def failed(life: Lifetime, time: Values) -> Values:
     return -np.expm1(-life.cumulative(np.asarray(time, dtype=float)))
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def lived(life: Lifetime) -> Curve:
     """x ↦ the integral of S from 0 to x, which at infinity is the mean life."""
     return duration(lambda t: survival(life, t), life.typical)
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def quantiles(life: Lifetime) -> Values:
     """Times that span a lifetime, however narrow it is."""
     return life.inverse(LEVELS)

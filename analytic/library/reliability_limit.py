@@ -12,7 +12,6 @@ Source: derived here. The literature calls it a reliability-threshold policy wit
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from analytic.library.rates import Meaningless, per_time, priced
 from analytic.library.search import Axis, counts, merged, minimise, spaced
 from analytic.model.checks import MAX_PERIODS, InputError, Values
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 
 
 class _Periods:
@@ -47,7 +47,7 @@ class _Periods:
         return self.ends[known] + (N - known) * self.x
 
 
-_periods = lru_cache(maxsize=64)(_Periods)
+_periods = remembered(64)(_Periods)
 
 
 def _final_period(life: Lifetime, c: float, theta: float, b: float) -> float:

@@ -13,7 +13,6 @@ Source: derived here. The literature calls it the (τ, T) policy for a k-out-of-
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from analytic.library.rates import per_time, priced
 from analytic.library.search import Axis, ages, minimise
 from analytic.model.checks import InputError, Values
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 
 
 def _rise(life: Lifetime, w: float, span: Values) -> Values:
@@ -33,7 +33,7 @@ def _rise(life: Lifetime, w: float, span: Values) -> Values:
     return np.where(rise >= 0, rise, np.where(np.isnan(rise), math.inf, 0.0))
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def _unrepaired(life: Lifetime, k: int, n: int, w: float) -> Curve:
     """x ↦ the integral of R from w to w + x."""
 

@@ -13,7 +13,6 @@ Source: derived here. The literature calls it the Brown–Proschan or (p, q) mod
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from analytic.library.rates import per_time, priced
 from analytic.library.search import Axis, ages, counts, minimise
 from analytic.model.checks import Values
 from analytic.model.lifetimes import Lifetime
+from analytic.model.memory import remembered
 
 
 def _alive(H: Values, p: float, N: float) -> Values:
@@ -33,7 +33,7 @@ def _alive(H: Values, p: float, N: float) -> Values:
     return np.exp(-p * H) * (scipy.special.gammaincc(N, (1 - p) * H) if math.isfinite(N) else 1)
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _length(life: Lifetime, p: float, N: float) -> Curve:
     return duration(lambda t: _alive(life.cumulative(t), p, N), life.typical)
 

@@ -50,10 +50,23 @@ def forget_tables() -> None:
     """Have each table made again when it is next needed, since its function may have changed."""
     while _TABULATED:
         with suppress(KeyError):  # another thread took the last one
-            _, life = _TABULATED.popitem()
-            for name in list(vars(life)):
-                if isinstance(getattr(type(life), name, None), cached_property):
-                    vars(life).pop(name, None)
+            _forget(_TABULATED.popitem()[1])
+
+
+def _forget(life: Lifetime) -> None:
+    for name in list(vars(life)):
+        if isinstance(getattr(type(life), name, None), cached_property):
+            vars(life).pop(name, None)
+
+
+@np.errstate(all="ignore")
+def refreshed(life: Lifetime) -> Lifetime:
+    """The lifetime, without its table if its hazard function no longer gives that table."""
+    if isinstance(life, HazardFunction) and (made := vars(life).get("_tabulation")):
+        _, ages, hazards = made
+        if not np.array_equal(life.hazard(ages), hazards, equal_nan=True):
+            _forget(life)
+    return life
 
 
 class Tabulated(Lifetime):
@@ -95,8 +108,19 @@ class Tabulated(Lifetime):
         return knots, whole
 
     @cached_property
-    @np.errstate(all="ignore")
     def _cells(self) -> Cells:
+        return self._tabulation[0]
+
+    @cached_property
+    def edition(self) -> object:
+        """Stands for the present table, and for no earlier or later one."""
+        _ = self._cells  # so that `forget_tables` finds this lifetime
+        return object()
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _tabulation(self) -> tuple[Cells, Values, Values]:
+        """The table, some ages that pin it down, and the hazards that were given at those."""
         _TABULATED[id(self)] = self
         knots = np.geomspace(1e-24, 1e24, 60_000)
         whole = self._over(knots[:-1], knots[1:])
@@ -111,17 +135,21 @@ class Tabulated(Lifetime):
         knots = knots[: whole.size + 1]
         width = np.diff(knots)
         mean = whole / width
-        tilt = np.clip(np.nan_to_num(np.diff(self.given_hazard(knots))) / 2, -mean, mean)
+        # Ages just past the last knot show whether the support has grown.
+        ages = np.append(knots, knots[-1] * (1 + np.geomspace(1e-12, 1e-3, 10)))
+        hazards = self.given_hazard(ages)
+        tilt = np.clip(np.nan_to_num(np.diff(hazards[: knots.size])) / 2, -mean, mean)
         # The hazard is a power of age before the first knot, which gives H there.
         first = whole[0] / (whole[1] / whole[0] - 1) if 0 < whole[0] < whole[1] else 0.0
         levels = first + np.append(0, np.cumsum(whole))
         beyond = mean[-1] if knots[-1] > 9e23 else math.inf
-        return Cells(
+        cells = Cells(
             np.append(0, knots),
             np.append(0, levels),
             np.concatenate([[first / knots[0]], mean - tilt, [beyond]]),
             np.concatenate([[0], tilt / width, [0]]),
         )
+        return cells, ages, hazards
 
     def hazard(self, age: Values) -> Values:
         """From the table, since one call of SciPy can take a millisecond."""
@@ -188,7 +216,8 @@ class HazardFunction(Tabulated):
     Parameters
     ----------
     function
-        h(age), which must not be negative. H and its inverse are tabulated from it.
+        h(age), which must not be negative. H and its inverse are tabulated from it. If the
+        function changes, the table follows at the next call of `pmsim` or `analytic`.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analytic.model.checks import NEVER, OPTIMAL, SMALLEST, InputError, Values, number, unknown
-from analytic.model.custom import as_lifetime
+from analytic.model.custom import as_lifetime, refreshed
 from analytic.model.departures import Departures, Fleet
 from analytic.model.effects import AgeReduction, Canfield, CustomEffect, Effect
 from analytic.model.lifetimes import Lifetime
@@ -235,6 +235,8 @@ class Scenario:
 
 
 def as_scenario(value: object) -> Scenario:
+    """What a public function was given as a scenario, with its lifetime brought up to date."""
     if not isinstance(value, Scenario):
         raise InputError(f"Expected a Scenario, not {value!r}. Use pmsim.load(file).")
+    refreshed(value.lifetime)
     return value

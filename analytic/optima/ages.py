@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.forms.quadrature import integral, panel, panels
 from analytic.model.checks import InputError, Values
-from analytic.model.custom import as_lifetime
+from analytic.model.custom import as_lifetime, refreshed
 from analytic.model.lifetimes import Lifetime
 from analytic.optima.search import TIE
 
@@ -85,4 +85,4 @@ def optimal_ages(lifetime: object, replacement: Values, failure: Values) -> tupl
     replacement, failure = np.asarray(replacement, dtype=float), np.asarray(failure, dtype=float)
     if not ((replacement > 0) & (failure >= 0) & np.isfinite(replacement + failure)).all():
         raise InputError("Each replacement cost must be above 0, and each failure cost 0 or more.")
-    return age_optima(as_lifetime("lifetime", lifetime), replacement, failure)
+    return age_optima(refreshed(as_lifetime("lifetime", lifetime)), replacement, failure)

@@ -19,7 +19,7 @@ from analytic.forms.cycle import Counts, Pricer
 from analytic.model.checks import OPTIMAL, InputError, Values, amount, number
 from analytic.model.effects import Kijima1, Kijima2
 from analytic.model.policies import Periodic
-from analytic.model.scenario import Scenario
+from analytic.model.scenario import Scenario, as_scenario
 
 
 class Interval(NamedTuple):
@@ -69,7 +69,7 @@ class Search:
 
 class _Problem:
     def __init__(self, scenario: Scenario) -> None:
-        policy = scenario.policy
+        policy = as_scenario(scenario).policy
         if not (
             isinstance(policy, Periodic)
             and isinstance(scenario.pm, Kijima1 | Kijima2)
