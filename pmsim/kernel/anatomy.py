@@ -24,6 +24,8 @@ Parts = tuple[Hashable, Sequence[Any]]
 OURS = ("pmsim", "analytic")
 #: The functions and classes of these packages are known by their names. All others are read.
 STANDARD = sys.stdlib_module_names | {*OURS, "numpy", "scipy", "pandas", "simpy", "numba", "mpmath"}
+# pytest rewrites a story's `assert` into calls of its own, and to read all of it takes seconds.
+STANDARD |= {"_pytest"}
 #: What Python keeps in a class for its own ends.
 CLASS_RECORDS = frozenset(
     {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"}
