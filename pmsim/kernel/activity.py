@@ -63,10 +63,10 @@ class Activity(simpy.Event):
         for unit in self.units:
             if unit._operation:
                 return False
+        self.plan()  # first, so that the units stay free if it raises
         for unit in self.units:
             unit._operation = self
         self.running = True
-        self.plan()
         return True
 
     def plan(self) -> None:

@@ -23,6 +23,7 @@ THE_WAY = (
     "A hazard must depend on the age alone. To change a unit's intensity, set unit.factor, "
     "unit.offset or unit.speed."
 )
+CHANGED = f"A unit's hazard has changed since the unit was made. {THE_WAY}"
 _LIFETIMES: dict[Hashable, Lifetime] = {}
 _QUANTILES: dict[Hashable, Quantiles] = {}
 _LOCK = threading.Lock()
@@ -46,6 +47,11 @@ def is_fixed(law: Any) -> bool:
     return Lifetime in classes and (Tabulated not in classes or HazardTable in classes)
 
 
+def is_own_family(life: Lifetime) -> bool:
+    """Whether its class is a user's, which may keep state that a story changes."""
+    return not type(life).__module__.startswith("analytic.")
+
+
 def lifetime_of(law: Any, key: str = "A unit's lifetime") -> Lifetime:
     """The Lifetime for anything that a scenario takes as one."""
     return as_lifetime(key, law)
@@ -54,7 +60,13 @@ def lifetime_of(law: Any, key: str = "A unit's lifetime") -> Lifetime:
 def _tabulate(law: Any) -> Lifetime:
     # A lifetime that was given may hold the table of an earlier definition.
     life = replace(law) if isinstance(law, HazardFunction | Distribution) else lifetime_of(law)
-    return HazardTable(life) if isinstance(life, Tabulated) else life
+    try:
+        return HazardTable(life) if isinstance(life, Tabulated) else life
+    except NameError as error:
+        if "free variable" not in str(error):
+            raise
+        problem = f"This hazard reads {error.name}, which is set only after the unit is made."
+        raise InputError(f"{problem} {THE_WAY}") from None
 
 
 def snapshot_of(law: Any) -> tuple[Lifetime, Hashable]:
@@ -73,7 +85,7 @@ def require_unchanged(law: Any, life: Any, before: Hashable) -> Hashable:
     if defined != before:  # it may only have counted its calls, or filled a cache of its own
         assert isinstance(now, HazardTable)
         if not all(map(np.array_equal, now._cells, life._cells)):
-            raise InputError(f"A unit's hazard has changed since the unit was made. {THE_WAY}")
+            raise InputError(CHANGED)
         defined = definition(law)
         _kept(_LIFETIMES, defined, lambda: life)
     return defined

@@ -224,8 +224,8 @@ class Run:
         if len(self._activities) >= MAX_ACTIVITIES:
             raise InputError(f"{MAX_ACTIVITIES:,} operates and waits are open. Was each yielded?")
         activity = Activity(self.env, units, until, self._ended, _caller(3))
-        self._activities.append(activity)
         activity.start()  # if it can't, whoever has its units may yet let go at this instant
+        self._activities.append(activity)  # one that raised must not be taken for never yielded
         return activity
 
     def _ended(self, activity: Activity) -> None:

@@ -5,6 +5,7 @@ tells it how long it did (`_age_by`). Whoever reads or changes a unit in between
 activity up to date. The physics is in `ageing`.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Hashable
 from typing import Any, ClassVar, Protocol
@@ -14,7 +15,7 @@ from analytic.model.checks import number
 from pmsim.kernel import ageing, rules
 from pmsim.kernel.ageing import Conditions
 from pmsim.kernel.arguments import TINY, checked
-from pmsim.kernel.laws import is_fixed, require_unchanged, snapshot_of
+from pmsim.kernel.laws import CHANGED, is_fixed, is_own_family, require_unchanged, snapshot_of
 
 NEW = State()
 
@@ -97,7 +98,7 @@ class Unit(Part):
     how often it has failed since it was made or renewed.
     """
 
-    __slots__ = ("_definition", "_law", "_record")
+    __slots__ = ("_definition", "_law", "_own_family", "_record")
     SETTABLE = ("age", "speed", "factor", "offset", "lifetime", "failures")
 
     def __init__(self, run: Host, name: str, lifetime: Any, age: float, speed: float) -> None:
@@ -108,7 +109,7 @@ class Unit(Part):
 
     def _take(self, law: Any) -> None:
         life, self._definition = (law, None) if is_fixed(law) else snapshot_of(law)
-        self._law, self._record.life = law, life
+        self._law, self._record.life, self._own_family = law, life, is_own_family(life)
         self._variety = life if life.__hash__ is not None else None
 
     @property
@@ -195,7 +196,8 @@ class Unit(Part):
             if spread := conditions.departures.pm_spread:
                 rules.spread_shapes(level, spread)  # refuses a level that can't vary so much
                 level = ageing.spread_level(conditions, level or 0.0)
-            ageing.put(unit, rules.after_pm(effect, unit.life, ageing.state_of(unit), level, period))
+            before = ageing.state_of(unit)
+            ageing.put(unit, rules.after_pm(effect, unit.life, before, level, period))
         self._changed("maintain", unit.age)
 
     def _prepare(self) -> None:
@@ -223,7 +225,19 @@ class Unit(Part):
         self._check_law()  # another process may have changed it meanwhile
         if self._run._conditions.witness.counting:
             self._risk += ageing.risk(self._record, span)
+        if self._own_family:
+            self._check_family()
         ageing.age_by(self._record, span, fails)
+        if self._own_family:  # it may change before the next operate, which must then plan afresh
+            ageing.spend(self._record)
+
+    def _check_family(self) -> None:
+        """Refuse a lifetime that no longer gives the failure that was planned from it."""
+        unit = self._record
+        if unit.to_failure != ageing.UNDRAWN:
+            draw = unit.wear_left / (unit.factor * unit.frailty)
+            if not math.isclose(ageing.gap(unit.life, unit.drawn_at, draw), unit.to_failure):
+                raise InputError(CHANGED)
 
     def _check_law(self) -> None:
         if self._definition is not None:
