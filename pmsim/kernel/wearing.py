@@ -18,6 +18,9 @@ from pmsim.kernel.luck import Luck, uniform
 from pmsim.kernel.portable import portable
 from pmsim.kernel.roots import root
 
+#: A Wiener path that has less than exp(−this) of a chance to have met the limit has not met it.
+OUT_OF_REACH = 50.0
+
 
 @dataclass(slots=True, init=False)
 class Wearing:
@@ -91,6 +94,11 @@ def _gain(unit: Wearing, time: float) -> float:
         gain = unit.spread * float(scipy.special.gammaincinv(unit.rate * time, unit.u))
         return gain if gain > 0 else 0.0  # a tiny shape gives NaN
     room = unit.fails_at - unit.level
+    # A search for the gap to a far limit would lose the gain's digits, and is not needed there.
+    deviation = unit.spread * math.sqrt(time)
+    free = unit.rate * time + deviation * float(scipy.special.ndtri(unit.u))
+    if 2 * room * (room - free) > OUT_OF_REACH * deviation * deviation:
+        return free
     return room - root(_below_over_u, (unit, time), room)
 
 
