@@ -146,6 +146,8 @@ class Discrete(Quantiles):
         listed = hasattr(family, "xk")
         values, chances = (family.xk, family.pk) if listed else self._tabulate(law)
         below = 0.0 if listed else float(law.cdf(values[0] - 1))
+        if not listed:  # SciPy's chances of a wide law have few digits, and their errors add up
+            chances = chances * (float(law.cdf(values[-1])) - below) / chances.sum()
         values = values + shift
         # The first row stands for all that lies below the table.
         rows = np.column_stack([np.cumsum([below, *chances]), [math.nan, *values]])
