@@ -57,7 +57,7 @@ class _Cycle(Luck):
         self.sums[component] += cost
 
     def unit(self, lifetime: Lifetime) -> Unit:
-        return Unit(self, "unit", lifetime, 0.0, 1.0)  # type: ignore[arg-type]
+        return Unit(self, "unit", lifetime, 0.0, 1.0)
 
     def _note(self, event: str, subject: Any = "", value: Any = None) -> None:
         """No trace is kept."""

@@ -104,6 +104,7 @@ class Unit(Part):
     def __init__(self, run: Host, name: str, lifetime: Any, age: float, speed: float) -> None:
         super().__init__(run, name, None)
         self._record = ageing.Ageing()
+        self._definition: Hashable = None
         self._take(lifetime)
         ageing.start(run._conditions, self._record, age, speed)
 
