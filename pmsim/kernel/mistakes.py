@@ -14,8 +14,8 @@ from pmsim.kernel.model import Model
 from pmsim.kernel.play import Terms, play
 from pmsim.kernel.source import foreign_luck, is_users, located
 from pmsim.kernel.units import Unit
-from pmsim.kernel.wear import Wear
 from pmsim.kernel.watchdog import PATIENCE, Stuck, Watchdog
+from pmsim.kernel.wear import Wear
 from pmsim.kernel.witness import Site, Witness
 
 P = ParamSpec("P")
@@ -68,7 +68,7 @@ def blamed(error: BaseException, start: Site) -> str:
     problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
     if isinstance(error, Stuck):
         problem = f"The cycle never ends, or is too long: it has run for {PATIENCE:g} seconds."
-    elif kind := re.match(r"AttributeError: .*'(Unit|Wear)' object has no", problem):
+    elif kind := re.match(r"AttributeError: .*'(Unit|Wear)' object (has no|attribute)", problem):
         settable = (Unit if kind[1] == "Unit" else Wear).SETTABLE
         problem += f" Of a {kind[1]}, a story may set only {', '.join(settable)}."
     elif yielded := re.search(
