@@ -85,7 +85,7 @@ def call_function(
     def default(parameter: inspect.Parameter) -> str:
         if function.inner:
             return out.call("nth", closure, parameter.default)
-        if function.origin.__module__ == prelude.__name__:
+        if prelude.holds(function.origin):
             return out.literal(parameter.default)
         return out.constant(Known(parameter.default, (function.name, "default", parameter.name)))
 
@@ -116,7 +116,7 @@ def _accepts(function: Callable[..., Any], given: Arguments) -> bool:
 def _own_function(value: Any) -> bool:
     if not isinstance(value, FunctionType):
         return False
-    return value.__module__ == prelude.__name__ or is_users(value.__code__.co_filename)
+    return prelude.holds(value) or is_users(value.__code__.co_filename)
 
 
 def call_known(known: Known, given: Arguments, out: Writer, waits: bool = False) -> str:
@@ -154,7 +154,9 @@ def _kernel_call(node: ast.Call, method: ast.Attribute, out: Writer, waits: bool
     """Call a method of the run or of a unit."""
     name, owner = method.attr, evaluate(method.value, out)
     if waits != (name in WAITS):
-        raise out.refusal("A yield of this" if waits else f"A run.{name} that is not yielded at once")
+        raise out.refusal(
+            "A yield of this" if waits else f"A run.{name} that is not yielded at once"
+        )
     if name == "operate":
         spread = len(node.args) == 1 and isinstance(node.args[0], ast.Starred)
         if spread:

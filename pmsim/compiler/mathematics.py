@@ -36,7 +36,9 @@ class Direct(NamedTuple):
 def _known() -> dict[Any, Direct]:
     known = {math.pow: Direct("math.pow", 2, FLOAT), math.fmod: Direct("np.fmod", 2, FLOAT)}
     for name in (*SHARED, *SHARED_OF_TWO, *TESTS):
-        direct = Direct(f"math.{name}", 1 + (name in SHARED_OF_TWO), BOOL if name in TESTS else FLOAT)
+        direct = Direct(
+            f"math.{name}", 1 + (name in SHARED_OF_TWO), BOOL if name in TESTS else FLOAT
+        )
         known[getattr(math, name)] = direct
         known[getattr(np, name)] = direct._replace(tag=direct.tag | NUMPY)
     for name in ("erf", "erfc", "gamma", "lgamma"):

@@ -170,7 +170,9 @@ class Translation:
         out.emit(f"return {out.look_up('function', *given)}")
         self._finish(out, ["function", *names])
 
-    def _write_case(self, callee: Function | Known, given: Arguments, out: Writer, waits: bool) -> None:
+    def _write_case(
+        self, callee: Function | Known, given: Arguments, out: Writer, waits: bool
+    ) -> None:
         if isinstance(callee, Known):
             own = out.call("load", self.constant(callee, False))
             with out.block(f"if function[0] == {own}[0] and function[1] == {own}[1]"):

@@ -57,7 +57,9 @@ class Function:
     @property
     def cells(self) -> list[str]:
         """The variables that it shares with the functions around it."""
-        return [name for name in free_names(self.node) if isinstance(self.outer.get(name), Variable)]
+        return [
+            name for name in free_names(self.node) if isinstance(self.outer.get(name), Variable)
+        ]
 
     def signature(self) -> inspect.Signature:
         """Its signature. The default of an inner function is the place of that in its value."""

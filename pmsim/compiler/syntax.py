@@ -42,7 +42,9 @@ def _holds(node: Definition, code: CodeType) -> bool:
     begins, ends = (body.lineno, body.col_offset), (body.end_lineno, body.end_col_offset)
     spans = [((a, c), (b, d)) for a, b, c, d in code.co_positions() if d and (a, c) != (b, d)]
     inside = all(begins <= first and last <= ends for first, last in spans)  # type: ignore[operator]
-    return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno) and inside and bool(spans)
+    return (
+        (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno) and inside and bool(spans)
+    )
 
 
 @lru_cache(maxsize=256)

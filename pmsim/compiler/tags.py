@@ -81,7 +81,17 @@ WIDE = 2.0**53
 NOTHING, NOT_SET, THE_RUN = (NONE, 0.0), (UNBOUND, 0.0), (RUN, 1.0)
 
 #: Every story's list of texts starts with these, so that the runtime knows their places.
-_ATTRIBUTES = ("now", "age", "level", "failures", "speed", "factor", "offset", "fails_at", "lifetime")
+_ATTRIBUTES = (
+    "now",
+    "age",
+    "level",
+    "failures",
+    "speed",
+    "factor",
+    "offset",
+    "fails_at",
+    "lifetime",
+)
 NOW, AGE, LEVEL, FAILURES, SPEED, FACTOR, OFFSET, FAILS_AT, LIFETIME = range(1, 10)
 TEXTS = tuple(dict.fromkeys(("", *_ATTRIBUTES, *sum(FIELDS.values(), ()))))
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from pmsim.compiler import tags
+from pmsim.compiler import prelude, tags
 from pmsim.compiler.errors import NotCompiled
 from pmsim.compiler.lookups import call_with_keywords
 from pmsim.compiler.scopes import Function, Known, Scope, Variable
@@ -40,7 +40,7 @@ class Writer:
     @property
     def in_prelude(self) -> bool:
         """Whether the function is one of pmsim's own, and so has no lines to blame."""
-        return self.function.origin.__module__ == "pmsim.compiler.prelude"
+        return prelude.holds(self.function.origin)
 
     def refusal(self, what: str) -> NotCompiled:
         """The error for something on the present line that can't be compiled."""

@@ -247,4 +247,6 @@ def field(run: Run, value: Value, low: Value, high: Value) -> Value:
 @inlined
 def units_in(run: Run, value: Value) -> Value:
     """A list or a tuple of what a star before this value spreads."""
-    return value if value[0] == LIST or value[0] == TUPLE else copied(run, (INT, TUPLE + 0.0), value)
+    return (
+        value if value[0] == LIST or value[0] == TUPLE else copied(run, (INT, TUPLE + 0.0), value)
+    )

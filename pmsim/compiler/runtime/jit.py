@@ -25,7 +25,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: Nothing is allocated, and division by zero is checked by hand where Python would raise.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 VALUE = types.Tuple((types.int64, types.float64))
-_TYPES = {Value: VALUE, float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
+_TYPES = {
+    Value: VALUE,
+    float: types.float64,
+    int: types.int64,
+    bool: types.boolean,
+    None: types.none,
+}
 #: The linked functions, each after those that it calls.
 LINKED: list[Callable[..., Any]] = []
 #: All the functions of either kind, under each name that a call of one may use.

@@ -1,0 +1,86 @@
+"""Stand-ins for NumPy's functions that act on each number apart."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pmsim.compiler.prelude.registry import (
+    promoted,
+    stands_for,
+    tag_of,
+)
+from pmsim.compiler.tags import FLOAT, NUMPY
+
+
+@stands_for(np.float64)
+def _float64(x: Any, /) -> Any:
+    return promoted(x, 0.0)
+
+
+@stands_for(np.minimum)
+def _minimum(a: Any, b: Any, /) -> Any:
+    return min(promoted(a, b), promoted(b, a))
+
+
+@stands_for(np.maximum)
+def _maximum(a: Any, b: Any, /) -> Any:
+    return max(promoted(a, b), promoted(b, a))
+
+
+@stands_for(np.clip)
+def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    a = a if a_min is None else _maximum(a, a_min)
+    return a if a_max is None else _minimum(a, a_max)
+
+
+@stands_for(np.where)
+def _where(condition: Any, a: Any, b: Any, /) -> Any:
+    return promoted(a, b) if promoted(condition, 0) else promoted(b, a)
+
+
+@stands_for(np.abs)
+def _absolute(x: Any, /) -> Any:
+    return abs(promoted(x, x))
+
+
+@stands_for(np.power)
+def _power(a: Any, b: Any, /) -> Any:
+    return promoted(a, a) ** b
+
+
+@stands_for(np.square)
+def _square(x: Any, /) -> Any:
+    return promoted(x, x) * x
+
+
+@stands_for(np.mod)
+def _mod(a: Any, b: Any, /) -> Any:
+    return promoted(a, a) % b
+
+
+@stands_for(np.sign)
+def _sign(x: Any, /) -> Any:
+    return promoted(1 if x > 0 else -1 if x < 0 else 0, x)
+
+
+@stands_for(np.floor)
+def _floor(x: Any, /) -> Any:
+    return promoted(math.floor(x), x) if tag_of(x) & FLOAT == FLOAT else np.floor(x)
+
+
+@stands_for(np.ceil)
+def _ceil(x: Any, /) -> Any:
+    return promoted(math.ceil(x), x) if tag_of(x) & FLOAT == FLOAT else np.ceil(x)
+
+
+@stands_for(np.round)
+def _numpy_round(a: Any, decimals: Any = 0) -> Any:
+    if tag_of(a) | NUMPY != FLOAT | NUMPY or decimals < 0:
+        return np.round(a, decimals)
+    return np.rint(a * 10.0**decimals) / 10.0**decimals
+
+
+@stands_for(np.isclose)
+def _numpy_isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
+    return promoted(a, b) == b or math.inf > abs(promoted(a, b) - b) <= atol + rtol * abs(b)
