@@ -1,4 +1,4 @@
-"""Translates expressions. `iteration` adds the comprehensions, and `calls` the calls and yields."""
+"""Translates expressions, but for comprehensions, attributes, calls and yields."""
 
 import ast
 import operator
@@ -23,7 +23,6 @@ OPERATORS: dict[type, Any] = {
     ast.USub: "negative",
     ast.UAdd: operator.pos,
     ast.Invert: operator.invert,
-    ast.MatMult: operator.matmul,
     ast.BitAnd: operator.and_,
     ast.BitOr: operator.or_,
     ast.BitXor: operator.xor,
@@ -57,6 +56,8 @@ def test(node: ast.expr, out: Writer) -> str:
 
 def operate(kind: ast.AST, out: Writer, *operands: str) -> str:
     """The result of an operator."""
+    if isinstance(kind, ast.MatMult):
+        return out.translation.call(prelude.product_of, list(operands), out)
     function = OPERATORS[type(kind)]
     if isinstance(function, str):
         return out.call(function, *operands)
@@ -88,18 +89,24 @@ def assign(target: ast.expr, value: str | list[str], out: Writer) -> None:
     """Assign a value. A list stands for a tuple that has not had to be made."""
     if isinstance(target, ast.Tuple | ast.List):
         count = len(target.elts)
-        if any(isinstance(part, ast.Starred) for part in target.elts):
-            raise out.refusal("An assignment with a star")
+        for place, part in enumerate(target.elts):
+            if isinstance(part, ast.Starred):
+                given = [as_one(value, out), out.literal(place), out.literal(count - place - 1)]
+                value = out.translation.call(prelude.spread, given, out)
         if isinstance(value, str) or len(value) != count:
             whole = out.call("unpacked", as_one(value, out), count)
             value = [out.call("nth", whole, index) for index in range(count)]
         for part, item in zip(target.elts, value, strict=True):
-            assign(part, item, out)
+            assign(part.value if isinstance(part, ast.Starred) else part, item, out)
         return
     value = as_one(value, out)
     if isinstance(target, ast.Attribute):
         name = out.translation.text(target.attr)
         out.emit(f"set_attribute(run, {evaluate(target.value, out)}, {name}, {value})")
+    elif isinstance(target, ast.Subscript) and isinstance(target.slice, ast.Slice):
+        if target.slice.lower or target.slice.upper or target.slice.step:
+            raise out.refusal("An assignment to any slice but [:]")
+        out.translation.call(prelude.filled, [evaluate(target.value, out), value], out)
     elif isinstance(target, ast.Subscript):
         out.call("set_item", evaluate(target.value, out), evaluate(target.slice, out), value)
     else:
@@ -130,15 +137,6 @@ def _(node: ast.Name, out: Writer) -> str:
     if meaning.function:
         out.translation.passed_around(meaning.function)
     return out.read(meaning)
-
-
-@evaluate.register
-def _(node: ast.Attribute, out: Writer) -> str:
-    if node.attr == "env":
-        raise out.refusal("A story that uses SimPy's own processes or events")
-    if known := out.known(node):
-        return out.constant(known)
-    return out.call("attribute", evaluate(node.value, out), out.translation.text(node.attr))
 
 
 @evaluate.register
@@ -198,7 +196,8 @@ def _chain(left: str, links: list[tuple[ast.cmpop, ast.expr]], out: Writer) -> s
     (kind, node), *rest = links
     if isinstance(node, ast.Set) and isinstance(kind, ast.In | ast.NotIn):
         node = ast.Tuple(node.elts, ast.Load())
-    right = evaluate(node, out)
+    searches = isinstance(kind, ast.In | ast.NotIn) and isinstance(node, ast.Call)
+    right = out.translation.listed(node, out) if searches else evaluate(node, out)
     result = _compared(kind, left, right, out)
     if rest:
         with out.block(f"if truth(run, {result})"):
@@ -220,6 +219,11 @@ def _(node: ast.Tuple, out: Writer) -> str:
 @evaluate.register
 def _(node: ast.List, out: Writer) -> str:
     return gathered(tags.LIST, node.elts, out)
+
+
+@evaluate.register
+def _(node: ast.Set, out: Writer) -> str:
+    return out.translation.call(set, [gathered(tags.TUPLE, node.elts, out)], out)
 
 
 @evaluate.register

@@ -14,6 +14,9 @@ from pmsim.compiler.writer import Writer
 #: Writes the start of a loop's turn, which breaks at the end, and gives the turn's value.
 Advance: TypeAlias = Callable[[], str | list[str]]
 
+ZERO, ONE = ast.Constant(0), ast.Constant(1)
+VIEWS = ("keys", "values", "items")
+
 
 def _sequence(node: ast.expr, out: Writer) -> Advance:
     container = out.call("iterable", evaluate(node, out))
@@ -44,9 +47,7 @@ def _range(out: Writer, *ends: ast.expr) -> Advance:
     return advance
 
 
-def _count(
-    out: Writer, start: ast.expr = ast.Constant(0), step: ast.expr = ast.Constant(1)
-) -> Advance:
+def _count(out: Writer, start: ast.expr = ZERO, step: ast.expr = ONE) -> Advance:
     counter, stride = out.temporary(evaluate(start, out)), evaluate(step, out)
 
     def advance() -> str:
@@ -57,8 +58,10 @@ def _count(
     return advance
 
 
-def _enumerate(out: Writer, iterable: ast.expr, start: ast.expr = ast.Constant(0)) -> Advance:
-    items, numbers = iterator(iterable, out), _count(out, start)
+def _enumerate(out: Writer, iterable: ast.expr, start: ast.expr = ZERO) -> Advance:
+    items = iterator(iterable, out)
+    first = out.temporary(f"({tags.INT}, float(whole({evaluate(start, out)})))")
+    numbers = _count(out, Evaluated(first))
     return lambda: [numbers(), as_one(items(), out)]  # type: ignore[list-item]
 
 
@@ -85,6 +88,58 @@ def _reversed(out: Writer, sequence: ast.expr) -> Advance:
     return advance
 
 
+def _cycle(out: Writer, iterable: ast.expr) -> Advance:
+    items = out.call("copied", out.literal(tags.TUPLE), listed(iterable, out))
+    size, index = out.call("length", items), out.temporary("-1")
+
+    def advance() -> str:
+        out.emit(f"if not {size}: break")
+        out.emit(f"{index} = ({index} + 1) % {size}")
+        return out.call("nth", items, index)
+
+    return advance
+
+
+def _map(out: Writer, function: ast.expr, *iterables: ast.expr) -> Advance:
+    callee = function if out.known(function) else Evaluated(evaluate(function, out))
+    each = [iterator(iterable, out) for iterable in iterables]
+
+    def advance() -> str:
+        values: list[ast.expr] = [Evaluated(as_one(one(), out)) for one in each]
+        return evaluate(ast.Call(callee, values, []), out)
+
+    return advance
+
+
+def _view(method: ast.Attribute, out: Writer) -> Advance:
+    """A loop over a dict's keys, values or items, which sees the values as they are by then."""
+    owner = evaluate(method.value, out)
+    source, is_dict = out.temporary(owner), f"{owner}[0] == {tags.DICT}"
+    with out.block(f"if not {is_dict}"):
+        call = ast.Call(ast.Attribute(Evaluated(owner), method.attr), [], [])
+        out.emit(f"{source} = {evaluate(call, out)}")
+    keys, place = _sequence(Evaluated(source), out), out.temporary("-1")
+
+    def advance() -> str:
+        result = as_one(keys(), out)
+        out.emit(f"{place} += 2")
+        if method.attr != "keys":
+            with out.block(f"if {is_dict}"):
+                value = out.call("nth", source, place)
+                both = method.attr == "items"
+                out.emit(f"{result} = {as_one([result, value] if both else value, out)}")
+        return result
+
+    return advance
+
+
+def _view_in(node: ast.expr) -> ast.Attribute | None:
+    match node:
+        case ast.Call(ast.Attribute() as method, [], []) if method.attr in VIEWS:
+            return method
+    return None
+
+
 #: Each function that makes an iterator, with the fewest and the most arguments that it takes here.
 ITERATORS: dict[object, tuple[Callable[..., Advance], int, int]] = {
     range: (_range, 1, 3),
@@ -92,6 +147,8 @@ ITERATORS: dict[object, tuple[Callable[..., Advance], int, int]] = {
     enumerate: (_enumerate, 1, 2),
     zip: (_zip, 1, 100),
     reversed: (_reversed, 1, 1),
+    itertools.cycle: (_cycle, 1, 1),
+    map: (_map, 2, 100),
 }
 
 
@@ -115,6 +172,8 @@ def _maker_of(node: ast.expr, out: Writer) -> object:
 
 def iterator(node: ast.expr, out: Writer) -> Advance:
     """Write what comes before a loop over something."""
+    if method := _view_in(node):
+        return _view(method, out)
     if not (isinstance(node, ast.Call) and (maker := _maker_of(node, out))):
         return _sequence(node, out)
     make, fewest, most = ITERATORS[maker]
@@ -160,7 +219,7 @@ def listed(node: ast.expr, out: Writer) -> str:
     """The value of something that is about to be looped over to its end, so need not be lazy."""
     if isinstance(node, ast.GeneratorExp):
         return evaluate(ast.ListComp(node.elt, node.generators), out)
-    if not _maker_of(node, out):
+    if not (_maker_of(node, out) or _view_in(node)):
         return evaluate(node, out)
     advance, items = iterator(node, out), out.container(tags.TUPLE, [])
     with loop(advance, out) as value:
@@ -189,6 +248,14 @@ def _(node: ast.ListComp, out: Writer) -> str:
     with comprehension(node.generators, out):
         out.emit(f"push(run, {items}, {evaluate(node.elt, out)})")
     return items
+
+
+@evaluate.register
+def _(node: ast.SetComp, out: Writer) -> str:
+    members = out.container(tags.SET, [])
+    with comprehension(node.generators, out):
+        out.call("include", members, evaluate(node.elt, out))
+    return members
 
 
 @evaluate.register

@@ -5,20 +5,26 @@ That serves any function whose arguments take few values, such as an f-string th
 """
 
 import functools
+import inspect
 import operator
 from collections.abc import Callable
+from types import MemberDescriptorType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic.model import Lifetime
+from pmsim.compiler import curves
 from pmsim.kernel import laws
 from pmsim.kernel.quantiles import Continuous, Discrete
 
 #: The packages whose functions are pure, but for IMPURE and those that change their arguments.
 PACKAGES = ("math", "numpy", "scipy", "statistics", "pandas", "analytic", "_operator", "_bisect")
 IMPURE = ("random", "rvs", "sample", "load", "save", "read_", "to_csv", "file", "seterr", "print")
-BUILTINS = (str, repr, format, sorted, sum, min, max, round, tuple, frozenset, slice, pow)
+BUILTINS = (
+    *(int, float, str, repr, format, tuple, frozenset, slice, isinstance),
+    *(sorted, sum, min, max, round, pow),
+)
 CACHED = type(functools.cache(int))
 
 
@@ -30,10 +36,12 @@ class Table(NamedTuple):
 
 def is_pure(function: Any) -> bool:
     """Whether a function is known to depend on its arguments alone, or is cached as if it did."""
-    if isinstance(function, np.ufunc | CACHED) or any(function is one for one in BUILTINS):
+    if isinstance(function, np.ufunc | CACHED) or any(
+        function is one for one in (*BUILTINS, *OURS)
+    ):
         return True
     owner = getattr(function, "__self__", None)
-    if isinstance(owner, str | int | float | tuple | list | dict | set | frozenset):
+    if isinstance(owner, str | int | float | tuple | list | dict | set | frozenset | slice):
         return True
     module = getattr(function, "__module__", None) or type(owner).__module__
     name = f"{module}.{getattr(function, '__name__', '')}"
@@ -44,6 +52,13 @@ def call_with_keywords(function: Callable[..., Any], names: tuple[str, ...], *va
     """Call a function, whose last arguments go by these names."""
     first = len(values) - len(names)
     return function(*values[:first], **dict(zip(names, values[first:], strict=True)))
+
+
+def call_method(owner: Any, name: str, /, *values: Any, **keywords: Any) -> Any:
+    """Call a method of a container."""
+    if not is_pure(method := getattr(owner, name)):
+        raise TypeError("This method may do anything.")
+    return method(*values, **keywords)
 
 
 def formatted(*parts: Any) -> str:
@@ -92,6 +107,33 @@ def members(container: Any) -> tuple[Any, ...]:
     return tuple(container)
 
 
+def class_of(value: Any) -> type | None:
+    """An object's class, unless the object hides one of its methods."""
+    own = set(getattr(value, "__dict__", ())) - set(getattr(value, "__dataclass_fields__", ()))
+    return None if any(callable(getattr(type(value), name, None)) for name in own) else type(value)
+
+
+def field_number(kind: Any, name: str) -> int | None:
+    """The place of a named tuple's field."""
+    return kind._fields.index(name) if name in kind._fields else None
+
+
+def class_attribute(kind: type, name: str) -> Any:
+    """What an object without this attribute takes from its class, if that is a plain value."""
+    if hasattr(value := inspect.getattr_static(kind, name), "__get__"):
+        raise TypeError("This depends on the object.")
+    return value
+
+
+def may_set(kind: type, name: str) -> bool:
+    """Whether setting this attribute only stores a value."""
+    found = inspect.getattr_static(kind, name, None)
+    is_slot = isinstance(found, MemberDescriptorType)
+    plain = is_slot or ("__dict__" in dir(kind) and not hasattr(found, "__get__"))
+    return plain and kind.__setattr__ in (object.__setattr__, SimpleNamespace.__setattr__)
+
+
+OURS = (call_method, curves.piece)
 #: Every story's list of objects starts with these, so that the runtime knows their places.
 HELPERS = (
     *(operator.add, operator.sub, operator.mul, operator.truediv, operator.floordiv),
@@ -99,8 +141,10 @@ HELPERS = (
     *(operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne),
     *(operator.truth, operator.getitem, getattr, len, members),
     *(life_of, method_owner, drawn_from, quantiles_from),
+    *(class_of, field_number, class_attribute, may_set),
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, MODULO, POWER, NEGATIVE, ABSOLUTE = range(9)
 LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL = range(9, 15)
 TRUTH, ITEM, ATTRIBUTE, LENGTH, MEMBERS = range(15, 20)
 LIFE_OF, METHOD_OWNER, DRAWN_FROM, QUANTILES_FROM = range(20, 24)
+CLASS_OF, FIELD_NUMBER, CLASS_ATTRIBUTE, MAY_SET = range(24, 28)

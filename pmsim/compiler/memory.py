@@ -1,10 +1,11 @@
 """Puts Python's values into a compiled run's heap, reads them back, and answers its look-ups."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
-from analytic.model import CustomEffect
+from analytic.model import CustomEffect, Lifetime
 from analytic.model.custom import HazardTable
 from pmsim.compiler import lookups, tags
 from pmsim.compiler.errors import HandOver
@@ -26,6 +27,10 @@ def _is_own_method(function: Any) -> bool:
     return code is not None and is_users(code.co_filename)
 
 
+def _is_law(value: Any) -> bool:
+    return isinstance(value, Lifetime) or hasattr(value, "ppf")
+
+
 class Memory:
     """The part of the heap that holds constants, with the texts and objects that they refer to."""
 
@@ -39,6 +44,8 @@ class Memory:
         self._originals: dict[Value, Any] = {}
         self._tables: list[Any] = []
         self._objects = 0
+        #: The lists, dicts and arrays of the cycle's that were copied for the present look-up.
+        self._copies: list[Any] = []
         for helper in lookups.HELPERS:
             self.encoded(helper)
         self._top = len(program.constants)
@@ -122,11 +129,16 @@ class Memory:
         items = [self._at(place) for place in range(first, first + self.tags[int(number)])]
         if tag == tags.FUNCTION:
             return self.recipes[items[0]].made(items[1:])
-        if tag == tags.DICT:
-            return dict(zip(items[::2], items[1::2], strict=True))
         if tag in tags.CLASSES:
             return tags.CLASSES[tag](*items)
-        return {tags.TUPLE: tuple, tags.LIST: list, tags.ARRAY: np.array}[tag](items)  # type: ignore[operator]
+        if tag == tags.TUPLE:
+            mark = float(self.numbers[int(number) + 1])
+            return self._originals[tags.OBJECT, mark](*items) if mark else tuple(items)
+        if tag == tags.DICT:
+            self._copies.append(dict(zip(items[::2], items[1::2], strict=True)))
+        else:
+            self._copies.append(items if tag == tags.LIST else np.array(items))
+        return self._copies[-1]
 
     def _at(self, place: int) -> Any:
         return self.decoded(int(self.tags[place]), float(self.numbers[place]))
@@ -134,11 +146,16 @@ class Memory:
     def answer(self) -> None:
         """Answer the look-up that the run is waiting for.
 
-        One that fails, or that changes anything, has no answer, and its cycles go to SimPy.
+        One that fails, or that changes anything, has no answer, and its cycles go to SimPy. Nor has
+        one whose result is a view of what the cycle may yet change.
         """
+        self._copies = []
         try:
             question = self.decoded(tags.TUPLE, float(self.run["question"]))
-            answer = self.encoded(_result_of(*question))
+            holders = list(map(sys.getrefcount, self._copies))
+            result = _result_of(*question)
+            is_view = holders != list(map(sys.getrefcount, self._copies))
+            answer = tags.NOT_SET if is_view and not _is_law(result) else self.encoded(result)
         except Exception:
             answer = tags.NOT_SET
         node = self.run["nodes"][self.run["asked"]]

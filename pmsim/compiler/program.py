@@ -1,13 +1,14 @@
 """Translates a model into a program: source for Numba, and the values that it is to be given."""
 
 import ast
+import dataclasses
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
-from analytic.model import CustomEffect
-from pmsim.compiler import iteration, tags
-from pmsim.compiler.calls import Arguments, call_function, call_known
+from analytic.model import CustomEffect, Lifetime
+from pmsim.compiler import classes, iteration, prelude, tags
+from pmsim.compiler.calls import Arguments, call_function, call_known, is_own
 from pmsim.compiler.errors import NotCompiled
 from pmsim.compiler.scopes import Function, Known, Recipe, closure_of
 from pmsim.compiler.statements import parameters, write_function
@@ -40,21 +41,39 @@ def _place(places: dict[K, int], key: K) -> int:
     return places.setdefault(key, len(places))
 
 
-def _functions_in(value: Any, path: tuple[Any, ...]) -> Iterator[Known]:
-    """The functions that a constant is or holds, which the story may therefore call."""
+def _has_own_methods(kind: type) -> bool:
+    members = (one for base in kind.__mro__ for one in vars(base).values())
+    return any(is_own(one.fget if isinstance(one, property) else one) for one in members)
+
+
+def _parts_of(value: Any) -> list[Any]:
+    if isinstance(value, list | tuple | dict):
+        return list(value.values() if isinstance(value, dict) else value)
+    if isinstance(value, type | Lifetime):
+        return []
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    is_open = isinstance(value, SimpleNamespace) or _has_own_methods(type(value))
+    return list(getattr(value, "__dict__", {}).values()) if is_open else []
+
+
+def _within(value: Any, path: tuple[Any, ...], seen: set[int]) -> Iterator[Known]:
+    """A constant and all that it holds, but for numbers."""
     if isinstance(value, CustomEffect):
         value = value.rule
-    if type(value) in (list, tuple, dict) and len(path) < DEEPEST + 2:
-        for place, item in enumerate(value.values() if isinstance(value, dict) else value):
-            yield from _functions_in(item, (*path, place))
-    elif callable(value) and not hasattr(value, "rvs"):
+    if type(value) not in tags.NUMBERS and id(value) not in seen:
+        seen.add(id(value))
         yield Known(value, path)
+        for place, part in enumerate(_parts_of(value) if len(path) < DEEPEST + 2 else ()):
+            yield from _within(part, (*path, place), seen)
 
 
 class Translation:
     """All that is shared by the functions of one story, as they are translated."""
 
-    def __init__(self, sources: dict[str, str]) -> None:
+    def __init__(self, sources: dict[str, str], kinds: list[type]) -> None:
+        #: The story's classes whose objects it has been seen to handle.
+        self.classes = kinds
         self.sources, self.constants = sources, list[Any]()
         self._constants: dict[Hashable, int] = {}
         self._texts = {text: place for place, text in enumerate(tags.TEXTS)}
@@ -81,10 +100,16 @@ class Translation:
         place = _place(self._constants, known.key)
         if place == len(self.constants):
             self.constants.append(known.value)
-        for function in _functions_in(known.value, ("in", place)) if may_be_called else ():
-            if all(getattr(other, "value", None) is not function.value for other in self._passed):
-                self._passed.append(function)
+        for part in _within(known.value, ("in", place), set()) if may_be_called else ():
+            self.meet(type(part.value))
+            is_new = all(getattr(other, "value", None) is not part.value for other in self._passed)
+            if is_new and callable(part.value) and not hasattr(part.value, "rvs"):
+                self._passed.append(part)
         return place
+
+    def meet(self, kind: type) -> None:
+        if kind not in self.classes and _has_own_methods(kind):
+            self.classes.append(kind)
 
     def passed_around(self, function: Function) -> None:
         if not any(function is other for other in self._passed):
@@ -119,7 +144,12 @@ class Translation:
             raise caller.refusal("A function that calls itself")
         if not function.source:
             names = parameters(function.node)
-            self._write(function, ["closure", *names.values()], dict(names))
+            try:
+                self._write(function, ["closure", *names.values()], dict(names))
+            except NotCompiled:
+                if not prelude.holds(function.origin):
+                    raise
+                raise caller.refusal("This use of a built-in function") from None
 
     def _write(self, function: Function, names: list[str], given: dict[str, Known | str]) -> None:
         self._unfinished.add(function)
@@ -134,13 +164,16 @@ class Translation:
         header = f"def {out.function.name}({', '.join(['run', *names])}):"
         out.function.source = "\n".join([header, *out.lines])
 
-    # These two let `expressions` use what is built on it.
+    # These let `expressions` and `calls` use what is built on them.
 
     def call(self, function: Callable[..., Any], values: list[str], out: Writer) -> str:
         return call_known(Known(function, (function,)), Arguments(values, {}), out)
 
     def listed(self, node: ast.expr, out: Writer) -> str:
         return iteration.listed(node, out)
+
+    def instance(self, kind: type, given: Arguments, out: Writer) -> str:
+        return classes.instance(kind, given, out)
 
     # Calls of a function that is not known until the story runs
 
@@ -213,4 +246,15 @@ class Translation:
 def translated(model: Model, sources: dict[str, str] | None = None) -> Program:
     """The program for a model, or NotCompiled. `sources` has the text of files, and gains more."""
     story: Any = model.story
-    return Translation({} if sources is None else sources).program(story, model.arguments())
+    sources, kinds = {} if sources is None else sources, list[type]()
+    while True:  # a method may be called above the line that first shows its class
+        count = len(kinds)
+        try:
+            program = Translation(sources, kinds).program(story, model.arguments())
+        except RecursionError:
+            raise NotCompiled(located(home(story), "This story is nested too deeply.")) from None
+        except NotCompiled:
+            if len(kinds) == count:
+                raise
+        if len(kinds) == count:
+            return program

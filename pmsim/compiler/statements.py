@@ -2,9 +2,10 @@
 
 import ast
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import singledispatch
 
-from pmsim.compiler import calls  # noqa: F401
+from pmsim.compiler import methods  # noqa: F401
 from pmsim.compiler.expressions import assign, evaluate, made, operate, test
 from pmsim.compiler.iteration import Evaluated, iterator, listed
 from pmsim.compiler.scopes import Known, Variable, imported
@@ -16,7 +17,6 @@ NAMES: dict[type, str] = {
     ast.With: "A with statement",
     ast.ClassDef: "A class",
     ast.Global: "A change to a global",
-    ast.Match: "A match statement",
 }
 
 
@@ -139,7 +139,7 @@ def _(node: ast.AugAssign, out: Writer) -> None:
     if isinstance(node.op, ast.Add):
         assign(target, out.call("add_in_place", old, change), out)
     else:
-        assign(target, operate(node.op, out, out.call("unchanging", old), change), out)
+        assign(target, out.call("in_place", old, operate(node.op, out, old, change)), out)
 
 
 @execute.register
@@ -176,6 +176,46 @@ def _(node: ast.If, out: Writer) -> None:
             _execute_all(node.orelse, out)
             other_way = out.surely_set
         out.surely_set = one_way & other_way
+
+
+def _pattern_test(pattern: ast.pattern, subject: str, out: Writer) -> ast.expr:
+    """An expression for whether a value matches."""
+    value = Evaluated(subject)
+    match pattern:
+        case ast.MatchValue():
+            return ast.Compare(value, [ast.Eq()], [pattern.value])
+        case ast.MatchSingleton():
+            return ast.Compare(value, [ast.Is()], [ast.Constant(pattern.value)])
+        case ast.MatchOr():
+            return ast.BoolOp(
+                ast.Or(), [_pattern_test(one, subject, out) for one in pattern.patterns]
+            )
+        case ast.MatchAs(pattern=None, name=None):
+            return ast.Constant(True)
+    raise out.refusal("This pattern")
+
+
+def _cases(cases: list[ast.match_case], subject: str, out: Writer) -> None:
+    done = out.temporary("False")
+    for case in cases:
+        out.line, pattern = case.pattern.lineno, case.pattern
+        with ExitStack() as blocks:
+            blocks.enter_context(out.block(f"if not {done}"))
+            name = None
+            if isinstance(pattern, ast.MatchAs):
+                name, pattern = pattern.name, pattern.pattern or ast.MatchAs()
+            blocks.enter_context(out.block(f"if {test(_pattern_test(pattern, subject, out), out)}"))
+            if name:
+                assign(ast.Name(name, ast.Store()), subject, out)
+            if case.guard:
+                blocks.enter_context(out.block(f"if {test(case.guard, out)}"))
+            out.emit(f"{done} = True")
+            _execute_all(case.body, out)
+
+
+@execute.register
+def _(node: ast.Match, out: Writer) -> None:
+    _cases(node.cases, evaluate(node.subject, out), out)
 
 
 def _loop(node: ast.While | ast.For, begin_turn: Callable[[], None], out: Writer) -> None:

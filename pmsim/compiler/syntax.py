@@ -124,7 +124,7 @@ def bindings(node: Definition) -> Counter[str]:
     for part in own:
         if isinstance(part, ast.Name) and not isinstance(part.ctx, ast.Load) and part not in apart:
             counts[part.id] += 1
-        elif isinstance(part, ast.FunctionDef):
+        elif isinstance(part, ast.FunctionDef) or (isinstance(part, ast.MatchAs) and part.name):
             counts[part.name] += 1
         elif isinstance(part, ast.alias):
             counts[(part.asname or part.name).partition(".")[0]] += 1

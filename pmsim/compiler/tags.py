@@ -45,6 +45,9 @@ HAZARD_TABLE = 22
 WEIBULL, GAMMA, LOGNORMAL, LOGLOGISTIC, GOMPERTZ, EXPONENTIAL = range(23, 29)
 KIJIMA1, KIJIMA2, HYBRID, IMPROVEMENT_FACTOR, CANFIELD = range(29, 34)
 GAMMA_PROCESS, WIENER_PROCESS = 34, 35
+#: An object that the cycle made has names and values by turns. An INSTANCE equals only itself, and
+#: a RECORD equals any of its class with equal fields.
+INSTANCE, RECORD, SET = 36, 37, 38
 
 #: The classes that are held as a run of their fields.
 CLASSES: dict[int, type] = {

@@ -74,6 +74,18 @@ class Writer:
         self.depth -= 1
         self.surely_set = before
 
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Lines that hand the cycle over instead, if they turn out not to be translatable."""
+        size, calls = len(self.lines), len(self.function.calls)
+        before = self.depth, self.scope, list(self.loops), self.line
+        try:
+            yield
+        except NotCompiled:
+            del self.lines[size:], self.function.calls[calls:]
+            self.depth, self.scope, self.loops, self.line = before
+            self.emit("require(False)")
+
     def mark(self, line: int) -> None:
         """Record the story's line, by which branches are told apart and problems are named."""
         self.line = line

@@ -7,20 +7,18 @@ look-up.
 
 from types import FunctionType
 
-from pmsim.compiler.prelude import arrays, elementwise, numbers, vocabulary  # noqa: F401
-from pmsim.compiler.prelude.containers import contains, sliced
-from pmsim.compiler.prelude.registry import CONSUMERS, METHODS, ON_ANY_OWNER, Native, stand_in_for
-
-__all__ = [
-    "CONSUMERS",
-    "METHODS",
-    "ON_ANY_OWNER",
-    "Native",
-    "contains",
-    "holds",
-    "sliced",
-    "stand_in_for",
-]
+from pmsim.compiler.prelude import arrays, elementwise, heaps, numbers, vocabulary  # noqa: F401
+from pmsim.compiler.prelude.arrays import filled as filled
+from pmsim.compiler.prelude.arrays import product_of as product_of
+from pmsim.compiler.prelude.containers import contains as contains
+from pmsim.compiler.prelude.containers import sliced as sliced
+from pmsim.compiler.prelude.containers import spread as spread
+from pmsim.compiler.prelude.laws import on_curve as on_curve
+from pmsim.compiler.prelude.registry import CONSUMERS as CONSUMERS
+from pmsim.compiler.prelude.registry import METHODS as METHODS
+from pmsim.compiler.prelude.registry import ON_ANY_OWNER as ON_ANY_OWNER
+from pmsim.compiler.prelude.registry import Native as Native
+from pmsim.compiler.prelude.registry import stand_in_for as stand_in_for
 
 
 def holds(function: FunctionType) -> bool:

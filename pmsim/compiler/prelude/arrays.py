@@ -1,6 +1,7 @@
 """Stand-ins for NumPy's functions that make a row of numbers, or sum one up."""
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from pmsim.compiler.prelude.registry import (
     stands_for,
     tag_of,
 )
-from pmsim.compiler.tags import ARRAY, DICT, INT, LIST, NONE, NUMPY, TUPLE
+from pmsim.compiler.tags import ARRAY, DICT, INT, LIST, NONE, NUMPY, SET, TUPLE
 
 
 def _row(items: Any) -> Any:
@@ -42,7 +43,12 @@ def _array(items: Any, /, dtype: Any = None) -> Any:
     return own_array(np.array(items, dtype))
 
 
-@stands_for(np.zeros)
+@stands_for(np.asarray)
+def _asarray(items: Any, /) -> Any:
+    return items if tag_of(items) == ARRAY else _array(items)
+
+
+@stands_for(np.zeros, np.empty)
 def _zeros(shape: Any, dtype: Any = None) -> Any:
     return own_array(np.zeros(shape, dtype))
 
@@ -53,10 +59,29 @@ def _ones(shape: Any, dtype: Any = None) -> Any:
 
 
 @stands_for(np.full)
-def _full(shape: Any, fill_value: Any) -> Any:
-    if tag_of(shape) == INT and shape > 0:
+def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    if tag_of(shape) == INT and shape > 0 and dtype is None:
         return _row([fill_value] * shape)
-    return own_array(np.full(shape, fill_value))
+    return own_array(np.full(shape, fill_value, dtype))
+
+
+@stands_for("fill")
+def _fill(array: Any, value: Any, /) -> Any:
+    for place in range(len(array)):
+        array[place] = value
+
+
+def filled(items: Any, values: Any) -> Any:
+    """`items[:] = values`."""
+    if tag_of(items) == LIST:
+        values = list(values)
+        items.clear()
+        items.extend(values)
+    else:
+        check(tag_of(items) == ARRAY)
+        values = [values] * len(items) if tag_of(values) < NONE else _row(values)
+        for place, value in zip(range(len(items)), values, strict=True):
+            items[place] = value
 
 
 @stands_for("tolist")
@@ -67,22 +92,70 @@ def _tolist(array: Any, /) -> Any:
 
 @stands_for(np.sum, "sum")
 def _numpy_sum(items: Any, /) -> Any:
-    return sum(_row(items))
+    row = _row(items)
+    total, whole = promoted(0, row[0] if len(row) else 0.0), len(row) - len(row) % 8
+    if whole:  # NumPy keeps eight running sums, which shows in the last digit
+        p = [row[lane] + total for lane in range(8)]
+        for place in range(8, whole):
+            p[place % 8] += row[place]
+        total = ((p[0] + p[1]) + (p[2] + p[3])) + ((p[4] + p[5]) + (p[6] + p[7]))
+    for place in range(whole, len(row)):
+        total += row[place]
+    return total
 
 
 @stands_for(np.mean, "mean")
 def _mean(items: Any, /) -> Any:
-    return sum(_row(items)) / len(items)
+    return _numpy_sum(items) / len(items)
+
+
+@stands_for(np.cumsum, "cumsum")
+def _cumsum(items: Any, /) -> Any:
+    total = 0
+    return copied(ARRAY, [total := total + item for item in _row(items)])
+
+
+@stands_for(np.sort)
+def _sort(items: Any, /) -> Any:
+    return copied(ARRAY, sorted(_row(items)))
+
+
+@stands_for(np.argsort, "argsort")
+def _argsort(items: Any, /) -> Any:
+    pairs = sorted((item, place) for place, item in enumerate(_row(items)))
+    for place in range(1, len(pairs)):
+        if pairs[place - 1][0] == pairs[place][0]:  # the order of ties depends on the processor
+            return own_array(np.argsort(items))
+    return _row([place for _, place in pairs])
 
 
 @stands_for(np.prod, "prod")
 def _numpy_prod(items: Any, /) -> Any:
-    return math.prod(_row(items))
+    return promoted(math.prod(_row(items)), 0 if len(items) else 0.0)
+
+
+def _inner(a: Any, b: Any) -> Any:
+    total = False
+    for x, y in zip(a, b, strict=True):
+        total += promoted(x, y) * y
+    check(len(a) > 0)
+    return total
 
 
 @stands_for(np.dot, "dot")
 def _dot(a: Any, b: Any, /) -> Any:
-    return sum(x * y for x, y in zip(_row(a), _row(b), strict=True))
+    if tag_of(a[0]) == ARRAY:
+        return _row([_inner(row, b) for row in a])
+    if tag_of(b[0]) == ARRAY:
+        return _row([_inner(a, [row[k] for row in b]) for k in range(len(b[0]))])
+    return _inner(_row(a), _row(b))
+
+
+def product_of(a: Any, b: Any) -> Any:
+    """`a @ b`."""
+    if not (tag_of(a) == tag_of(b) == ARRAY and min(tag_of(a[0]), tag_of(b[0])) < NONE):
+        return operator.matmul(a, b)
+    return _dot(a, b)
 
 
 @stands_for(np.argmin, "argmin")
@@ -123,6 +196,8 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
 
 @stands_for("copy")
 def _copy(container: Any, /) -> Any:
+    if tag_of(container) == SET:
+        return set(container)
     if tag_of(container) == DICT:
         return copied_dict(container)
     return copied(LIST, container) if tag_of(container) == LIST else own_array(container)

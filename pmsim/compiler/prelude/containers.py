@@ -1,23 +1,29 @@
-"""Stand-ins for the functions and methods of lists, tuples and dicts."""
+"""Stand-ins for the functions and methods of lists, tuples, dicts and sets."""
 
 import bisect
 import math
 import operator
+import sys
 from typing import Any
 
 from pmsim.compiler.prelude.registry import (
     append,
     check,
+    clear,
     copied,
+    exclude,
     extend,
     has_key,
+    include,
     matches,
     plain_slice,
     remove_at,
+    retagged,
     stands_for,
     tag_of,
+    unordered,
 )
-from pmsim.compiler.tags import ARRAY, DICT, LIST, STATE, TUPLE
+from pmsim.compiler.tags import ARRAY, DICT, FLOAT, INT, LIST, SET, STATE, TUPLE
 
 
 @stands_for(list)
@@ -32,6 +38,7 @@ def _tuple(items: Any = ()) -> Any:
 
 @stands_for(dict)
 def _dict(pairs: Any = (), /) -> Any:
+    check(tag_of(pairs) >= TUPLE)  # any other mapping would be taken for its keys
     return copied_dict(pairs) if tag_of(pairs) == DICT else {key: value for key, value in pairs}  # noqa: C416
 
 
@@ -44,16 +51,39 @@ def _fromkeys(keys: Any, value: Any = None, /) -> Any:
     return {key: value for key in keys}  # noqa: C420
 
 
-@stands_for(sum)
+def _lost(a: Any, b: Any) -> Any:
+    """What rounding takes from a + b."""
+    return (a - (a + b)) + b if abs(a) >= abs(b) else (b - (a + b)) + a
+
+
 def _sum(items: Any, /, start: Any = 0) -> Any:
     for item in items:
         start = start + item
     return start
 
 
+def _compensated_sum(items: Any, /, start: Any = 0) -> Any:
+    lost = 0.0
+    for item in items:
+        if tag_of(start) == FLOAT and tag_of(item) == FLOAT:
+            lost += _lost(start, item)
+        elif lost and tag_of(item) > INT:
+            start, lost = start + lost, 0.0
+        start = start + item
+    return start + lost if lost and abs(lost) < math.inf else start
+
+
+stands_for(sum)(_compensated_sum if sys.version_info >= (3, 12) else _sum)
+
+
 @stands_for(math.fsum)
 def _fsum(items: Any, /) -> Any:
-    return float(sum(items))
+    total = lost = 0.0
+    for item in unordered(items):
+        number = retagged(FLOAT, item)
+        total, lost = total + number, lost + _lost(total, number)
+    check(abs(total + lost) < math.inf)
+    return total + lost
 
 
 @stands_for(math.prod)
@@ -65,7 +95,7 @@ def _prod(items: Any, /, *, start: Any = 1) -> Any:
 
 def _extreme(items: Any, key: Any, default: Any, least: Any) -> Any:
     best, mark, first = default, None, True
-    for item in items:
+    for item in unordered(items) if key is None else items:
         own = item if key is None else key(item)
         if first or (own < mark if least else own > mark):
             best, mark, first = item, own, False
@@ -109,7 +139,7 @@ def _sort(items: Any, /, *, key: Any = None, reverse: Any = False) -> Any:
 
 @stands_for(sorted)
 def _sorted(items: Any, /, *, key: Any = None, reverse: Any = False) -> Any:
-    items = copied(LIST, items)
+    items = copied(LIST, unordered(items) if key is None else items)
     _sort(items, key=key, reverse=reverse)
     return items
 
@@ -124,7 +154,7 @@ def place_of(items: Any, wanted: Any) -> Any:
 
 def contains(container: Any, wanted: Any) -> Any:
     """`in`."""
-    if tag_of(container) == DICT:
+    if tag_of(container) == DICT or tag_of(container) == SET:
         return has_key(container, wanted)
     if tag_of(container) < TUPLE:
         return operator.contains(container, wanted)
@@ -139,6 +169,18 @@ def sliced(items: Any, first: Any, end: Any, step: Any) -> Any:
         return plain_slice(items, first, end)
     first, end, step = slice(first, end, step).indices(len(items))
     return copied(tag_of(items), [items[place] for place in range(first, end, step)])
+
+
+def spread(items: Any, before: Any, after: Any) -> Any:
+    """The values for an assignment with a star, which has so many names before and after it."""
+    items = copied(LIST, items)
+    end = len(items) - after
+    check(end >= before)
+    return [
+        *plain_slice(items, 0, before),
+        plain_slice(items, before, end),
+        *plain_slice(items, end, None),
+    ]
 
 
 @stands_for("append")
@@ -175,21 +217,24 @@ def _count(items: Any, wanted: Any, /) -> Any:
 
 @stands_for("remove")
 def _remove(items: Any, wanted: Any, /) -> Any:
-    remove_at(items, _index(items, wanted))
+    if tag_of(items) == SET:
+        check(exclude(items, wanted))
+    else:
+        remove_at(items, _index(items, wanted))
 
 
 @stands_for("pop")
-def _pop(container: Any, where: Any = -1, default: Any = ..., /) -> Any:
-    if tag_of(default) == tag_of(...) or has_key(container, where):
-        return remove_at(container, where)
-    return default
+def _pop(container: Any, /, *given: Any) -> Any:
+    check(len(given) <= 2 if tag_of(container) == DICT and given else len(given) <= 1)
+    if len(given) == 2 and not has_key(container, given[0]):
+        return given[1]
+    check(tag_of(container) == LIST or len(given) > 0)
+    return remove_at(container, given[0] if given else -1)
 
 
 @stands_for("clear")
 def _clear(container: Any, /) -> Any:
-    check(tag_of(container) == LIST or tag_of(container) == DICT)
-    for key in copied(LIST, container):
-        remove_at(container, key if tag_of(container) == DICT else -1)
+    clear(container)
 
 
 @stands_for("reverse")
@@ -211,20 +256,35 @@ def _setdefault(mapping: Any, key: Any, default: Any = None, /) -> Any:
     return mapping[key]
 
 
-@stands_for("keys")
-def _keys(mapping: Any, /) -> Any:
-    check(tag_of(mapping) == DICT)
-    return copied(TUPLE, mapping)
+@stands_for("update")
+def _update(container: Any, others: Any, /) -> Any:
+    if tag_of(container) == SET:
+        for item in copied(TUPLE, others):
+            include(container, item)
+    else:
+        for key, value in dict(others).items():
+            container[key] = value
 
 
-@stands_for("values")
-def _values(mapping: Any, /) -> Any:
-    return [mapping[key] for key in _keys(mapping)]
+@stands_for(set)
+def _set(items: Any = (), /) -> Any:
+    return {item for item in items}  # noqa: C416
 
 
-@stands_for("items")
-def _items(mapping: Any, /) -> Any:
-    return [(key, mapping[key]) for key in _keys(mapping)]
+@stands_for("add")
+def _add(members: Any, item: Any, /) -> Any:
+    include(members, item)
+
+
+@stands_for("discard")
+def _discard(members: Any, item: Any, /) -> Any:
+    exclude(members, item)
+
+
+@stands_for(bisect.insort)
+def _insort(items: Any, x: Any, /) -> Any:
+    check(tag_of(items) == LIST)
+    _insert(items, bisected(items, x, True), x)
 
 
 @stands_for(bisect.bisect_left)

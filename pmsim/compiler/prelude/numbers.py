@@ -11,7 +11,7 @@ from pmsim.compiler.prelude.registry import (
     stands_for,
     tag_of,
 )
-from pmsim.compiler.tags import FLOAT, NONE
+from pmsim.compiler.tags import FLOAT, INT, NONE
 
 
 @stands_for(float)
@@ -35,10 +35,14 @@ def _round(x: Any, ndigits: Any = None) -> Any:
         return math.trunc(np.rint(x))
     if tag_of(x) & FLOAT != FLOAT:
         return round(x, ndigits)
-    scaled = x * 10**ndigits
-    check(0 <= ndigits <= 9 and abs(scaled) < 1e9)
-    check(abs(scaled % 1 - 0.5) > 1e-6)  # near a tie, Python looks at the exact decimal digits
-    return retagged(tag_of(x), np.rint(scaled) / 10**ndigits)
+    if tag_of(ndigits) == INT and abs(ndigits) <= 9:
+        scale = 10 ** abs(ndigits)
+        scaled = x / scale if ndigits < 0 else x * scale
+        # Near a tie, Python looks at the exact decimal digits.
+        if abs(scaled) < 1e9 and abs(scaled % 1 - 0.5) > 1e-6:
+            nearest = np.rint(scaled)
+            return retagged(tag_of(x), nearest * scale if ndigits < 0 else nearest / scale)
+    return round(x, ndigits)
 
 
 @stands_for(divmod)

@@ -21,7 +21,8 @@ copied, matches, has_key = Native("copied"), Native("matches"), Native("has_key"
 remove_at, plain_slice, field = Native("remove_at"), Native("sliced"), Native("field")
 built_in_pm, lifetime_method = Native("maintain"), Native("lifetime_method")
 state_before_pm, end_pm = Native("state_before_pm"), Native("end_pm")
-append, extend = Native("append"), Native("extend")
+append, extend, clear = Native("append"), Native("extend"), Native("clear")
+include, exclude, unordered = Native("include"), Native("exclude"), Native("unordered")
 
 _STAND_INS: dict[Any, Callable[..., Any]] = {}
 #: Those that the runtime has, each with its number of arguments.
@@ -30,7 +31,7 @@ METHODS: dict[str, Callable[..., Any]] = {}
 #: The methods whose stand-in also serves an owner that only Python can work on.
 ON_ANY_OWNER = ("maintain", "cumulative", "inverse", "increase", "gap")
 #: The functions that loop over all of their first argument, which can therefore be made at once.
-CONSUMERS = (sum, min, max, sorted, list, tuple, dict, math.fsum, math.prod)
+CONSUMERS = (sum, min, max, sorted, list, tuple, dict, set, any, all, math.fsum, math.prod)
 
 
 def stands_for(*originals: Any) -> Callable[[Any], Any]:

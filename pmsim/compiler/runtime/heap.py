@@ -1,7 +1,7 @@
 """The heap, which holds containers and cells, and is emptied after each cycle; and look-ups.
 
 A container's address has two places. The first holds its length and where its items start, and the
-second how many there is room for.
+second how many there is room for, and its mark: the class of an object or of a named tuple.
 """
 
 from pmsim.compiler.errors import Unanswered
@@ -11,6 +11,7 @@ from pmsim.compiler.tags import (
     CELL,
     CONSTANTS,
     HEAP,
+    INSTANCE,
     NOT_SET,
     OBJECT,
     PART,
@@ -55,6 +56,17 @@ def start(run: Run, container: Value) -> int:
 
 
 @inlined
+def mark_of(run: Run, container: Value) -> float:
+    """The number of its class among Python's objects; or 0. A set has its own use for this."""
+    return float(run.numbers[int(container[1]) + 1])
+
+
+@inlined
+def set_mark(run: Run, container: Value, mark: float) -> None:
+    run.numbers[int(container[1]) + 1] = mark
+
+
+@inlined
 def nth(run: Run, container: Value, index: int) -> Value:
     """An item that is known to be there."""
     return load(run, start(run, container) + index)
@@ -65,7 +77,7 @@ def empty(run: Run, tag: int, room: int) -> Value:
     """A new container, with room for so many items."""
     address = reserve(run, room + 2)
     store(run, address, (0, float(address + 2)))
-    run.tags[address + 1] = room
+    store(run, address + 1, (room, 0.0))
     return tag, float(address)
 
 
@@ -139,11 +151,13 @@ def look_up(run: Run, question: Value) -> Value:
     while front < run.top:
         value = load(run, front)
         front += 1
-        require(value[0] != RUN and value[0] != PART)
+        require(value[0] != RUN and value[0] != PART and value[0] < INSTANCE)
         if value[0] == CELL:
             store(run, reserve(run, 1), load(run, int(value[1])))
         elif value[0] >= TUPLE and value[1] >= CONSTANTS:
-            slot = _child(run, slot, value[0], -1.0 - length(run, value))
+            slot = _child(
+                run, slot, value[0], -1.0 - length(run, value) - HEAP * mark_of(run, value)
+            )
             for index in range(length(run, value)):
                 store(run, reserve(run, 1), nth(run, value, index))
         else:

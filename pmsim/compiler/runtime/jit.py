@@ -2,7 +2,8 @@
 
 Numba optimises each function again within all that call it, which would make every story take as
 long to compile as the whole runtime. So only small functions are `inlined`. The others are
-`linked`: compiled when a story first needs them, cached on disk, and called by name as a C library's would be.
+`linked`: compiled when a story first needs them, cached on disk, and called by name as a C
+library's would be.
 """
 
 import inspect

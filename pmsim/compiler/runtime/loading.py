@@ -26,7 +26,9 @@ FIRST_RUN = "pmsim is compiling its engine for this machine, which takes some se
 _ALIVE: list[Any] = []
 
 
-def _compiled(function: Callable[..., Any], signature: Any, folder: Path | None, **more: Any) -> Any:
+def _compiled(
+    function: Callable[..., Any], signature: Any, folder: Path | None, **more: Any
+) -> Any:
     """Compile a function, with its cache in `folder` if there is one."""
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     options = jit.OPTIONS | more

@@ -16,18 +16,24 @@ from pmsim.compiler.tags import (
     FLOAT,
     FUNCTION,
     HEAP,
+    INSTANCE,
     INT,
     LIST,
     NONE,
     NOT_SET,
     NUMPY,
     OBJECT,
+    RECORD,
+    SET,
     TEXT,
     TUPLE,
     UNBOUND,
     WIDE,
     Value,
 )
+
+#: Arithmetic on a longer array than this is looked up, since that is likely to be a fixed table.
+LONGEST_ROW = 1024
 
 
 @inlined
@@ -85,7 +91,7 @@ def _result(tag: int, result: float) -> Value:
 def _truth(run: Run, value: Value) -> bool:
     if value[0] == OBJECT or value[0] == ARRAY:
         return ask(run, lookups.TRUTH, value, NOT_SET)[1] != 0
-    return value[0] > DICT or length(run, value) > 0
+    return DICT < value[0] < SET or length(run, value) > 0
 
 
 @inlined
@@ -93,15 +99,84 @@ def truth(run: Run, value: Value) -> bool:
     return value[1] != 0 if value[0] < OBJECT else _truth(run, value)
 
 
+@inlined
+def _quotient(a: Value, b: Value) -> Value:
+    require(b[1] != 0)
+    return a[0] | b[0] | FLOAT, a[1] / b[1]
+
+
+@inlined
+def _floored(a: Value, b: Value) -> Value:
+    require(b[1] != 0 and abs(a[1]) < WIDE / 2)
+    return _result(a[0] | b[0], a[1] // b[1])
+
+
+@inlined
+def _remainder(a: Value, b: Value) -> Value:
+    require(b[1] != 0 and abs(a[1]) < math.inf)
+    return _result(a[0] | b[0], a[1] % b[1])
+
+
+@inlined
+def _raised(a: Value, b: Value) -> Value:
+    tag = a[0] | b[0]
+    if b[1] < 0 and tag & FLOAT != FLOAT:
+        require(tag < NUMPY)  # a negative power of an int is a float, but NumPy refuses it
+        tag = FLOAT
+    result = a[1] ** b[1]
+    require(abs(result) < math.inf)
+    return _result(tag, result)
+
+
+@linked
+def _on_numbers(operator: int, a: Value, b: Value) -> Value:
+    """Any of the operators. One that has a single operand is given it twice."""
+    tag, x, y = a[0] | b[0], a[1], b[1]
+    if operator >= lookups.LESS:
+        holds = (x < y, x <= y, x > y, x >= y, x == y, x != y)[operator - lookups.LESS]
+        return tag & NUMPY, 1.0 * holds
+    if operator >= lookups.NEGATIVE:
+        return _result(tag, -x if operator == lookups.NEGATIVE else abs(x))
+    if operator <= lookups.MULTIPLY:
+        return _result(tag, (x + y, x - y, x * y)[operator])
+    if operator <= lookups.FLOOR_DIVIDE:
+        return _quotient(a, b) if operator == lookups.DIVIDE else _floored(a, b)
+    return _remainder(a, b) if operator == lookups.MODULO else _raised(a, b)
+
+
+@inlined
+def is_row(run: Run, value: Value) -> bool:
+    """Whether it is an array of one dimension."""
+    return value[0] == ARRAY and (length(run, value) == 0 or nth(run, value, 0)[0] < NONE)
+
+
+@linked
+def _on_each(run: Run, operator: int, a: Value, b: Value) -> Value:
+    """An operator on a row and a number, or on two rows. On anything else it is looked up."""
+    size, other = length(run, a) if is_row(run, a) else -1, a if b[0] == UNBOUND else b
+    if is_row(run, other) and a[0] < NONE:
+        size = length(run, other)
+    fits = other[0] < NONE or (is_row(run, other) and length(run, other) == size)
+    if not (fits and 0 <= size <= LONGEST_ROW):
+        return ask(run, operator, a, b)
+    row = empty(run, ARRAY, size)
+    for index in range(size):
+        x = a if a[0] < NONE else nth(run, a, index)
+        y = other if other[0] < NONE else nth(run, other, index)
+        require(x[0] | y[0] < NONE)
+        push(run, row, _on_numbers(operator, x, y))
+    return row
+
+
 @linked
 def _other(run: Run, operator: int, a: Value, b: Value) -> Value:
-    """Arithmetic on what are not both numbers."""
+    """A sum or a product of what are not both numbers."""
     if operator == lookups.MULTIPLY and (b[0] == LIST or b[0] == TUPLE):
         a, b = b, a
     joins = operator == lookups.ADD and a[0] == b[0]
-    repeats = operator == lookups.MULTIPLY and b[0] <= INT
+    repeats = operator == lookups.MULTIPLY and (b[0] <= INT or b[0] == INT | NUMPY)
     if not ((a[0] == LIST or a[0] == TUPLE) and (joins or repeats)):
-        return ask(run, operator, a, b)
+        return _on_each(run, operator, a, b)
     joined = empty(run, a[0], length(run, a))
     for turn in range(2 if joins else int(within(b, -WIDE, HEAP))):
         part = b if joins and turn else a
@@ -119,7 +194,7 @@ def add(run: Run, a: Value, b: Value) -> Value:
 @inlined
 def subtract(run: Run, a: Value, b: Value) -> Value:
     tag = a[0] | b[0]
-    return _result(tag, a[1] - b[1]) if tag < NONE else ask(run, lookups.SUBTRACT, a, b)
+    return _result(tag, a[1] - b[1]) if tag < NONE else _on_each(run, lookups.SUBTRACT, a, b)
 
 
 @inlined
@@ -130,57 +205,51 @@ def multiply(run: Run, a: Value, b: Value) -> Value:
 
 @inlined
 def divide(run: Run, a: Value, b: Value) -> Value:
-    if a[0] | b[0] >= NONE:
-        return ask(run, lookups.DIVIDE, a, b)
-    require(b[1] != 0)
-    return a[0] | b[0] | FLOAT, a[1] / b[1]
+    return _quotient(a, b) if a[0] | b[0] < NONE else _on_each(run, lookups.DIVIDE, a, b)
 
 
 @linked
 def floor_divide(run: Run, a: Value, b: Value) -> Value:
-    if a[0] | b[0] >= NONE:
-        return ask(run, lookups.FLOOR_DIVIDE, a, b)
-    require(b[1] != 0 and abs(a[1]) < WIDE / 2)
-    return _result(a[0] | b[0], a[1] // b[1])
+    return _floored(a, b) if a[0] | b[0] < NONE else _on_each(run, lookups.FLOOR_DIVIDE, a, b)
 
 
 @linked
 def modulo(run: Run, a: Value, b: Value) -> Value:
-    if a[0] | b[0] >= NONE:
-        return ask(run, lookups.MODULO, a, b)
-    require(b[1] != 0 and abs(a[1]) < math.inf)
-    return _result(a[0] | b[0], a[1] % b[1])
+    return _remainder(a, b) if a[0] | b[0] < NONE else _on_each(run, lookups.MODULO, a, b)
 
 
 @linked
 def power(run: Run, a: Value, b: Value) -> Value:
-    tag = a[0] | b[0]
-    if tag >= NONE:
-        return ask(run, lookups.POWER, a, b)
-    if b[1] < 0 and tag & FLOAT != FLOAT:
-        require(tag < NUMPY)  # a negative power of an int is a float, but NumPy refuses it
-        tag = FLOAT
-    result = a[1] ** b[1]
-    require(abs(result) < math.inf)
-    return _result(tag, result)
+    return _raised(a, b) if a[0] | b[0] < NONE else _on_each(run, lookups.POWER, a, b)
 
 
 @inlined
 def negative(run: Run, a: Value) -> Value:
-    return _result(a[0], -a[1]) if a[0] < NONE else ask(run, lookups.NEGATIVE, a, NOT_SET)
+    return _result(a[0], -a[1]) if a[0] < NONE else _on_each(run, lookups.NEGATIVE, a, NOT_SET)
 
 
 @inlined
 def absolute(run: Run, a: Value) -> Value:
-    return _result(a[0], abs(a[1])) if a[0] < NONE else ask(run, lookups.ABSOLUTE, a, NOT_SET)
+    return _result(a[0], abs(a[1])) if a[0] < NONE else _on_each(run, lookups.ABSOLUTE, a, NOT_SET)
 
 
 @inlined
 def identical(run: Run, a: Value, b: Value) -> Value:
     """`a is b`. Whether two equal numbers or texts are one object is not known here."""
-    same = a[0] == b[0] and a[1] == b[1]
+    same = a[0] == b[0] and (a[1] == b[1] or math.isnan(a[1]))
     require(not same or not (BOOL < a[0] < NONE or a[0] == TEXT))
     return BOOL, 1.0 * same
+
+
+@linked
+def _differ(run: Run, a: Value, b: Value) -> bool:
+    """Whether two RECORDs have a field that tells them apart at a glance."""
+    for index in range(1, min(length(run, a), length(run, b)), 2):
+        x, y = nth(run, a, index), nth(run, b, index)
+        same_name = nth(run, a, index - 1)[1] == nth(run, b, index - 1)[1]
+        if same_name and max(x[0], y[0]) < OBJECT and (x[1] < y[1] or x[1] > y[1]):
+            return True
+    return False
 
 
 @linked
@@ -192,6 +261,8 @@ def same_item(run: Run, a: Value, b: Value) -> bool:
     if a[0] == b[0] and a[1] == b[1]:
         return True
     if min(a[0], b[0]) < OBJECT and max(a[0], b[0]) != OBJECT and max(a[0], b[0]) != ARRAY:
+        return False
+    if a[0] == b[0] and (a[0] == INSTANCE or (a[0] == RECORD and _differ(run, a, b))):
         return False
     require(a[0] != FUNCTION)
     return truth(run, ask(run, lookups.EQUAL, a, b))
@@ -205,17 +276,15 @@ def _compared(run: Run, operator: int, a: Value, b: Value) -> Value:
         while index < min(sizes) and same_item(run, nth(run, a, index), nth(run, b, index)):
             index += 1
         run.turns += index
+        if index < min(sizes) and operator >= lookups.EQUAL:
+            return BOOL, 1.0 * (operator == lookups.UNEQUAL)
         if index < min(sizes):
             a, b = nth(run, a, index), nth(run, b, index)
         else:
             a, b = (INT, float(sizes[0])), (INT, float(sizes[1]))
     if operator >= lookups.EQUAL and a[0] not in (OBJECT, ARRAY) and b[0] not in (OBJECT, ARRAY):
         return BOOL, 1.0 * (same_item(run, a, b) == (operator == lookups.EQUAL))
-    if a[0] | b[0] >= NONE:
-        return ask(run, operator, a, b)
-    if a[1] == b[1]:
-        return BOOL, 1.0 * (operator == lookups.AT_MOST or operator == lookups.AT_LEAST)
-    return (a[0] | b[0]) & NUMPY, 1.0 * (a[1] < b[1] if operator < lookups.GREATER else a[1] > b[1])
+    return _on_numbers(operator, a, b) if a[0] | b[0] < NONE else _on_each(run, operator, a, b)
 
 
 @inlined

@@ -11,6 +11,7 @@ from pmsim.compiler import lookups, tags
 from pmsim.compiler.runtime import physics
 from pmsim.compiler.runtime.heap import ask, empty, nth, push
 from pmsim.compiler.runtime.jit import inlined, linked, require
+from pmsim.compiler.runtime.objects import class_of, field_of, has_class, set_field
 from pmsim.compiler.runtime.operators import measure, number, whole, within
 from pmsim.compiler.runtime.records import Life, Part, Run
 from pmsim.compiler.tags import BOOL, FLOAT, INT, NOT_SET, NOTHING, PART, RUN, Value
@@ -19,7 +20,7 @@ from pmsim.kernel.arguments import TINY
 from pmsim.kernel.witness import MADE_UNIT
 
 #: For each tag and text, where an instance of that class has the field of that name; or -1.
-FIELD_PLACES = np.full((max(tags.FIELDS) + 1, len(tags.TEXTS)), -1)
+FIELD_PLACES = np.full((tags.SET + 1, len(tags.TEXTS)), -1)
 for _tag, _names in tags.FIELDS.items():
     FIELD_PLACES[_tag, [tags.TEXTS.index(name) for name in _names]] = range(len(_names))
 KNOWN_TEXTS = len(tags.TEXTS)
@@ -106,6 +107,8 @@ def _spend(part: Part) -> None:
 
 @linked
 def _attribute(run: Run, owner: Value, name: int) -> Value:
+    if has_class(run, owner):
+        return field_of(run, owner, name)
     if owner[0] != PART:
         if name < KNOWN_TEXTS and FIELD_PLACES[owner[0], name] >= 0:
             return nth(run, owner, FIELD_PLACES[owner[0], name])
@@ -137,8 +140,17 @@ def attribute(run: Run, owner: Value, name: int) -> Value:
     return _attribute(run, owner, name)
 
 
+@inlined
+def is_of(run: Run, value: Value, kind: Value) -> bool:
+    """Whether a value is of just this class."""
+    return value[0] >= tags.OBJECT and class_of(run, value)[1] == kind[1]
+
+
 @linked
 def set_attribute(run: Run, owner: Value, name: int, value: Value) -> None:
+    if owner[0] == tags.INSTANCE or owner[0] == tags.RECORD:
+        set_field(run, owner, name, value)
+        return
     part = part_of(run, owner)
     record = part.ageing
     if name == tags.FAILURES:
