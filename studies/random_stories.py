@@ -33,7 +33,7 @@ from pmsim.kernel.witness import Witness
 from pmsim.running.seeds import FIRST_SOBOL
 
 #: How many stories there are, and each one's outermost statements and cycles of either kind.
-STORIES, SIZE, CYCLES = 100, 10, 200
+STORIES, SIZE, CYCLES = 24, 10, 200
 OPENING = """\
 import heapq, math
 from dataclasses import dataclass

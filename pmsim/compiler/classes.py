@@ -22,7 +22,7 @@ def _is_plain(kind: type) -> bool:
 
 def having(name: str, out: Writer, as_property: bool) -> dict[type, FunctionType]:
     """The method or the property's getter of this name, in each of the classes that have one."""
-    found = {}
+    found: dict[type, Any] = {}
     for kind in () if out.in_prelude else out.translation.classes:
         member = inspect.getattr_static(kind, name, None)
         function = getattr(member, "fget", None) if as_property else member
@@ -54,10 +54,8 @@ def _values(kind: type, given: Arguments, out: Writer) -> dict[str, str]:
             return out.constant(Known(value, (kind, name)))
         return call_known(Known(factory, (kind, name)), Arguments([], {}), out)
 
-    if fields and not (
-        set(signature.parameters) <= set(fields) and all(one.compare for one in fields.values())
-    ):
-        raise out.refusal("A dataclass with an InitVar, or a field that is not compared,")
+    if fields and not set(signature.parameters) <= set(fields):
+        raise out.refusal("A dataclass with an InitVar")
     found = matched(signature, given, lambda one: default(one.name, one.default), out)
     values = dict(zip(signature.parameters, found, strict=True))
     for name, one in fields.items():

@@ -125,12 +125,19 @@ def class_attribute(kind: type, name: str) -> Any:
     return value
 
 
-def may_set(kind: type, name: str) -> bool:
+def may_set(kind: Any, name: str) -> bool:
     """Whether setting this attribute only stores a value."""
     found = inspect.getattr_static(kind, name, None)
     is_slot = isinstance(found, MemberDescriptorType)
     plain = is_slot or ("__dict__" in dir(kind) and not hasattr(found, "__get__"))
-    return plain and kind.__setattr__ in (object.__setattr__, SimpleNamespace.__setattr__)
+    return plain and (kind is SimpleNamespace or kind.__setattr__ is object.__setattr__)
+
+
+def is_compared(kind: type, name: str) -> bool:
+    """Whether `==` looks at this attribute of a dataclass or of a namespace."""
+    definer = next(base for base in kind.__mro__ if "__eq__" in vars(base))
+    fields = getattr(definer, "__dataclass_fields__", {})
+    return definer is SimpleNamespace or (name in fields and fields[name].compare)
 
 
 OURS = (call_method, curves.piece)
@@ -141,10 +148,10 @@ HELPERS = (
     *(operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne),
     *(operator.truth, operator.getitem, getattr, len, members),
     *(life_of, method_owner, drawn_from, quantiles_from),
-    *(class_of, field_number, class_attribute, may_set),
+    *(class_of, field_number, class_attribute, may_set, is_compared),
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, MODULO, POWER, NEGATIVE, ABSOLUTE = range(9)
 LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL = range(9, 15)
 TRUTH, ITEM, ATTRIBUTE, LENGTH, MEMBERS = range(15, 20)
 LIFE_OF, METHOD_OWNER, DRAWN_FROM, QUANTILES_FROM = range(20, 24)
-CLASS_OF, FIELD_NUMBER, CLASS_ATTRIBUTE, MAY_SET = range(24, 28)
+CLASS_OF, FIELD_NUMBER, CLASS_ATTRIBUTE, MAY_SET, IS_COMPARED = range(24, 29)

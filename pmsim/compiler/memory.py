@@ -81,7 +81,7 @@ class Memory:
 
     def _held(self, value: Any) -> Value | None:
         """The value in a form that compiled code can work on, if it has one."""
-        kind = type(value)
+        kind: Any = type(value)
         if kind is lookups.Table:
             self._tables.append(np.append(float(len(value.floats)), value.floats))
             return tags.TABLE, float(self._tables[-1].ctypes.data)

@@ -88,7 +88,7 @@ class Recipe(NamedTuple):
     """Makes an inner function in Python, as is needed to tabulate a hazard."""
 
     code: CodeType
-    origin: FunctionType
+    origin: Any
     known: dict[str, Any]
     #: The names of the values that compiled code holds for it.
     cells: list[str]

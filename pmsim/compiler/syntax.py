@@ -36,12 +36,12 @@ def _compiled(statements: list[ast.stmt], like: CodeType) -> list[CodeType]:
 
 def _holds(node: Definition, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first = min(part.lineno for part in (node, *node.decorator_list))
+        first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
     body = node.body  # a line can have several lambdas, so the columns must tell them apart
     begins, ends = (body.lineno, body.col_offset), (body.end_lineno, body.end_col_offset)
     spans = [((a, c), (b, d)) for a, b, c, d in code.co_positions() if d and (a, c) != (b, d)]
-    inside = all(begins <= first and last <= ends for first, last in spans)  # type: ignore[operator]
+    inside = all(begins <= first and last <= ends for first, last in spans)
     return (
         (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno) and inside and bool(spans)
     )
@@ -124,7 +124,7 @@ def bindings(node: Definition) -> Counter[str]:
     for part in own:
         if isinstance(part, ast.Name) and not isinstance(part.ctx, ast.Load) and part not in apart:
             counts[part.id] += 1
-        elif isinstance(part, ast.FunctionDef) or (isinstance(part, ast.MatchAs) and part.name):
+        elif isinstance(part, ast.FunctionDef | ast.MatchAs) and part.name:
             counts[part.name] += 1
         elif isinstance(part, ast.alias):
             counts[(part.asname or part.name).partition(".")[0]] += 1

@@ -66,7 +66,7 @@ CLASSES: dict[int, type] = {
     GAMMA_PROCESS: GammaProcess,
     WIENER_PROCESS: WienerProcess,
 }
-TAG_OF = {kind: tag for tag, kind in CLASSES.items()}
+TAG_OF: dict[type, int] = {kind: tag for tag, kind in CLASSES.items()}
 FIELDS: dict[int, tuple[str, ...]] = {
     tag: State._fields if kind is State else tuple(field.name for field in fields(kind))
     for tag, kind in CLASSES.items()

@@ -106,7 +106,9 @@ def trapped(run, only=None):
             x = np.nan
             x = x is np.nan
         case 6:
-            x = next(n for n in {9, 1, 16})
+            members = {x + 8, x, x + 2}
+            members.remove(9)
+            x = next(n for n in members)
         case 7:
             x = "text"
         case 8:

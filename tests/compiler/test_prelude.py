@@ -254,7 +254,18 @@ def test_making_and_summing_arrays():
         b[0], counts[1] = 5, 3
         c = a.copy()
         a.fill(2)
-        show(run, "made", [*b.tolist(), *c, *counts, *np.full(2, xs[2]), *np.array([1, 2], float)])
+        show(
+            run,
+            "made",
+            [
+                *b.tolist(),
+                *c,
+                *counts,
+                *np.zeros_like(xs),
+                *np.full(2, xs[2]),
+                *np.array([1, 2], float),
+            ],
+        )
 
     runs_compiled(story)
 

@@ -86,7 +86,7 @@ def with_records(run):
         store.stock -= 1
         heapq.heappush(store.orders, Order(run.now + run.draw(Exponential(0.6))))
         unit.renew()
-    run.pay("waits", log.waits + store.full + store.held)
+    run.pay("waits", log.waits + store.full + store.held + (store == Store(stock=9)))
 
 
 class Mode(enum.Enum):

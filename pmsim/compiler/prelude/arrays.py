@@ -53,6 +53,11 @@ def _zeros(shape: Any, dtype: Any = None) -> Any:
     return own_array(np.zeros(shape, dtype))
 
 
+@stands_for(np.zeros_like)
+def _zeros_like(items: Any, /) -> Any:
+    return copied(ARRAY, [promoted(False, item) for item in _row(items)])
+
+
 @stands_for(np.ones)
 def _ones(shape: Any, dtype: Any = None) -> Any:
     return own_array(np.ones(shape, dtype))

@@ -47,7 +47,7 @@ def stands_for(*originals: Any) -> Callable[[Any], Any]:
 
 def stand_in_for(function: Any, arguments: int) -> Callable[..., Any] | None:
     """What compiled code calls in place of a function, if it has anything."""
-    table = (_NATIVE | _STAND_INS) if arguments == 1 else _STAND_INS
+    table: dict[Any, Any] = (_NATIVE | _STAND_INS) if arguments == 1 else _STAND_INS
     try:
         return table.get(function)
     except TypeError:  # it has no hash, and so is none of ours

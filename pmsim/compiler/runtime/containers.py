@@ -39,7 +39,7 @@ from pmsim.compiler.tags import (
 
 #: Python's smallest table for a set has this many slots, and an int below that takes its own.
 SET_SLOTS = 8
-#: A set's mark says that it has lost an item; or that it gained one after that, in any free slot.
+#: A set's mark says that it has lost an item; or that its items may be out of their own slots.
 THINNED, SHUFFLED = 1.0, 2.0
 
 
@@ -294,7 +294,8 @@ def exclude(run: Run, members: Value, value: Value) -> Value:
     if place >= 0:
         store(run, place, nth(run, members, size - 1))
         run.tags[int(members[1])] = size - 1
-        set_mark(run, members, max(mark_of(run, members), THINNED))
+        is_small = value[0] < NONE and 0 <= value[1] < SET_SLOTS and value[1] % 1 == 0
+        set_mark(run, members, max(mark_of(run, members), THINNED if is_small else SHUFFLED))
     return BOOL, 1.0 * (place >= 0)
 
 

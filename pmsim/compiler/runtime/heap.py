@@ -137,7 +137,7 @@ def _child(run: Run, parent: int, tag: int, number: float) -> int:
             run.node_count += 1
             node.parent, node.tag, node.bits = parent + 2, tag, bits
         if node.parent == parent + 2 and node.tag == tag and node.bits == bits:
-            return slot
+            return int(slot)
         slot += 1
 
 

@@ -6,6 +6,9 @@ long to compile as the whole runtime. So only small functions are `inlined`. The
 library's would be.
 """
 
+# Numba's decorators have no types.
+# mypy: disable-error-code="untyped-decorator"
+
 import inspect
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -41,7 +44,7 @@ _NAMED: defaultdict[str, list[Callable[..., Any]]] = defaultdict(list)
 
 def linked_behind(names: Iterable[str]) -> list[Callable[..., Any]]:
     """The linked functions that code which uses these names may reach, in the order of LINKED."""
-    reached, pending = set(), list(names)
+    reached, pending = set[Callable[..., Any]](), list(names)
     while pending:
         for function in set(_NAMED.get(pending.pop(), ())) - reached:
             reached.add(function)

@@ -6,7 +6,7 @@ Whatever would raise in Python, or would give an int too wide for a float, hands
 import math
 
 from pmsim.compiler import lookups
-from pmsim.compiler.runtime.heap import ask, empty, length, nth, push
+from pmsim.compiler.runtime.heap import ask, empty, length, mark_of, nth, push
 from pmsim.compiler.runtime.jit import inlined, linked, require
 from pmsim.compiler.runtime.records import Run
 from pmsim.compiler.tags import (
@@ -248,7 +248,9 @@ def _differ(run: Run, a: Value, b: Value) -> bool:
         x, y = nth(run, a, index), nth(run, b, index)
         same_name = nth(run, a, index - 1)[1] == nth(run, b, index - 1)[1]
         if same_name and max(x[0], y[0]) < OBJECT and (x[1] < y[1] or x[1] > y[1]):
-            return True
+            kind, name = (OBJECT, mark_of(run, a)), nth(run, a, index - 1)
+            if ask(run, lookups.IS_COMPARED, kind, name)[1]:
+                return True
     return False
 
 

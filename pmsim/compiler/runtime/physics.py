@@ -3,6 +3,9 @@
 Those are the ones that choose by an object's class, and the one that reads numbers drawn ahead.
 """
 
+# The fields of a record have no type that mypy can see.
+# mypy: disable-error-code="no-any-return"
+
 import math
 from typing import Any
 
@@ -22,6 +25,7 @@ from pmsim.stats.sobol import scrambled
 #: A sample that draws more numbers than this is in a loop that may never end.
 MOST_DRAWS = 10**7
 
+_function: Any
 for _function in (*PORTABLE, scrambled, gamma._far_hazard, gamma._log_density):
     inlined(_function)
 
