@@ -4,6 +4,7 @@ Each story is made from templates, with random departures and a random objective
 plain and on Sobol numbers. Its rare branches hold Python that compilers get wrong.
 """
 
+import gc
 import math
 import random
 import re
@@ -238,12 +239,15 @@ class _OnSimpy:
         self.errors: dict[int, str] = {}
 
     def once(self, column: int, luck: Luck) -> tuple[Ledger, int]:
+        gc.disable()  # a search through Numba's objects can outlast a shortened patience
         try:
             with watchdog.Watchdog():
                 return self.player.once(luck, self.witness), luck.used
         except StoryError as error:
             self.errors[column] = str(error)
             return Ledger(0.0, self.player.terms.years), 0
+        finally:
+            gc.enable()
 
 
 def _branches(witness: Witness) -> dict[Any, list[float]]:
