@@ -45,6 +45,9 @@ HAZARD_TABLE = 22
 WEIBULL, GAMMA, LOGNORMAL, LOGLOGISTIC, GOMPERTZ, EXPONENTIAL = range(23, 29)
 KIJIMA1, KIJIMA2, HYBRID, IMPROVEMENT_FACTOR, CANFIELD = range(29, 34)
 GAMMA_PROCESS, WIENER_PROCESS = 34, 35
+#: An object that the cycle made has names and values by turns. An INSTANCE equals only itself, and
+#: a RECORD equals any of its class with equal fields.
+INSTANCE, RECORD, SET = 36, 37, 38
 
 #: The classes that are held as a run of their fields.
 CLASSES: dict[int, type] = {
@@ -63,7 +66,7 @@ CLASSES: dict[int, type] = {
     GAMMA_PROCESS: GammaProcess,
     WIENER_PROCESS: WienerProcess,
 }
-TAG_OF = {kind: tag for tag, kind in CLASSES.items()}
+TAG_OF: dict[type, int] = {kind: tag for tag, kind in CLASSES.items()}
 FIELDS: dict[int, tuple[str, ...]] = {
     tag: State._fields if kind is State else tuple(field.name for field in fields(kind))
     for tag, kind in CLASSES.items()
@@ -81,7 +84,17 @@ WIDE = 2.0**53
 NOTHING, NOT_SET, THE_RUN = (NONE, 0.0), (UNBOUND, 0.0), (RUN, 1.0)
 
 #: Every story's list of texts starts with these, so that the runtime knows their places.
-_ATTRIBUTES = ("now", "age", "level", "failures", "speed", "factor", "offset", "fails_at", "lifetime")
+_ATTRIBUTES = (
+    "now",
+    "age",
+    "level",
+    "failures",
+    "speed",
+    "factor",
+    "offset",
+    "fails_at",
+    "lifetime",
+)
 NOW, AGE, LEVEL, FAILURES, SPEED, FACTOR, OFFSET, FAILS_AT, LIFETIME = range(1, 10)
 TEXTS = tuple(dict.fromkeys(("", *_ATTRIBUTES, *sum(FIELDS.values(), ()))))
 

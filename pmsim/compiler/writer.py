@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from pmsim.compiler import tags
+from pmsim.compiler import prelude, tags
 from pmsim.compiler.errors import NotCompiled
 from pmsim.compiler.lookups import call_with_keywords
 from pmsim.compiler.scopes import Function, Known, Scope, Variable
@@ -40,7 +40,7 @@ class Writer:
     @property
     def in_prelude(self) -> bool:
         """Whether the function is one of pmsim's own, and so has no lines to blame."""
-        return self.function.origin.__module__ == "pmsim.compiler.prelude"
+        return prelude.holds(self.function.origin)
 
     def refusal(self, what: str) -> NotCompiled:
         """The error for something on the present line that can't be compiled."""
@@ -73,6 +73,18 @@ class Writer:
             self.emit("pass")
         self.depth -= 1
         self.surely_set = before
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Lines that hand the cycle over instead, if they turn out not to be translatable."""
+        size, calls = len(self.lines), len(self.function.calls)
+        before = self.depth, self.scope, list(self.loops), self.line
+        try:
+            yield
+        except NotCompiled:
+            del self.lines[size:], self.function.calls[calls:]
+            self.depth, self.scope, self.loops, self.line = before
+            self.emit("require(False)")
 
     def mark(self, line: int) -> None:
         """Record the story's line, by which branches are told apart and problems are named."""

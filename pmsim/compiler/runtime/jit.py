@@ -2,8 +2,12 @@
 
 Numba optimises each function again within all that call it, which would make every story take as
 long to compile as the whole runtime. So only small functions are `inlined`. The others are
-`linked`: compiled when a story first needs them, cached on disk, and called by name as a C library's would be.
+`linked`: compiled when a story first needs them, cached on disk, and called by name as a C
+library's would be.
 """
+
+# Numba's decorators have no types.
+# mypy: disable-error-code="untyped-decorator"
 
 import inspect
 from collections import defaultdict
@@ -25,7 +29,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: Nothing is allocated, and division by zero is checked by hand where Python would raise.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 VALUE = types.Tuple((types.int64, types.float64))
-_TYPES = {Value: VALUE, float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
+_TYPES = {
+    Value: VALUE,
+    float: types.float64,
+    int: types.int64,
+    bool: types.boolean,
+    None: types.none,
+}
 #: The linked functions, each after those that it calls.
 LINKED: list[Callable[..., Any]] = []
 #: All the functions of either kind, under each name that a call of one may use.
@@ -34,7 +44,7 @@ _NAMED: defaultdict[str, list[Callable[..., Any]]] = defaultdict(list)
 
 def linked_behind(names: Iterable[str]) -> list[Callable[..., Any]]:
     """The linked functions that code which uses these names may reach, in the order of LINKED."""
-    reached, pending = set(), list(names)
+    reached, pending = set[Callable[..., Any]](), list(names)
     while pending:
         for function in set(_NAMED.get(pending.pop(), ())) - reached:
             reached.add(function)
