@@ -1,0 +1,57 @@
+"""A fitted model, held against the patterns that plants have."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from pmsim.engines.samples import FAILED, MAINTAINED
+from pmsim.files.logs.log import Log
+from pmsim.fitting import patterns
+from pmsim.fitting.assets import Records
+from pmsim.fitting.exposure import Exposure
+from pmsim.fitting.likelihood import Model
+from pmsim.fitting.patterns import Check
+from pmsim.fitting.peaks import Surface
+from pmsim.fitting.proportional import surface_of
+from pmsim.fitting.unseen import unobserved_share
+
+#: With more of the units' time unobserved than this, the log can't show what repairs do.
+MOST_UNOBSERVED = 0.1
+#: With fewer failures, no difference between assets could show.
+FEWEST_COMPARED = 10
+
+
+class Diagnosis:
+    """The checks of one surface, or of one for each mode. Each is made when it is first read."""
+
+    def __init__(self, log: Log, surfaces: Sequence[Surface]) -> None:
+        self.log, self.surfaces = log, surfaces
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """The time at risk, with what the model expects in it."""
+        return Exposure(self.log, self.surfaces)
+
+    @cached_property
+    def records(self) -> Records:
+        """Each asset's failures, seen and expected."""
+        return Records.of(self.exposure)
+
+    @cached_property
+    def checks(self) -> dict[str, Check]:
+        """Each check's result, by its key in the JSON."""
+        tests = (patterns.after_pm, patterns.season, patterns.drift, patterns.late_start)
+        return {test.__name__: test(self.exposure) for test in tests} | {"assets": self.records.check}
+
+
+def why_minimal_repair(log: Log) -> str | None:
+    """Why imperfect repair is not to be fitted unasked, if the log would only seem to show it."""
+    if not log.repaired.any() or log.count(FAILED) < FEWEST_COMPARED:
+        return None
+    if unobserved_share(log) > MOST_UNOBSERVED:
+        reason = "the repairs in time that was not observed are unknown"
+    else:
+        pilot = Model("weibull", "kijima2" if log.count(MAINTAINED) else "none", "minimal")
+        if not Diagnosis(log, [surface_of(log, pilot)]).records.check["found"]:
+            return None
+        reason = "assets that differ look like an effect of repair"
+    return f"Repairs were taken as minimal, since {reason}. To fit another kind, give --repair-effect."
