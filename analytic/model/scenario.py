@@ -6,13 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from analytic.model.checks import NEVER, OPTIMAL, SMALLEST, InputError, Values, number, unknown
+from analytic.model.checks import (
+    NEVER,
+    OPTIMAL,
+    SMALLEST,
+    InputError,
+    Values,
+    number,
+    settle,
+    unknown,
+)
 from analytic.model.custom import as_lifetime
 from analytic.model.departures import Departures, Fleet
 from analytic.model.effects import AgeReduction, Canfield, CustomEffect, Effect
 from analytic.model.lifetimes import Lifetime
 from analytic.model.policies import Age, Policy, Scheduled
 from analytic.model.terms import Costs, Objective, Warranty
+from analytic.model.units import year_in
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Scenario:
         Labels.
     current
         The policy that is followed today, which results give a saving against.
+    use_per_year
+        How many of its units of time an asset runs in a year, if time is read from a meter.
 
     Examples
     --------
@@ -59,12 +71,14 @@ class Scenario:
     time_unit: str = ""
     currency: str = ""
     current: Policy | None = None
+    use_per_year: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime("lifetime", self.lifetime))
         if callable(self.pm):
             object.__setattr__(self, "pm", CustomEffect(self.pm))
         self._check_types()
+        self._check_use()
         self._check_policy()
         self._check_departures()
         self._check_current()
@@ -87,6 +101,19 @@ class Scenario:
             if not isinstance(value, kind) and not (value is None and key in optional):
                 wanted = "text" if kind is str else f"of type {kind.__name__}"
                 raise InputError(f"{key} must be {wanted}, not {value!r}.")
+
+    def _check_use(self) -> None:
+        if self.use_per_year is None:
+            # The class's default stands in. A resume folder may hold a digest of the instance's own
+            # attributes, and one from a release that had no such key must still match.
+            object.__delattr__(self, "use_per_year")
+            return
+        settle(self, "use_per_year", SMALLEST)
+        if (most := year_in(self.time_unit)) and self.use_per_year > most * (1 + 1e-12):
+            raise InputError(
+                f"use_per_year must be at most {most:.6g}, which is a whole year with time_unit = "
+                f'"{self.time_unit}", not {self.use_per_year:.10g}.'
+            )
 
     def _check_policy(self) -> None:
         policy, pm = self.policy, self.pm
@@ -211,9 +238,14 @@ class Scenario:
         return self.policy.repairs and NEVER in self.decisions.values()
 
     @property
+    def year(self) -> float | None:
+        """A year in the unit of time: `use_per_year`, or else the calendar's, or else None."""
+        return self.use_per_year or year_in(self.time_unit)
+
+    @property
     def years(self) -> Values:
         """The times that cut the horizon into years, or into tenths if those are too many."""
-        return self.objective.years(self.time_unit)
+        return self.objective.years(self.time_unit, self.year)
 
     def decide(self, **decisions: Any) -> "Scenario":
         """A copy with these decisions: any of period, periods, replace_after, failures, theta."""

@@ -229,9 +229,12 @@ class Objective:
         """
         return tolerance * (min(abs(1 - loss), 10 * abs(loss)) if self.maximised else abs(loss))
 
-    def years(self, time_unit: str) -> Values:
-        """The times that cut the horizon into years, or into tenths if those are too many."""
-        horizon, year = self.horizon or 0.0, year_in(time_unit) or 1.0
+    def years(self, time_unit: str, year: float | None = None) -> Values:
+        """The times that cut the horizon into years, or into tenths if those are too many.
+
+        A year is `year` units of time, or else the calendar's, or else one unit.
+        """
+        horizon, year = self.horizon or 0.0, year or year_in(time_unit) or 1.0
         step = year if horizon <= 200 * year else horizon / 10
         return np.append(step * np.arange(math.ceil(horizon / step - 1e-9)), horizon)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.model import Scenario
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import worth
 from pmsim.engines.simulator import HEAVY_TAIL, Engine, Simulator
@@ -95,7 +96,9 @@ class Simulation(Result):
         names += [name for name in optional if getattr(self, name) not in (None, (), {})]
         years = {}
         if self.cost_by_year:
-            years["years"] = self.scenario.objective.years(self.scenario.time_unit)
+            subject = self.scenario
+            year = subject.year if isinstance(subject, Scenario) else None
+            years["years"] = subject.objective.years(subject.time_unit, year)
         return {name: getattr(self, name) for name in names} | years
 
     def body(self) -> dict[str, Any]:

@@ -106,9 +106,9 @@ def _tables(result: Any, optimum: Optimum | None, simulated: Simulation | None) 
         "simulated": simulated and simulated.cost_by_year,
     }
     if columns := {name: costs for name, costs in yearly.items() if costs}:
-        year = year_in(scenario.time_unit)
+        year = scenario.year if isinstance(scenario, Scenario) else year_in(scenario.time_unit)
         unit, scale = ("years", year) if year else (scenario.time_unit or "time", 1)
-        edges = scenario.objective.years(scenario.time_unit)
+        edges = scenario.objective.years(scenario.time_unit, year)
         spans = [f"{start:,.6g} to {end:,.6g}" for start, end in pairwise(edges / scale)]
         rows = [
             [span, *map(amount, costs)]
