@@ -64,6 +64,7 @@ class Surface:
         self.bounds |= dict.fromkeys(model.levels, (0.0, 1.0))
         #: The parameters that are fitted afresh at each value of the levels.
         self.sizes = model.sizes
+        self._intervals: dict[str, tuple[float, float]] = {}
 
     def coordinate(self, name: str, value: float) -> float:
         """Sizes are searched in logarithms, and levels in a form that widens their ends."""
@@ -262,8 +263,10 @@ class Surface:
     @np.errstate(all="ignore")
     def interval(self, name: str) -> tuple[float, float]:
         """A 95% profile interval. Where the band has several parts, they are all enclosed."""
-        unit = self.likelihood.unit if name == "scale" else 1.0
-        return self._end(name, -1) * unit, self._end(name, 1) * unit
+        if name not in self._intervals:
+            unit = self.likelihood.unit if name == "scale" else 1.0
+            self._intervals[name] = self._end(name, -1) * unit, self._end(name, 1) * unit
+        return self._intervals[name]
 
     def intervals(self) -> dict[str, tuple[float, float]]:
         """Those of the lifetime's parameters and of the levels."""
