@@ -12,6 +12,8 @@ from pmsim.files.logs.log import Log
 
 #: The steps of Turnbull's iteration.
 STEPS = 300
+#: An age is a difference of two times, so rounding leaves it unsure by this share of the later.
+ROUNDING = 1e-12
 
 
 class Spells(NamedTuple):
@@ -24,6 +26,17 @@ class Spells(NamedTuple):
     counts: Values
 
 
+def _merged(ages: Values, slack: Values) -> Values:
+    """The ages, with those that differ by no more than their slack made equal to the least."""
+    order = np.argsort(ages, axis=None)
+    ranked, slack = ages.ravel()[order], np.broadcast_to(slack, ages.shape).ravel()[order]
+    apart = np.ones(ranked.size, dtype=bool)
+    apart[1:] = np.diff(ranked) > np.maximum(slack[1:], slack[:-1])
+    merged = np.empty(ranked.size)
+    merged[order] = ranked[apart][apart.cumsum() - 1]
+    return merged.reshape(ages.shape)
+
+
 def first_lives(log: Log) -> Spells:
     """Each unit's time under observation, up to its first failure or its first PM."""
     worked = np.cumsum((log.event == FAILED) | (log.event == MAINTAINED))
@@ -32,7 +45,10 @@ def first_lives(log: Log) -> Spells:
     rows = untouched & (log.span > 0)
     entry, end = log.entry, log.since_new
     sound = np.where(log.inspected, entry + log.sound, end)
-    return Spells(entry[rows], sound[rows], end[rows], log.event[rows] == FAILED, log.weights[rows])
+    ages = np.array([entry, sound, end])[:, rows]
+    entry, sound, end = _merged(ages, ROUNDING * log.time[rows] * (ages > 0))
+    columns = entry, sound, end, log.event[rows] == FAILED, log.weights[rows]
+    return Spells(*(column[end > entry] for column in columns))
 
 
 def points(spells: Spells, cumulative: Callable[[Values], Values]) -> tuple[Values, Values]:
@@ -57,7 +73,7 @@ def points(spells: Spells, cumulative: Callable[[Values], Values]) -> tuple[Valu
     watched = within(ages.searchsorted(entry), last, counts)
     low, high, found = first[failed], last[failed], counts[failed]
     gone = np.bincount(high, found, ages.size).cumsum()[:-1]
-    mass = np.diff(ages) / ages[-1]
+    mass = np.maximum(np.diff(ages) / ages[-1], 1e-8)  # a narrow gap must not round to nothing
     for _ in range(STEPS if (high - low > 1).any() else 1):
         total = np.append(0.0, mass.cumsum())
         chance = np.maximum(total[high] - total[low], 1e-12)

@@ -56,3 +56,27 @@ def test_late_entry_and_inspections_leave_the_points_on_the_true_line(inspected)
 def test_a_fit_with_no_costs_has_the_plot():
     lives = pd.DataFrame({"time": [30, 40], "event": ["failure", "end"]})
     assert figures(pmsim.fit(lives, shape=2))[1].caption.startswith("Weibull probability plot")
+
+
+def test_a_dated_log_gives_the_points_of_the_same_lives_in_days():
+    rng = np.random.default_rng(1)
+    days = rng.integers(1, 60, (30, 8))
+    failed = rng.random(days.shape) < 0.6
+    rows = []
+    for asset, (spans, fails) in enumerate(zip(days, failed, strict=True)):
+        start = pd.Timestamp("2018-01-01") + pd.Timedelta(days=asset)
+        for day, fail in zip(spans.cumsum(), fails, strict=True):
+            date = start + pd.Timedelta(days=day)
+            events = ["failure"] * int(fail) + ["replacement"]
+            rows += [(f"A{asset}", start, date, event) for event in events]
+    frame = pd.DataFrame(rows, columns=["asset", "in_service", "time", "event"])
+    ages, hazard = points(first_lives(read_log(frame, LogFormat(time_unit="years"))), np.square)
+    events = np.where(failed, "failure", "end").ravel()
+    whole = plotted(pd.DataFrame({"time": days.ravel(), "event": events}))
+    assert ages * 365.25 == approx(whole[0]) and hazard == approx(whole[1])
+
+
+def test_failures_at_very_different_ages_all_count():
+    ages, hazard = plotted(pd.DataFrame({"time": [1e-15, 2e-15, 1], "event": "failure"}))
+    assert list(ages) == [1e-15, 2e-15, 1]
+    assert hazard == approx([1 / 6, 1 / 3 + 1 / 4, 1 / 3 + 1 / 2 + 1 / 2])
