@@ -16,6 +16,7 @@ from analytic.model import Scenario
 from analytic.model.departures import DURATIONS
 from pmsim.analyses.result import Result
 from pmsim.library.published import Published
+from pmsim.reports import cells
 from pmsim.reports.summary import summarise
 
 TEMPLATES = jinja2.Environment(
@@ -24,6 +25,7 @@ TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+TEMPLATES.filters.update(cell=cells.marked, least_width=cells.least_width, widest=cells.widest)
 
 
 def _image(draw: Any, height: float) -> str:

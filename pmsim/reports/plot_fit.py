@@ -21,6 +21,19 @@ MARKS = (1e-5, 1e-4, 0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.99)
 POINTS = 300
 
 
+def _whisker(saving: Saving) -> list[tuple[float, str]]:
+    """Each end of the saving's interval and its marker: an arrowhead where the chart cuts it off.
+
+    Today's cost is uncertain too, so the interval can pass the estimate of it.
+    """
+    today = saving.for_fleet(saving.cost_rate)
+    ends = [saving.for_fleet(end) for end in saving.rate_interval]
+    return [
+        (today, ">") if end > today else (-today, "<") if end < -today else (end, "|")
+        for end in ends
+    ]
+
+
 def savings(saving: Saving, ax: Any) -> Any:
     """The fleet's cost today and under the best policy, and the gap with its interval."""
     currency = saving.practice[0][0].currency or "Cost"
@@ -28,11 +41,14 @@ def savings(saving: Saving, ax: Any) -> Any:
     gain = saving.cost_rate - saving.advised_cost_rate
     rates = {"Today": saving.cost_rate, "Best policy": saving.advised_cost_rate, "Saving": gain}
     totals = [saving.for_fleet(rate) for rate in rates.values()]
-    low, high = np.clip([saving.for_fleet(end) for end in saving.rate_interval], -totals[0], None)
-    high = min(high, 3 * totals[0])
+    whisker = _whisker(saving)
+    low, high = (end for end, _ in whisker)
     ax.barh(list(rates), totals, 0.6, color=["#999999", COLOURS[0], COLOURS[2]])
-    ax.plot([low, high], [2, 2], "|-", color="black", ms=12, mew=1.5)
-    ends = [*totals[:2], max(high, totals[2], 0)]
+    below = 2.55  # under the bar, which leaves the bar's end free for its label
+    ax.plot([low, high], [below, below], color="black")
+    for end, marker in whisker:
+        ax.plot(end, below, marker, color="black", ms=8 if marker == "|" else 5, mew=1.5)
+    ends = [max(total, 0) for total in totals]
     for row, (rate, end) in enumerate(zip(rates.values(), ends, strict=True)):
         label = plain(advice.money(saving, rate))
         ax.annotate(label, (end, row), (6, 0), textcoords="offset points", va="center", size=12)
@@ -41,7 +57,7 @@ def savings(saving: Saving, ax: Any) -> Any:
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.set_xticks([])
     ax.tick_params(left=False, labelsize=12)
-    ax.invert_yaxis()
+    ax.set_ylim(2.8, -0.45)
     return ax
 
 
@@ -180,6 +196,8 @@ def figures(result: Any) -> list[Figure]:
     saving = advice.saving_of(result)
     if saving and 0 < saving.cost_rate < math.inf:
         caption = "The black line spans the saving's 95% interval."
+        if any(marker != "|" for _, marker in _whisker(saving)):
+            caption += " It goes on past an arrowhead."
         found.insert(0, Figure(caption, partial(savings, saving), 2.2))
     found.insert(1, Figure(_paper(result), partial(probability, result), 4.0))
     return found
