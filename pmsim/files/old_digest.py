@@ -13,6 +13,9 @@ import numpy as np
 
 from pmsim.kernel.source import MISSING, outside_names, reachable
 
+#: The fields that those versions left out, or did not have.
+UNREAD = ("_claims", "use_per_year")
+
 
 def _essence(value: Any, depth: int = 0) -> str:
     """Text that is the same in any process for the same value."""
@@ -39,7 +42,7 @@ def _essence(value: Any, depth: int = 0) -> str:
     elif is_dataclass(value):
         value = [
             type(value),
-            *(getattr(value, field.name) for field in fields(value) if field.name != "_claims"),
+            *(getattr(value, field.name) for field in fields(value) if field.name not in UNREAD),
         ]
     elif hasattr(value, "logccdf"):
         value = [value.icdf(np.linspace(0.01, 0.99, 9))]

@@ -23,9 +23,10 @@ from pmsim.fitting.decision import Decision
 from pmsim.fitting.diagnosis import Diagnosis
 from pmsim.fitting.evidence import Evidence, best_within
 from pmsim.fitting.patterns import Check, is_tied_to_a_season
-from pmsim.fitting.saving import NoSaving, Saving, Today
+from pmsim.fitting.saving import NoSaving, Saving
 from pmsim.fitting.sensitivity import Priced, savings_under_doubt
 from pmsim.fitting.spend import spend_check
+from pmsim.fitting.today import Today
 from pmsim.fitting.trial import Trial, trial_for
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream, generator
@@ -64,6 +65,8 @@ class Advice:
     within: Sequence[Scenario | None] = ()
     #: The check of the model against what the log's own events cost.
     spend: Check | None = None
+    #: Whether the figures given with it hold: there is no doubt, and they are within the evidence.
+    trusted: bool = False
 
     def figures(self) -> dict[str, Any]:
         """The JSON's `advice`."""
@@ -102,7 +105,9 @@ def _where_it_ends(evidence: Evidence, scenario: Scenario) -> str:
     )
 
 
-def _lives(today: Today, policies: Sequence[Scenario], oldest: float) -> tuple[list[Priced], ...]:
+def _lives(
+    today: Today, policies: Sequence[Scenario], oldest: float
+) -> tuple[list[Priced], list[Priced]]:
     """The lives under today's practice and under some policies, in the largest groups."""
     now, then = [], []
     pairs = sorted(zip(today.parts, policies, strict=True), key=lambda pair: -pair[0].weight)
@@ -120,14 +125,19 @@ class Adviser:
     """Weighs a decision against its evidence, its doubts and today's practice."""
 
     def __init__(
-        self, diagnosis: Diagnosis, goodness: Mapping[str, Any], decision: Decision, request: Request
+        self,
+        diagnosis: Diagnosis,
+        goodness: Mapping[str, Any],
+        decision: Decision,
+        request: Request,
     ) -> None:
         self.diagnosis, self.decision, self.request = diagnosis, decision, request
         self.evidence = Evidence(diagnosis.log)
         self.optima = [group.best for group in decision.groups]
-        self.main = self.optima.index(decision.scenario)
+        self.main = [best is decision.scenario for best in self.optima].index(True)
         self.within = [
-            best_within(group.world, group.best, self.evidence, request) for group in decision.groups
+            best_within(group.world, group.best, self.evidence, request)
+            for group in decision.groups
         ]
         self.beyond = self.within != self.optima
         self.ends = _where_it_ends(self.evidence, decision.scenario)
@@ -136,7 +146,9 @@ class Adviser:
             self.findings.append(f"The model misses how failures depend on {goodness['against']}.")
 
     def _trial(self, units: int) -> Trial | None:
-        outside = [one for one in (self.decision.scenario, *self.optima) if not self.evidence.holds(one)]
+        outside = [
+            one for one in (self.decision.scenario, *self.optima) if not self.evidence.holds(one)
+        ]
         return trial_for(outside[0], self.evidence, units) if outside else None
 
     def _survives(self, today: Today, policies: Sequence[Scenario]) -> bool:
@@ -150,7 +162,10 @@ class Adviser:
         doubts = list(_doubts(self.diagnosis, None))
         trial = None if doubts else self._trial(units)
         reasons = (*doubts, *unknown.notes, self.ends)
-        return Advice("trial" if trial else "wait", None, reasons, self.evidence, trial, self.within)
+        held = Advice(
+            "trial" if trial else "wait", None, reasons, self.evidence, trial, self.within
+        )
+        return replace(held, trusted=not (doubts or self.beyond))
 
     def against(self, today: Today) -> tuple[Advice, Saving]:
         """The advice; and the saving of the policy that it changes to, or else of the optimum."""
@@ -173,8 +188,11 @@ class Adviser:
         if saving and saving.saving_interval[0] > 0:
             if self._survives(today, within):
                 change = replace(held, action="change", scenario=within[self.main], trial=trial)
-                return replace(change, reasons=tuple(self._grounds())), replace(saving, change=True)
+                change = replace(change, reasons=tuple(self._grounds()), trusted=True)
+                return change, replace(saving, change=True)
             reasons = (*self.findings, self._rests_on_the_model())
+        else:
+            held = replace(held, trusted=not self.beyond)
         if self.beyond or not saving:
             saving = today.saving(self.optima)
         if trial and gain < possible / 2:
@@ -198,4 +216,4 @@ class Adviser:
         settled = "More failures would settle it, or a trial of that policy on a few units."
         if self.diagnosis.checks["assets"]["found"]:
             settled = "To settle it, fit like assets on their own (--where), or give a --covariate."
-        return f"The saving rests on the model's form, and the log alone does not bear it out. {settled}"
+        return f"The saving rests on the model's form, and not on the log alone. {settled}"

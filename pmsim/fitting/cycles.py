@@ -1,7 +1,7 @@
 """One unit's life under a policy, in short steps, so that it can be priced at other intensities.
 
 It is a plain picture: no warranty, discount or departure, a block policy as if it went by age, and
-an imperfect repair by its mean effect. So it serves to correct or to check a cost, never to give one.
+an imperfect repair by its mean effect. So it corrects or checks a cost, and never gives one.
 """
 
 import math

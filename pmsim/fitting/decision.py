@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import analytic
-from analytic.display import position, time_text
+from analytic.display import figure, position, time_text
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import NEVER, Values
 from pmsim.analyses.estimates import estimate
@@ -34,6 +34,7 @@ from pmsim.fitting.groups import (
 from pmsim.fitting.likelihood import Point
 from pmsim.fitting.modes import Candidate, split
 from pmsim.fitting.ranking import model_of
+from pmsim.fitting.spend import Seen
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream, generator
 from pmsim.running.workers import Workers
@@ -45,6 +46,8 @@ from pmsim.subjects.scenarios import has_closed_form
 PLAUSIBLE = 4.0
 #: With more groups than this, only the middle one is optimised in each refit.
 MOST_INTERVALS = 12
+#: A cost that the log raises by more than this factor gets a note.
+NOTABLY = 1.02
 #: What a refit looks like in a resume folder.
 REFIT = ({"period": (float, int), "pm": bool, "rate": (float, int), "rates": list}, None)
 
@@ -93,15 +96,6 @@ def finite_optimum(world: Scenario) -> analytic.Optimum:
     """The best policy in theory; or, where a falling hazard makes that "never", the finite one."""
     best = analytic.optimize(world)
     return replace(best.finite, notes=best.notes) if best.finite else best
-
-
-def cost_left_alone(world: Scenario, oldest: float) -> float:
-    """What failures cost per unit of time, up to the oldest age that the log covers.
-
-    It stands in for a long-run cost of 0, which rests on a hazard that goes on falling for ever.
-    """
-    failures = float(world.lifetime.cumulative(oldest))
-    return (world.costs.repair + world.costs.failure) * failures / oldest
 
 
 def _period(best: Scenario) -> float:
@@ -154,9 +148,11 @@ def _refit(
             best = world.decide(**decisions)
     except InputError:
         return None
-    if free := not rate:
-        rate = cost_left_alone(world, log.oldest)
+    limit, rate = rate, Seen.of(log).supported(best, rate)
+    if free := not limit:
         rates = [[max(cost, rate) for cost in costs] for costs in rates]
+    elif rate > limit:
+        rates[0] = [rate]
     return {
         "period": _period(best),
         "pm": best.does_pm and position(best) is not None,
@@ -183,7 +179,7 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
             return []
         kept = f"for {time_text(scenario, length)}"
     return [
-        f"The policy keeps a unit {kept}, but the oldest in the log reached "
+        f"The model's best policy keeps a unit {kept}, but the oldest in the log reached "
         f"{time_text(scenario, oldest)}. Beyond that age the model is a guess."
     ]
 
@@ -216,16 +212,24 @@ def _plausible(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _advice(
+def _supported_best(
     world: Scenario, log: Log, request: Request, workers: Workers
 ) -> tuple[Scenario, float, list[str]]:
     """The best policy, a cost that the log can support, and notes on them."""
-    best, rate, notes = _best(world, request, workers)
-    if not rate and (rate := cost_left_alone(world, log.oldest)):
+    best, limit, notes = _best(world, request, workers)
+    rate, oldest = Seen.of(log).supported(best, limit), time_text(world, log.oldest)
+    if rate > limit and best.policy.repairs:
         notes.append(
-            "The cost that is given is not the limit of 0. It is what failures cost a unit "
-            f"that is left alone, averaged up to age {time_text(world, log.oldest)}, the oldest in "
-            "the log. The log can't show a long-run cost."
+            "The cost that is given is not the limit of 0. It is what failures cost a unit that is "
+            f"left alone at age {oldest}, the oldest in the log, or on average up to then if that "
+            "is more. The log can't show a long-run cost."
+        )
+    elif rate > NOTABLY * limit:
+        notes.append(
+            f"The model's own long-run cost, {figure(limit)}, rests on a hazard that goes on "
+            f"falling past {oldest}, the oldest age in the log. The cost that is given holds the "
+            "hazard level from there; or, if that is under half of what the log's failures cost, "
+            "is theirs."
         )
     return best, rate, notes
 
@@ -236,7 +240,7 @@ def _group_notes(log: Log, groups: Sequence[Group], main: int) -> list[str]:
         return _beyond(log, groups[0].best)
     notes = [
         "Each group of assets has its own policy. Where one policy, cost or scenario is given, it "
-        f"is that of the middle group: {groups[main].label}."
+        f"is for {groups[main].label}, whose units last as long as the fleet's median one."
     ]
     beyond = [(group.label, note) for group in groups for note in _beyond(log, group.best)]
     if beyond:
@@ -264,7 +268,7 @@ def decide(
     check_groups(log, simulated=simulated)
     # A resume folder has room for one search, so the other groups' are not saved.
     advice = [
-        _advice(one, log, request, workers if one is world else Workers(workers.jobs))
+        _supported_best(one, log, request, workers if one is world else Workers(workers.jobs))
         for one in fitted
     ]
     best, rate, notes = advice[main]
@@ -280,7 +284,9 @@ def decide(
         near = (lows <= 1.15 * lows.min(1, keepdims=True, initial=np.inf)).any(0)
         lines = [lines[0], *(line for line, keep in zip(lines[1:], near, strict=True) if keep)]
     if rivals:
-        notes.append(f"The refits are drawn from {len(rows)} plausible models, by their AIC.")
+        notes.append(
+            f"The intervals allow for {len(rows)} plausible models, weighted by their AIC."
+        )
 
     weights = np.exp([-row.delta_aic / 2 for row in rows])
     rng = generator(request.seed, Stream.REFITS)
@@ -293,20 +299,20 @@ def decide(
     every = list(workers.map(_refit, tasks, refits * effort, REFIT))
     found = [refit for refit in every if refit]
     if not found:
-        raise InputError("No bootstrap refit gave a policy, so its uncertainty is not known.")
+        raise InputError("No simulated log gave a policy, so its uncertainty is not known.")
     if len(found) < refits:
         notes.append(
-            f"{refits - len(found)} of the {refits} refits gave no policy and are left out. "
-            "A redrawn log with too few failures does that, so the intervals may be too narrow."
+            f"{refits - len(found)} of the {refits} simulated logs gave no policy and are left "
+            "out. One with too few failures does that, so the intervals may be too narrow."
         )
     means = [np.mean([refit["rates"][i] for refit in found], axis=0) for i in range(len(lines))]
     safest, expected = cheapest(lines, means, world.policy.decision)
 
     if free := sum(refit.get("free", not refit["rate"]) for refit in found):
         notes.append(
-            f"In {free} of the refits, a unit that is left alone costs nothing in the limit, as it "
-            "does if its hazard falls to 0. No log can show that, so those refits count what its "
-            "failures cost over the ages in the log."
+            f"In {free} of the simulated logs, a unit that is left alone costs nothing in the "
+            "limit, as it does if its hazard falls to 0. No log can show that, so those count what "
+            "its failures cost over the ages in the log."
         )
     periods = tuple(refit["period"] for refit in found)
     draws = []

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
+from analytic.model import InputError, Scenario
+from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.files.logs.log import Log
 from pmsim.fitting import patterns
 from pmsim.fitting.assets import Records
 from pmsim.fitting.exposure import Exposure
-from pmsim.fitting.likelihood import Model
+from pmsim.fitting.likelihood import PM_EFFECTS, Likelihood, Model
 from pmsim.fitting.patterns import Check
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.proportional import surface_of
-from pmsim.fitting.unseen import unobserved_share
+from pmsim.fitting.unseen import allow_for_unseen, unobserved_share
 
 #: With more of the units' time unobserved than this, the log can't show what repairs do.
 MOST_UNOBSERVED = 0.1
@@ -29,7 +32,7 @@ class Diagnosis:
     @cached_property
     def exposure(self) -> Exposure:
         """The time at risk, with what the model expects in it."""
-        return Exposure(self.log, self.surfaces)
+        return Exposure(self.log, [(one.likelihood, one.best.point) for one in self.surfaces])
 
     @cached_property
     def records(self) -> Records:
@@ -40,7 +43,32 @@ class Diagnosis:
     def checks(self) -> dict[str, Check]:
         """Each check's result, by its key in the JSON."""
         tests = (patterns.after_pm, patterns.season, patterns.drift, patterns.late_start)
-        return {test.__name__: test(self.exposure) for test in tests} | {"assets": self.records.check}
+        return {test.__name__: test(self.exposure) for test in tests} | {
+            "assets": self.records.check
+        }
+
+
+def records_under(log: Log, scenario: Scenario) -> Records | None:
+    """Each asset's failures against a known lifetime; None if no likelihood has that model."""
+    life, pm, departures = scenario.lifetime, scenario.pm, scenario.departures
+    effect = pm.effect if pm else "none"
+    known = type(life) is FAMILIES.get(life.family) and effect in PM_EFFECTS
+    if not known or (pm and pm.level is None) or log.lives or log.count(FAILED) < FEWEST_COMPARED:
+        return None
+    try:
+        used, _ = allow_for_unseen(log, pm_matters=bool(pm))
+    except InputError:
+        return None
+    if not used.span.any():
+        return None
+    repair = departures.repair_effect if departures.repair_theta < 1 else "minimal"
+    likelihood = Likelihood(used, Model(life.family, effect, repair))
+    point: dict[str, Any] = vars(life) | {
+        "theta": pm and pm.level,
+        "repair_theta": departures.repair_theta,
+    }
+    point["scale"] /= likelihood.unit
+    return Records.of(Exposure(used, [(likelihood, point)]))
 
 
 def why_minimal_repair(log: Log) -> str | None:
@@ -54,4 +82,6 @@ def why_minimal_repair(log: Log) -> str | None:
         if not Diagnosis(log, [surface_of(log, pilot)]).records.check["found"]:
             return None
         reason = "assets that differ look like an effect of repair"
-    return f"Repairs were taken as minimal, since {reason}. To fit another kind, give --repair-effect."
+    return (
+        f"Repairs were taken as minimal, since {reason}. To fit another kind, give --repair-effect."
+    )

@@ -10,7 +10,6 @@ import pandas as pd
 
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import Values
-from analytic.model.units import year_in
 from pmsim.analyses.optimize import optimize
 from pmsim.analyses.result import Result
 from pmsim.engines.samples import MAINTAINED
@@ -20,12 +19,18 @@ from pmsim.files.layout import LogFormat
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
 from pmsim.files.tables import from_tables
+from pmsim.fitting import inputs, plans
+from pmsim.fitting.advice import Advice
+from pmsim.fitting.assets import Records
+from pmsim.fitting.diagnosis import records_under
+from pmsim.fitting.evidence import ROUNDING, periods_of
 from pmsim.fitting.fit import fit
 from pmsim.fitting.fitted import Fit
 from pmsim.fitting.inputs import cost_tables, layout_of, recorded, scenario_name, with_time_unit
-from pmsim.fitting.ranking import Names, point_of
-from pmsim.fitting.standing import Cohort, moment, outlook
-from pmsim.fitting.states import Past, Wear, ends_of, in_service
+from pmsim.fitting.ranking import Names
+from pmsim.fitting.schedule import Schedule
+from pmsim.fitting.standing import Cohort, moment, outlook, pays_back
+from pmsim.fitting.states import Past, ends_of, in_service
 from pmsim.running.request import Request
 from pmsim.running.workers import Execution, workers_for
 from pmsim.subjects import policy_of
@@ -43,8 +48,8 @@ class Due(Result):
     Attributes
     ----------
     rows, table
-        One `{asset, age, action, due_in, due, failure_probability}` for each asset in service, the
-        most urgent first; as dicts and as a frame.
+        One `{asset, age, action, due_in, due, failure_probability, risk_soon}` for each asset in
+        service, the earliest work first; as dicts and as a frame.
     years, total
         For each year and for them all: `start`, `end`, and an `{expected, low, high}` each for
         `failures`, `pms`, `replacements` and `spend`. The ends are a 95% prediction interval.
@@ -53,6 +58,11 @@ class Due(Result):
         one, labelled "".
     as_of
         The log's end, in UTC, if it has dates.
+    advice
+        The `action` and its `reasons`, as `fit` gives them. The rows follow it.
+    current
+        If the plan is not today's: today's `policy`, its `years` and `total`, and the year in which
+        the new plan `pays_back`, or None if that is later than the last.
     fit
         The fit, or None if the scenario gave the lifetime.
 
@@ -70,6 +80,12 @@ class Due(Result):
     policies: dict[str, Scenario]
     as_of: str | None
     fit: Fit | None
+    advice: Advice
+    current: dict[str, Any] | None = None
+    #: What was found of the assets' own records, if their risks follow those.
+    _records: str | None = None
+    #: Whether `risk_soon` is for 30 days.
+    _has_calendar: bool = True
 
     @property
     def table(self) -> pd.DataFrame:
@@ -83,7 +99,8 @@ class Due(Result):
             for label, scenario in self.policies.items()
         ]
         main = self.fit.decision.scenario if self.fit and self.fit.decision else self.policies[""]
-        return found | {"policy": policy_of(main), "policies": policies, "fitted": bool(self.fit)}
+        found |= {"policy": policy_of(main), "policies": policies, "fitted": bool(self.fit)}
+        return found | {"advice": self.advice.figures(), "current": self.current}
 
 
 def _check_departures(tables: Mapping[str, Any]) -> None:
@@ -108,6 +125,9 @@ def _as_given(
     log = read_log(source, with_time_unit(layout, tables), needs_failure=False)
     with about(scenario_name(scenario)):
         best = world = from_tables({"time_unit": log.time_unit} | tables)
+        inputs.check_use(world, log)
+    if layout.times == "meter":
+        log = replace(log, age_known=True)
     options = {
         "log": None if isinstance(source, pd.DataFrame) else str(source),
         "log_sha256": log.digest(),
@@ -131,37 +151,29 @@ def _as_given(
     return Request(command="due", scenario=world, seed=seed, extra=options), log, best, notes
 
 
-def _wear(world: Scenario, best: Scenario) -> Wear:
-    pm = best.pm if "theta" in world.undecided else world.pm
-    return Wear(world.lifetime, pm, world.departures.repair_effect, world.departures.repair_theta)
+def _given_advice(best: Scenario, today: plans.Plan | None) -> Advice:
+    """With a known lifetime there is no doubt to weigh, and the scenario's policy is the advice."""
+    same = today and all(_alike(share.scenario, best) for share in today)
+    reason = (
+        "The scenario gives the lifetime and the policy, so the log's evidence was not weighed."
+    )
+    return Advice("keep" if same else "change", best, (reason,))
 
 
-def _fitted_wear(world: Scenario, best: Scenario, fitted: Fit) -> Wear:
-    """The fit says what the log's PMs and repairs did, where the policy itself does none."""
-    point = point_of(fitted.models[0])
-    wear = _wear(world, best)
-    if not world.policy.repairs and "repair_theta" in point:
-        wear = wear._replace(
-            repair_effect=fitted.model.repair_effect, repair_theta=point["repair_theta"]
-        )
-    return wear._replace(pm=wear.pm or fitted.model.effect(point))
+def _alike(one: Scenario, other: Scenario) -> bool:
+    """Whether two policies are the same, but for the rounding of dates."""
+    mine, theirs = periods_of(one), periods_of(other)
+    comparable = one.policy.kind == other.policy.kind and mine.size == theirs.size
+    return comparable and bool(np.allclose(mine, theirs, rtol=ROUNDING, atol=0))
 
 
-def _cohorts(past: Past, serving: Values, given: Scenario, fitted: Fit | None) -> dict[str, Cohort]:
-    """The assets in service, by the label of their group."""
-    if not (fitted and fitted.decision):
-        return {"": Cohort(past, np.flatnonzero(serving), given, _wear(given, given), ())}
-    found = {}
-    for group in fitted.decision.groups:
-        assets = np.sort(group.assets[serving[group.assets]])
-        if assets.size:
-            worlds = (group.world, *group.draws)
-            wear, *draws = (_fitted_wear(world, group.best, fitted) for world in worlds)
-            found[group.label] = Cohort(past, assets, group.best, wear, draws)
-    return found
+def _too_old(best: Scenario, fitted: Fit | None) -> float:
+    """An age to which the scenario's own word says that no unit has been kept."""
+    stated = best.under(best.current) if best.current else None if fitted else best
+    return 2 * (stated.covered + Schedule(stated).length) if stated else math.inf
 
 
-def _limits(scenario: Scenario) -> Iterator[str]:
+def _limits(scenario: Scenario, year: float | None) -> Iterator[str]:
     """What the scenario says that the rows and the outlook do not follow."""
     left_out = [f"departures.{name}" for name in scenario.departures.active if name not in FOLLOWED]
     left_out += ["[fleet]"] * bool(scenario.fleet)
@@ -176,18 +188,20 @@ def _limits(scenario: Scenario) -> Iterator[str]:
         yield "Each asset's own history stands in for warranty.age_at_expiry and replacements."
     if scenario.policy.decision == "failures":
         yield "Replacement at a failure has no date. It is listed where the next failure brings it."
-    if not year_in(scenario.time_unit):
+    if not scenario.year:
         yield "time_unit is not hours, days, weeks, months or years, so one unit counts as a year."
+    elif not year:
+        yield "A meter runs only in use. Without use_per_year, a year is taken as all in use."
 
 
 def _years(scenario: Scenario) -> Values:
-    horizon = scenario.objective.horizon or YEARS * (year_in(scenario.time_unit) or 1.0)
-    return Objective(horizon=horizon).years(scenario.time_unit)
+    horizon = scenario.objective.horizon or YEARS * (scenario.year or 1.0)
+    return Objective(horizon=horizon).years(scenario.time_unit, scenario.year)
 
 
 def _urgency(row: dict[str, Any]) -> tuple[float, bool, float]:
     due_in = math.inf if row["due_in"] is None else row["due_in"]
-    return due_in, row["action"] == "none", -(row["failure_probability"] or 0.0)
+    return due_in, row["action"] == "none", -row["risk_soon"]
 
 
 def due(
@@ -263,31 +277,76 @@ def due(
     else:
         request, data, best, notes = _as_given(log, scenario, tables, layout, seed, execution)
 
-    serving, remarks = in_service(data)
-    past = Past(data, best)
-    cohorts = _cohorts(past, serving, best, fitted)
-    notes += [*remarks, *past.notes(serving), *_limits(best)]
-    rows = [
-        row | {"group": label} if label else row
-        for label, cohort in cohorts.items()
-        for row in cohort.rows()
-    ]
-    try:
-        progress = execution.get("progress")
-        *years, total = outlook(list(cohorts.values()), _years(best), request.seed, progress)
-    except CannotSimulate as reason:
-        years, total = [], {}
-        notes.append(f"No figures by year are given: {reason}.")
-    ends = ends_of(data)
-    last = 0 if data.origins is None else np.argmax(data.origins + ends * data.unit_seconds)
-    today = moment(data, int(last), ends[last])
+    return _listed(replace(request, command="due"), data, best, fitted, notes, layout, execution)
+
+
+def _listed(
+    request: Request,
+    log: Log,
+    best: Scenario,
+    fitted: Fit | None,
+    notes: list[str],
+    layout: LogFormat,
+    execution: Execution,
+) -> Due:
+    """The work under the advice, and the years ahead under that and under today's practice."""
+    if fitted and fitted.advice and fitted.diagnosis:
+        plan, today, advice = plans.advised(fitted), plans.fitted_today(fitted), fitted.advice
+        records: Records | None = fitted.diagnosis.records
+    else:
+        plan, today = plans.as_given(log, best)
+        advice, records = _given_advice(best, today), records_under(log, best)
+    serving, remarks = in_service(log)
+    past, year = Past(log, plan[0].scenario, _too_old(best, fitted)), inputs.year_of(best, layout)
+    factors = records.factors if records else np.ones(serving.size)
+    notes = [*notes, *remarks, *past.notes(serving), *_limits(best, year)]
+
+    def cohorts(shares: plans.Plan) -> list[Cohort]:
+        return [Cohort(past, one, serving, factors) for one in shares if serving[one.assets].any()]
+
+    def ahead(shares: list[Cohort], name: str) -> list[dict[str, Any]]:
+        try:
+            return outlook(shares, _years(best), request.seed, execution.get("progress"))
+        except CannotSimulate as reason:
+            notes.append(f"No figures by year are given{name}: {reason}.")
+            return []
+
+    followed = cohorts(plan)
+    current: dict[str, Any] | None = None
+    spans = ahead(followed, "")
+    same = (
+        today
+        and len(today) == len(plan)
+        and all(_alike(a.scenario, b.scenario) for a, b in zip(today, plan, strict=True))
+    )
+    if spans and today and not same and (before := ahead(cohorts(today), " for today's plan")):
+        current = {
+            "policy": policy_of(today[0].scenario),
+            "years": before[:-1],
+            "total": before[-1],
+        }
+        current["pays_back"] = pays_back(spans[:-1], before[:-1])
+    ends = ends_of(log)
+    last = 0 if log.origins is None else np.argmax(log.origins + ends * log.unit_seconds)
+    as_of = moment(log, int(last), ends[last])
+    policies: dict[str, Scenario] = {}
+    for cohort in followed:
+        policies.setdefault(cohort.label, cohort.scenario)
+    if len(policies) < len(followed):
+        notes.append(
+            "Each asset keeps to its own schedule of today. The commonest is the one named."
+        )
     return Due(
-        replace(request, command="due"),
+        request,
         tuple(notes),
-        rows=sorted(rows, key=_urgency),
-        years=years,
-        total=total or None,
-        policies={label: cohort.scenario for label, cohort in cohorts.items()},
-        as_of=today.isoformat(" ", "minutes") if today else None,
+        rows=sorted((row for cohort in followed for row in cohort.rows(year)), key=_urgency),
+        years=spans[:-1],
+        total=spans[-1] if spans else None,
+        policies=policies,
+        as_of=as_of.isoformat(" ", "minutes") if as_of else None,
         fit=fitted,
+        advice=advice,
+        current=current,
+        _records=records.check["finding"] if records and records.check["found"] else None,
+        _has_calendar=bool(year),
     )

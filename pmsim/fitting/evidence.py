@@ -20,7 +20,7 @@ from pmsim.running.request import Request
 from pmsim.subjects.scenarios import has_closed_form
 
 #: Enough units are a tenth of the log's, but within these bounds.
-FEWEST_UNITS, MOST_UNITS = 5, 20
+FEWEST_UNITS, MOST_UNITS = 5, 10
 #: Dates are whole days, so a year of the log can fall short of a year by this share.
 ROUNDING = 0.005
 #: Where a count of failures ends a life, this share of lives must end within the evidence.
@@ -70,7 +70,10 @@ class Evidence:
         later = np.append(np.maximum.accumulate(periods[::-1])[::-1][1:], 0.0)
         stages = zip(ends[periods > later], periods[periods > later], strict=True)
         return min(
-            (self._reached(np.minimum(self._ages / end, self._since / span)) for end, span in stages),
+            (
+                self._reached(np.minimum(self._ages / end, self._since / span))
+                for end, span in stages
+            ),
             default=math.inf,
         )
 
@@ -89,7 +92,7 @@ def _counts(world: Scenario, evidence: Evidence, fine: bool) -> list[Any]:
         return [world.decisions.get("replace_after", 1)]
     usual = evidence.age / evidence.since_pm if evidence.since_pm else 1.0
     most = min(getattr(world.policy, "max_periods", None) or MAX_PERIODS, max(8 * usual, 12))
-    return np.unique(np.geomspace(1, int(most), 32 if fine else 10).round()).astype(int).tolist()
+    return sorted({round(count) for count in np.geomspace(1, int(most), 32 if fine else 10)})
 
 
 def _lines(world: Scenario, best: Scenario, evidence: Evidence, fine: bool) -> list[Line]:
@@ -105,14 +108,16 @@ def _lines(world: Scenario, best: Scenario, evidence: Evidence, fine: bool) -> l
             lines.append([fixed])
         elif count != NEVER and (longest := evidence.room(np.ones(count))):
             periods = (longest * np.geomspace(0.1, 1, 24 if fine else 8)).tolist()
-            lines.append([fixed | {key: [one] * count if key == "periods" else one} for one in periods])
+            lines.append(
+                [fixed | {key: [one] * count if key == "periods" else one} for one in periods]
+            )
     return lines
 
 
 def best_within(
     world: Scenario, best: Scenario, evidence: Evidence, request: Request
 ) -> Scenario | None:
-    """The cheapest policy that the evidence holds, given the `best` of all; None if there is none."""
+    """The cheapest policy within the evidence, given the `best` of all; None if there is none."""
     if evidence.holds(best):
         return best
     lines = _lines(world, best, evidence, has_closed_form(world))

@@ -15,7 +15,7 @@ from analytic.model.checks import Values
 from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.files.logs.dates import DAY
 from pmsim.files.logs.log import Log
-from pmsim.fitting.peaks import Surface
+from pmsim.fitting.likelihood import Likelihood, Point
 
 #: The time at risk is cut into about this many pieces, and each row's into two at least.
 PIECES = 30_000
@@ -36,6 +36,8 @@ class Moments(NamedTuple):
 
 #: Gives a column for each term, and a row for each moment.
 Terms = Callable[[Moments], Values]
+#: A model on its log, and its parameters in that likelihood's units.
+Fitted = tuple[Likelihood, Point]
 
 
 class Regression(NamedTuple):
@@ -65,9 +67,9 @@ def _moments(log: Log, rows: Values, before: Values) -> Moments:
     return Moments(log.asset[rows], age, since, after_pm[rows], dates(log, rows, before))
 
 
-def _expected(surface: Surface, rows: Values, start: Values, width: Values) -> Values:
-    """The failures that one unit is to have in pieces of these rows of the surface's own log."""
-    likelihood, point = surface.likelihood, surface.best.point
+def _expected(fitted: Fitted, rows: Values, start: Values, width: Values) -> Values:
+    """The failures that one unit is to have in pieces of these rows of the model's own log."""
+    likelihood, point = fitted
     log, life = likelihood.log, likelihood.model.lifetime(point)
     age, offset = likelihood.intervals(life, point)
     into = np.maximum(start - (log.time - log.span)[rows], 0.0) / likelihood.unit
@@ -80,8 +82,8 @@ class Exposure:
     """The `pieces` with their `time` and `expected` failures; and the `failures` with `counts`."""
 
     @np.errstate(all="ignore")
-    def __init__(self, log: Log, surfaces: Sequence[Surface]) -> None:
-        """The model is the one surface, or the sum of one for each of the log's modes."""
+    def __init__(self, log: Log, models: Sequence[Fitted]) -> None:
+        """There is one model, or one for each of the log's modes."""
         self.log = log
         unknown = (log.span - log.sound) / 2  # a failure between inspections is put halfway
         span = log.span - unknown
@@ -93,10 +95,10 @@ class Exposure:
         self.time = self.width * log.weights[rows]
         self.expected = np.zeros(rows.size)
         start = (log.time - log.span)[rows] + into
-        for mode, surface in enumerate(surfaces):
-            kept = (log.event != FAILED) | (log.mode == mode if len(surfaces) > 1 else True)
+        for mode, fitted in enumerate(models):
+            kept = (log.event != FAILED) | (log.mode == mode if len(models) > 1 else True)
             own = np.flatnonzero(kept).searchsorted(rows)
-            self.expected += log.weights[rows] * _expected(surface, own, start, self.width)
+            self.expected += log.weights[rows] * _expected(fitted, own, start, self.width)
         failed = np.flatnonzero(log.event == FAILED)
         self.failures, self.counts = _moments(log, failed, unknown[failed]), log.weights[failed]
 

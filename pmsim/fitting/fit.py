@@ -19,13 +19,18 @@ from pmsim.files.layout import LogFormat
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
 from pmsim.fitting import inputs
+from pmsim.fitting.advice import Advice, Adviser
 from pmsim.fitting.decision import Decision, decide
+from pmsim.fitting.diagnosis import Diagnosis, why_minimal_repair
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS
+from pmsim.fitting.likelihood import PM_EFFECTS, REPAIR_EFFECTS, effect_name
 from pmsim.fitting.modes import Candidate, candidates_of, repairs_with_modes, split
+from pmsim.fitting.practice import Unclear
 from pmsim.fitting.proportional import check_design, check_families
 from pmsim.fitting.ranking import Names, chosen, known_shape, ranked, shortage
-from pmsim.fitting.saving import against_practice
+from pmsim.fitting.saving import NoSaving, Saving
+from pmsim.fitting.states import units_in_service
+from pmsim.fitting.today import Today
 from pmsim.fitting.unseen import allow_for_unseen, hides_repairs
 from pmsim.fitting.world import policy_notes
 from pmsim.running.request import Request
@@ -65,7 +70,8 @@ def _modes_together(log: Log, best: Candidate) -> Iterator[str]:
     if len(log.modes) > 1 and log.count(MAINTAINED):
         model, point = best.estimates[0]
         level = f", at {point['theta']:.3g}" if model.levels else ""
-        yield f"For the decision, the modes share one PM effect: {model.pm_effect}{level}."
+        effect = effect_name(model.pm_effect)
+        yield f"For the decision, the modes share one PM effect: {effect}{level}."
 
 
 def _fitted_modes(
@@ -91,6 +97,21 @@ def _to_keep(world: Scenario, decision: Decision) -> Scenario:
     if has_closed_form(world):
         return decision.scenario if analytic.optimize(world).finite else world
     return decision.scenario if not world.ideal and priced(decision.scenario) < math.inf else world
+
+
+def _advised(
+    fitted: Fit, decision: Decision, year: float | None, workers: Workers
+) -> tuple[Advice, Saving | NoSaving, Today | None]:
+    assert fitted.diagnosis
+    adviser = Adviser(fitted.diagnosis, fitted.checks["goodness"], decision, fitted.run)
+    serving = units_in_service(fitted.log)
+    try:
+        today = Today(fitted.diagnosis.log, decision.groups, serving, year, fitted.run, workers)
+    except Unclear as reason:
+        settled = "State it in [current] to get the saving."
+        unknown = NoSaving((f"Today's practice can't be inferred: {reason}. {settled}",))
+        return adviser.without_practice(unknown, round(serving.sum())), unknown, None
+    return *adviser.against(today), today
 
 
 def fit(
@@ -140,7 +161,7 @@ def fit(
     Returns
     -------
     Fit
-        The best model and its checks; given a scenario, the decision too.
+        The best model and its checks; given a scenario, the decision and the advice too.
 
     Examples
     --------
@@ -185,21 +206,33 @@ def fit(
         options |= {"costs": tables, "bootstrap": refits}
     asked = Request(command="fit", scenario=None, extra=options)
     with started(asked, seed, execution) as (request, workers):
+        if not repairs and (minimal := why_minimal_repair(used)):
+            repairs, assumed = ["minimal"], [*assumed, minimal]
         models, surface = ranked(used, families, pms, repairs, shape, workers)
         modes = _fitted_modes(used, (families, pms, repairs, shape), request, workers)
         notes = [*data.remarks, *assumed, *_assumptions(used, models)]
+        diagnosis = Diagnosis(used, [mode.surface for mode in modes.values()] or [surface])
+        fitted = Fit(request, tuple(notes), data, models, surface, modes=modes, diagnosis=diagnosis)
         if tables is None:
-            return Fit(request, tuple(notes), data, models, surface, modes=modes)
+            return fitted
         logs = [mode.log for mode in modes.values()] or [used]
         candidates = candidates_of(logs, [mode.models for mode in modes.values()] or [models], pms)
         notes += _modes_together(used, candidates[0])
         world, decision, more = decide(tables, used, candidates, refits, request, workers)
-        current = against_practice(used, decision, request, workers)
+        advice, current, today = _advised(fitted, decision, inputs.year_of(world, layout), workers)
     if "lifetime" in tables or ("pm" in tables and used.count(MAINTAINED)):
         notes.append(
             "What the log says of the lifetime and the PM replaces what the scenario said."
         )
     notes += [*policy_notes(tables, used, world), *more, *current.notes]
     world = _to_keep(world, decision)
-    request = replace(request, scenario=world)
-    return Fit(request, tuple(notes), data, models, surface, world, decision, current, modes)
+    return replace(
+        fitted,
+        run=replace(request, scenario=world),
+        notes=tuple(notes),
+        scenario=world,
+        decision=decision,
+        current=current,
+        advice=advice,
+        today=today,
+    )

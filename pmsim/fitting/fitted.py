@@ -13,11 +13,15 @@ from pmsim.analyses.result import Result
 from pmsim.engines.samples import FAILED
 from pmsim.files.logs.log import Log
 from pmsim.fitting import checks
+from pmsim.fitting.advice import Advice
 from pmsim.fitting.decision import Decision
-from pmsim.fitting.likelihood import Model
+from pmsim.fitting.diagnosis import Diagnosis
+from pmsim.fitting.life import life_figures
+from pmsim.fitting.likelihood import Model, effect_name
 from pmsim.fitting.peaks import Surface
 from pmsim.fitting.ranking import model_of
 from pmsim.fitting.saving import NoSaving, Saving
+from pmsim.fitting.today import Today
 from pmsim.subjects import policy_of
 
 
@@ -40,8 +44,12 @@ class Fit(Result):
         The tests of trend and of fit, and what the data can't settle, in words.
     scenario, decision
         Given costs, the fitted scenario and the best policy with its uncertainty.
+    advice
+        Given costs, the `action`, the `scenario` to follow now, the `reasons`, and any `trial`.
     current
-        Given costs, what that policy saves against today's practice.
+        Given costs, what the advised change, or else the best policy, saves against today's.
+    life, outliers
+        A new unit's mean, median and B10 life; and the assets that fail unusually often.
     log
         The log as it was read.
 
@@ -63,6 +71,10 @@ class Fit(Result):
     decision: Decision | None = None
     current: Saving | NoSaving | None = None
     modes: Mapping[str, "Fit"] = field(default_factory=dict)
+    advice: Advice | None = None
+    #: What the checks and the advice were worked out from. A mode's own fit has neither.
+    diagnosis: Diagnosis | None = None
+    today: Today | None = None
 
     @property
     def random(self) -> bool:
@@ -110,7 +122,11 @@ class Fit(Result):
 
     @cached_property
     def checks(self) -> dict[str, Any]:
-        """The "trend" test, the "goodness" of fit, and the "mean_cumulative" failures."""
+        """The "trend" test, the "goodness" of fit, and the "mean_cumulative" failures.
+
+        "after_pm", "season", "drift", "late_start", "assets" and, given costs, "spend" each say
+        whether a pattern was `found`, and the `finding` in words.
+        """
         likelihood, point = self.surface.likelihood, self.surface.best.point
         found = {
             "trend": checks.trend(likelihood.log),
@@ -118,7 +134,19 @@ class Fit(Result):
             "mean_cumulative": checks.mean_cumulative(likelihood, point),
         }
         each = {name: mode.checks for name, mode in self.modes.items()}
-        return checks.of_modes(found, each) if each else found
+        found = checks.of_modes(found, each) if each else found
+        spend = {"spend": self.advice.spend} if self.advice and self.advice.spend else {}
+        return found | (self.diagnosis.checks if self.diagnosis else {}) | spend
+
+    @cached_property
+    def life(self) -> dict[str, Any]:
+        """The "mean", "median" and "b10" life of a new unit left alone; and the observed "mtbf"."""
+        return life_figures(self.surface, self.log)
+
+    @property
+    def outliers(self) -> list[dict[str, Any]]:
+        """The asset, failures and expected of each that fails more than chance explains."""
+        return self.diagnosis.records.outliers if self.diagnosis else []
 
     @property
     def doubts(self) -> list[str]:
@@ -127,7 +155,8 @@ class Fit(Result):
             return [f"{name}: {doubt}" for name, one in self.modes.items() for doubt in one.doubts]
         found = []
         if rivals := [row for row in self.models[1:] if row["delta_aic"] < 2]:
-            names = "; ".join(", ".join(model_of(row).names.values()) for row in rivals[:4])
+            each = (map(effect_name, model_of(row).names.values()) for row in rivals[:4])
+            names = "; ".join(map(", ".join, each))
             names += f"; and {len(rivals) - 4} others" * (len(rivals) > 4)
             found.append(
                 f"The data can't tell the best model from {len(rivals)} more, within 2 of its "
@@ -154,7 +183,17 @@ class Fit(Result):
         return pd.DataFrame(rows).drop(columns="parameters")
 
     def body(self) -> dict[str, Any]:
-        names = ("parameters", "loglik", "intervals", "models", "checks", "profiles", "doubts")
+        names = (
+            "parameters",
+            "loglik",
+            "intervals",
+            "models",
+            "checks",
+            "profiles",
+            "doubts",
+            "life",
+            "outliers",
+        )
         found = {
             **self.model.names,
             **{name: getattr(self, name) for name in names},
@@ -171,6 +210,7 @@ class Fit(Result):
                 "policy": policy_of(self.decision.scenario),
                 "decision": self.decision.figures(),
                 "current": self.current.figures() if self.current else None,
+                "advice": self.advice and self.advice.figures(),
             }
         return found
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from analytic.model import InputError, Warranty
+from analytic.model import InputError, Scenario, Warranty
 from analytic.model.units import days_in
 from pmsim.files.errors import about
 from pmsim.files.layout import MOMENTS, LogFormat, folded
@@ -61,6 +61,11 @@ def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFo
     return replace(layout, time_unit=ours or theirs or None)
 
 
+def year_of(world: Scenario, layout: LogFormat) -> float | None:
+    """A year in the log's unit of time. A meter runs only in use, so its year must be given."""
+    return world.use_per_year if layout.times == "meter" else world.year
+
+
 def recorded(layout: LogFormat) -> dict[str, Any]:
     """The layout's options that are not at their defaults, as plain data."""
     given: dict[str, Any] = {}
@@ -86,4 +91,15 @@ def warranty_of(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty 
     """The scenario's warranty. It is read now, so that a mistake does not wait for the fit."""
     trial = {"shape": 2.0, "scale": float(log.time.max()), "theta": 0.5}
     with about(scenario_name(scenario)):
-        return fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial).warranty
+        world = fitted_scenario(tables, log, Model("weibull", "kijima2", "minimal"), trial)
+        check_use(world, log)
+    return world.warranty
+
+
+def check_use(world: Scenario, log: Log) -> None:
+    """Refuses a time in use for a log whose times are the calendar's."""
+    if world.use_per_year and log.origins is not None:
+        raise InputError(
+            "use_per_year is for a log whose times are time in use, such as a meter's. This one "
+            "has dates, so its ages are calendar time. Take use_per_year out."
+        )

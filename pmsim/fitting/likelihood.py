@@ -36,6 +36,11 @@ NARROW = 12
 Point = dict[str, float]
 
 
+def effect_name(key: str) -> str:
+    """What the literature calls an effect, given what an option does."""
+    return {"kijima1": "Kijima I", "kijima2": "Kijima II", "canfield": "Canfield"}.get(key, key)
+
+
 @dataclass(frozen=True)
 class Model:
     family: str

@@ -18,7 +18,8 @@ MOST_STEPS, MOST_EVENTS = 20_000, 100_000_000
 class Futures:
     """Copies of some units, stepped all at once. Time 0 is the end of the log.
 
-    `paths` says which future each copy belongs to. Work that is overdue is done at time 0.
+    `factors` multiply each copy's intensity, and `paths` say which future it belongs to. Work that
+    is overdue is done at time 0.
     """
 
     def __init__(
@@ -27,12 +28,13 @@ class Futures:
         wear: Wear,
         places: Places,
         states: Values,
+        factors: Values,
         paths: Values,
         years: Values,
     ) -> None:
         self.scenario, self.costs, self.schedule = scenario, scenario.costs, Schedule(scenario)
         self.wear, self.places, self.states = wear, places, states
-        self.paths, self.years = paths, years
+        self.factors, self.paths, self.years = factors, paths, years
         self.now = np.zeros(paths.size)
         self.stage = self.schedule.stage(places.last - places.begins)
         self.totals = np.zeros((len(FIGURES), paths.max() + 1, years.size - 1))
@@ -93,7 +95,7 @@ class Futures:
         now, life = self.now[units], self.wear.life
         due, is_pm = self.schedule.next_work(self.places.take(units), self.stage[units], now)
         age, offset, factor = self.states[:3, units]
-        worn, flat = rng.standard_exponential((2, units.size))
+        worn, flat = rng.standard_exponential((2, units.size)) / self.factors[units]
         gap = np.fmin(life.gap(age, worn / factor), flat / np.maximum(offset, 0.0))
         left = np.maximum(due - now, 0.0)
         span = np.minimum(gap, left)

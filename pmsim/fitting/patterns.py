@@ -56,7 +56,9 @@ def after_pm(exposure: Exposure) -> Check:
     def within(window: float) -> tuple[float, float]:
         covered = np.clip((window * period - pieces.since_pm) / exposure.width + 0.5, 0, 1)
         # One at the very time of a PM may have been what the PM was done for.
-        inside = failures.after_pm & (failures.since_pm > 0) & (failures.since_pm <= window * period)
+        inside = (
+            failures.after_pm & (failures.since_pm > 0) & (failures.since_pm <= window * period)
+        )
         return exposure.counts[inside].sum(), (exposure.time * covered)[pieces.after_pm].sum()
 
     count, time = within(AROUND)
@@ -66,7 +68,9 @@ def after_pm(exposure: Exposure) -> Check:
     for window in WINDOWS:
         early, early_time = within(window)
         expected = count * early_time / time
-        tests.append((scipy.special.bdtrc(early - 1, int(count), early_time / time), early, expected, window))
+        tests.append(
+            (scipy.special.bdtrc(early - 1, int(count), early_time / time), early, expected, window)
+        )
     p, early, expected, window = min(tests)
     return outcome(
         min(len(WINDOWS) * float(p), 1.0),
@@ -85,9 +89,9 @@ def harmonics(date: Values) -> Values:
 
 def _likelihood_ratio(exposure: Exposure, terms: Terms) -> tuple[float, Values]:
     """The p of some terms, and their coefficients."""
-    plain = exposure.regression(lambda moments: np.empty((moments.age.size, 0)), VAGUE)
-    rich = exposure.regression(terms, VAGUE)
-    gain, coefficients = max(2 * (rich.loglik - plain.loglik), 0.0), rich.coefficients[1:]
+    failures, rich = exposure.counts.sum(), exposure.regression(terms, VAGUE)
+    constant_alone = failures * (math.log(failures / exposure.expected.sum()) - 1)
+    gain, coefficients = max(2 * (rich.loglik - constant_alone), 0.0), rich.coefficients[1:]
     return float(scipy.special.chdtrc(coefficients.size, gain)), coefficients
 
 
@@ -144,7 +148,9 @@ def late_start(exposure: Exposure) -> Check:
     log, pieces = exposure.log, exposure.pieces
     if pieces.date is None:
         return untested("A late start of the export was not tested, which needs dates.")
-    first = dates(log, np.flatnonzero((log.event != STARTED) & (log.event != ENDED) & (log.span > 0))).min()
+    first = dates(
+        log, np.flatnonzero((log.event != STARTED) & (log.event != ENDED) & (log.span > 0))
+    ).min()
     silent = pieces.date < first
     missing = float(exposure.expected[silent].sum())
     day = (datetime(1970, 1, 1) + timedelta(seconds=first * YEAR)).date()

@@ -137,6 +137,11 @@ def habits(log: Log, world: Scenario) -> list[Habit]:
     return found
 
 
+def habits_in(log: Log, world: Scenario) -> list[Habit]:
+    """The scenario's `[current]`, for every asset; or else what `habits` finds."""
+    return [Habit([world.current], np.unique(log.asset))] if world.current else habits(log, world)
+
+
 def shares(log: Log, found: list[Habit], assets: Values) -> list[float]:
     """The share of these assets that has each habit. Those that show none go as the others do."""
     weights = log.weights[log.first]

@@ -29,9 +29,10 @@ CLASSES, ROUNDS = 8, 4
 
 
 class Priced(NamedTuple):
-    """A policy's life, with its cost under the fitted model times its share of the fleet."""
+    """A policy's life, its share of the fleet, and its cost under the fitted model."""
 
     cycle: Cycle
+    share: float
     cost: float
 
 
@@ -43,7 +44,9 @@ def _hats(values: Values, knots: Values) -> Values:
 class Curves:
     """The terms of the regression: those that a policy meets, and those that it averages over."""
 
-    def __init__(self, exposure: Exposure, checks: Mapping[str, Check], today: Sequence[Priced]) -> None:
+    def __init__(
+        self, exposure: Exposure, checks: Mapping[str, Check], today: Sequence[Priced]
+    ) -> None:
         self.exposure, log, pieces = exposure, exposure.log, exposure.pieces
         options = {"weights": exposure.time, "method": "inverted_cdf"}
         self.ages = np.unique(np.quantile(pieces.age, AGE_KNOTS, **options))
@@ -104,6 +107,7 @@ def savings_under_doubt(
         terms = curves.of_unit(cycle.moments)
         bent = level * np.exp(draws[:, 1 : 1 + terms.shape[1]] @ terms.T)
         rates = [cycle.cost_rate(bent * one.mean()) for one in classes]
-        return policy.cost * np.average(rates, 0, [one.size for one in classes]) / cycle.cost_rate()
+        ratio = np.average(rates, 0, [one.size for one in classes]) / cycle.cost_rate()
+        return policy.share * policy.cost * ratio
 
     return np.nan_to_num(1 - sum(map(cost, advised)) / sum(map(cost, today)), nan=-1.0)

@@ -56,12 +56,13 @@ class Seen(NamedTuple):
         return cls(log.oldest, 0.0 if kept or log.design else rate)
 
     def left_alone(self, world: Scenario) -> float:
-        """What failures cost per unit of time, up to the oldest age that the log covers.
+        """What failures cost at the oldest age in the log; or on average up to it, if that is more.
 
-        It stands in for a long-run cost of 0, which rests on a hazard that goes on falling for ever.
+        It stands in for a long-run cost of 0, which rests on a hazard that falls for ever.
         """
-        failures = float(world.lifetime.cumulative(self.oldest))
-        return (world.costs.repair + world.costs.failure) * failures / self.oldest
+        life, oldest = world.lifetime, self.oldest
+        failures = max(float(life.hazard(oldest)), float(life.cumulative(oldest)) / oldest)
+        return (world.costs.repair + world.costs.failure) * failures
 
     @np.errstate(all="ignore")
     def supported(self, scenario: Scenario, rate: float) -> float:
@@ -96,7 +97,9 @@ def _expected(log: Log, cycle: Cycle) -> float:
         # A unit that is older than the plan allows goes on at the plan's last intensity.
         beyond = np.maximum(age - ends[-1], 0) * cycle.expected[-1] / cycle.width[-1]
         failures = np.interp(age, ends, np.append(0.0, cycle.expected.cumsum())) + beyond
-        return cycle.failure_cost * failures + np.append(0.0, prices.cumsum())[work.searchsorted(age)]
+        return (
+            cycle.failure_cost * failures + np.append(0.0, prices.cumsum())[work.searchsorted(age)]
+        )
 
     ages = log.since_new[rows]
     return float(log.weights[rows] @ (spent_by(ages) - spent_by(ages - log.span[rows])))

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from analytic.model import Scenario, State
+from analytic.model import Lifetime, State
 from analytic.model.checks import Values
+from analytic.model.units import DAYS
 from pmsim.errors import CannotSimulate
 from pmsim.files.logs.log import Log
 from pmsim.fitting.outlook import FIGURES, Futures
+from pmsim.fitting.plans import Share
 from pmsim.fitting.schedule import Schedule
 from pmsim.fitting.states import Past, Replay, Wear, ends_of
 from pmsim.running.seeds import Stream, generator
@@ -20,6 +22,8 @@ from pmsim.running.seeds import Stream, generator
 MOST_FUTURES, FEWEST_FUTURES, EFFORT = 2000, 200, 1_000_000
 #: The most units that are stepped at once, which is also the largest fleet with an outlook.
 WIDTH = 500_000
+#: In days.
+SOON = 30
 
 
 def moment(log: Log, asset: int, time: float) -> datetime | None:
@@ -33,25 +37,40 @@ def moment(log: Log, asset: int, time: float) -> datetime | None:
         return None
 
 
-class Cohort:
-    """The assets in service that share a policy. `draws` is their wear under each refit."""
+def _soon(life: Lifetime, year: float | None) -> float:
+    """The span of `risk_soon`: 30 days, or with no calendar a tenth of the mean life."""
+    if year:
+        return SOON / DAYS["years"] * year
+    ages = life.typical * np.geomspace(1e-6, 1e6, 4001)
+    # An infinite mean would put every risk at 1.
+    mean = np.trapezoid(np.exp(-life.cumulative(ages)), ages)
+    return float(mean if life.tail_power() > 1 else life.typical) / 10
 
-    def __init__(
-        self, past: Past, assets: Values, scenario: Scenario, wear: Wear, draws: Sequence[Wear]
-    ) -> None:
-        self.log, self.assets, self.scenario = past.log, assets, scenario
-        self.wear, self.draws, self.replay = wear, draws, Replay(past, assets)
+
+class Cohort:
+    """The assets in service that share a policy."""
+
+    def __init__(self, past: Past, share: Share, serving: Values, factors: Values) -> None:
+        """`serving` marks the assets in service, and `factors` multiply each one's intensity."""
+        assets = self.assets = np.sort(share.assets[serving[share.assets]])
+        self.log, self.label, self.scenario = past.log, share.label, share.scenario
+        self.wear, self.draws, self.replay = share.wear, share.draws, Replay(past, assets)
+        self.factors, self.age_unknown = factors[assets], past.age_unknown[assets]
         counts = np.ones(assets.size) if self.log.counts is None else self.log.counts[assets]
         self.counts = counts.astype(int)
 
     @np.errstate(all="ignore")
-    def rows(self) -> Iterator[dict[str, Any]]:
+    def rows(self, year: float | None) -> Iterator[dict[str, Any]]:
         """Each asset's next work."""
         log, places, schedule = self.log, self.replay.places, Schedule(self.scenario)
         due, is_pm = schedule.next_work(places, schedule.stage(places.last - places.begins), 0.0)
         planned = np.isfinite(due)
         state = State(*self.replay.states(self.wear))
-        chances = self.wear.failure_probability(state, np.where(planned & (due > 0), due, 0.0))
+        spans = (
+            np.where(planned & (due > 0), due, 0.0),
+            np.full(due.size, _soon(self.wear.life, year)),
+        )
+        chances, risks = (self.wear.failure_probability(state, one, self.factors) for one in spans)
         counts_failures = self.scenario.policy.decision == "failures"
         last_chance = counts_failures & (places.failures + 1 >= schedule.fatal)
         last_chance &= places.begins <= 0
@@ -66,8 +85,13 @@ class Cohort:
                 "due_in": float(due[index]) if planned[index] else None,
                 "due": when.date().isoformat() if when else None,
                 "failure_probability": float(chances[index]) if planned[index] else None,
+                "risk_soon": float(risks[index]),
             }
-            yield row if log.counts is None else row | {"count": int(self.counts[index])}
+            if self.age_unknown[index]:
+                row |= {"age": None, "age_at_least": row["age"]}
+            if log.counts is not None:
+                row["count"] = int(self.counts[index])
+            yield row | {"group": self.label} if self.label else row
 
     @np.errstate(all="ignore")
     def futures(self, wear: Wear, count: int, years: Values, rng: np.random.Generator) -> Values:
@@ -79,7 +103,8 @@ class Cohort:
             size = min(most, count - first)
             copies, paths = np.tile(units, size), np.repeat(np.arange(size), units.size)
             places = self.replay.places.take(copies)
-            futures = Futures(self.scenario, wear, places, states[:, copies], paths, years)
+            own = states[:, copies], self.factors[copies]
+            futures = Futures(self.scenario, wear, places, *own, paths, years)
             found.append(futures.run(rng))
         return np.concatenate(found, axis=1)
 
@@ -122,3 +147,11 @@ def outlook(
         }
         for year, (start, end) in enumerate(spans)
     ]
+
+
+def pays_back(new: list[dict[str, Any]], today: list[dict[str, Any]]) -> int | None:
+    """The first year, from 1, from whose end on the new plan has cost no more in all; or None."""
+    then, now = (np.cumsum([year["spend"]["expected"] for year in plan]) for plan in (new, today))
+    behind = np.flatnonzero(then > now)
+    year = int(behind.max(initial=-1)) + 2
+    return year if year <= len(new) else None

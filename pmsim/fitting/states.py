@@ -1,5 +1,6 @@
 """Where each asset stands at the end of a log: in its schedule, and in its wear."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from pmsim.engines.samples import FAILED, MAINTAINED, REPLACED, STARTED
 from pmsim.files.logs.dates import DAY
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import assets_named
-from pmsim.fitting.unseen import earlier_pms
+from pmsim.fitting.unseen import earlier_pms, starts_of_unknown_age
 from pmsim.kernel import rules
 
 
@@ -34,15 +35,15 @@ class Wear(NamedTuple):
             return state
         return rules.after_repair(self.repair_effect, self.repair_theta, state)
 
-    def failure_probability(self, state: State, span: Values) -> Values:
-        """The chance of a failure within `span`, if no work is done before then."""
+    def failure_probability(self, state: State, span: Values, factors: Values = 1.0) -> Values:
+        """The chance of a failure within `span` if no work is done, at `factors` times the rate."""
         load = state.offset * span + state.factor * self.life.increase(state.age, span)
         below = np.flatnonzero(state.offset < 0)
         if below.size:  # the intensity is held at 0 where the offset would take it below
             ages = state.age[below] + np.outer((np.arange(256) + 0.5) / 256, span[below])
             rates = state.offset[below] + state.factor[below] * self.life.hazard(ages)
             load[below] -= np.minimum(rates, 0.0).mean(axis=0) * span[below]
-        return -np.expm1(-np.maximum(load, 0.0))
+        return -np.expm1(-factors * np.maximum(load, 0.0))
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,17 @@ def in_service(log: Log) -> tuple[Values, list[str]]:
     return ~gone, notes
 
 
+def units_in_service(log: Log) -> Values:
+    """For each asset, the units that a saving counts. It is all of them, if the log can't tell."""
+    units = log.weights[log.first]
+    if log.lives and log.origins is None:
+        return units
+    try:
+        return units * in_service(log)[0]
+    except InputError:
+        return units
+
+
 def _policy_starts(log: Log, scenario: Scenario) -> Values:
     """When the policy starts in each asset's present cycle."""
     begins = np.full(log.first.sum(), scenario.covered)
@@ -115,11 +127,17 @@ def _policy_starts(log: Log, scenario: Scenario) -> Values:
 class Past:
     """What happened to the unit that is now in each asset, since it was new."""
 
-    def __init__(self, log: Log, scenario: Scenario) -> None:
+    def __init__(self, log: Log, scenario: Scenario, too_old: float = math.inf) -> None:
+        """A unit that would be `too_old` when it was first seen must have been replaced."""
         self.log, ends = log, ends_of(log)
         born, replaced = np.zeros(ends.size), log.event == REPLACED
         np.maximum.at(born, log.asset[replaced], log.time[replaced])
-        begins = _policy_starts(log, scenario)
+        known = born.copy()
+        starts = starts_of_unknown_age(log, too_old) if not log.lives else []
+        np.maximum.at(born, log.asset[starts], log.time[starts])
+        #: Marks the assets whose unit's age is unknown. It is counted from when it was first seen.
+        self.age_unknown = born > known
+        begins = np.where(self.age_unknown, born, _policy_starts(log, scenario))
 
         rows = pd.DataFrame({"asset": log.asset, "time": log.time, "event": log.event})
         rows = rows.assign(tied=log.tied)

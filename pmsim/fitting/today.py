@@ -108,10 +108,16 @@ class Pricing(NamedTuple):
 
 
 def _priced(
-    groups: list[Comparison], weights: Values, pricing: Pricing, again: bool, evidence: Evidence | None
+    groups: list[Comparison],
+    weights: Values,
+    pricing: Pricing,
+    again: bool,
+    evidence: Evidence | None,
 ) -> list[float]:
-    """The fleet's mean cost today, under the new policy, and if asked under this world's own best."""
-    rows = [[*pricing.pair(one), *([pricing.least(one, evidence)] if again else [])] for one in groups]
+    """The fleet's mean cost today, under the new policy, and if asked under this world's best."""
+    rows = [
+        [*pricing.pair(one), *([pricing.least(one, evidence)] if again else [])] for one in groups
+    ]
     used = np.asarray(weights) > 0  # or a group with no unit could give 0 × ∞
     return list(map(float, np.dot(np.compress(used, weights), np.compress(used, rows, 0))))
 
@@ -136,7 +142,10 @@ class Today:
     ) -> None:
         """`serving` has each asset's units in service, and `year` a year in the log's time."""
         self.log, self.year, self.workers, self.world = log, year, workers, groups[0].world
-        self.pricing, self.habits = Pricing(request.bare(), Seen.of(log)), habits_in(log, self.world)
+        self.pricing, self.habits = (
+            Pricing(request.bare(), Seen.of(log)),
+            habits_in(log, self.world),
+        )
         self.units = self.world.fleet.units if self.world.fleet else round(serving.sum())
         self.parts = [
             Part(group, serving[group.assets].sum() / serving.sum(), list(self._kept(group)))
@@ -155,7 +164,9 @@ class Today:
     def _kept(self, group: Group) -> Iterator[Kept]:
         """Of the policies that a log leaves open, the cheapest counts."""
         world, best = group.world, group.best
-        for habit, share in zip(self.habits, shares(self.log, self.habits, group.assets), strict=True):
+        for habit, share in zip(
+            self.habits, shares(self.log, self.habits, group.assets), strict=True
+        ):
             if share:
                 # If the log leaves the optimum itself open, nothing that it allows can do better.
                 allowed = [one for one in habit.policies if one == best.policy] or habit.policies
@@ -190,7 +201,9 @@ class Today:
         """The share of today's cost that a policy for each group saves, in the fitted world."""
         return float(_share(self.cost_rate, self._cost_under(policies)))
 
-    def _in_refits(self, policies: Sequence[Scenario], evidence: Evidence | None) -> list[list[float]]:
+    def _in_refits(
+        self, policies: Sequence[Scenario], evidence: Evidence | None
+    ) -> list[list[float]]:
         parts, tasks = self.parts, []
         weights = [part.weight for part in parts]
         today = [[(kept.scenario.policy, kept.share) for kept in part.today] for part in parts]
@@ -198,7 +211,10 @@ class Today:
         name = "saving" if list(policies) == [part.group.best for part in parts] else "bounded"
         refits = list(zip(*(part.group.draws for part in parts), strict=True))
         for index, draws in enumerate(refits):
-            groups, pricing = list(map(Comparison, draws, today, policies)), self.pricing._replace(stream=1 + index)
+            groups, pricing = (
+                list(map(Comparison, draws, today, policies)),
+                self.pricing._replace(stream=1 + index),
+            )
             again = index < max(REOPTIMISED // len(parts), 8)
             tasks.append((f"{name}-{index}", (groups, weights, pricing, again, evidence)))
         exact = all(has_closed_form(draw) for draws in refits for draw in draws)
@@ -236,11 +252,34 @@ class Today:
 
     def _notes(self) -> Iterator[str]:
         log, world = self.log, self.world
-@@NOTES@@
+        if world.current is None:
+            yield (
+                "Today's practice was inferred from the log. If it is wrong, state it in [current]."
+            )
+        if world.current is None and log.lives:
+            yield (
+                "A list of lives shows no planned work, so units are taken to run to failure today."
+            )
+        if any(len(habit.policies) > 1 for habit in self.habits):
+            yield (
+                "The log does not show when units are replaced today. They are taken to be "
+                "replaced at the best age from the oldest seen on, so the real saving may be "
+                "larger."
+            )
+        if self.cost_rate == math.inf:
+            yield (
+                "Under today's practice a unit wears without limit, and so does its cost. The "
+                "saving then tends to 100%, and has no figure in money."
+            )
+        if log.lives and not world.fleet:
+            yield (
+                "The fleet's saving counts one unit for each life in the log. If lives followed "
+                "one another in one place, multiply one unit's saving by the number in service."
+            )
         if not self.year:
             yield (
-                "The saving is not given for a year. For that, set use_per_year to the time that an "
-                "asset runs in a year, in the scenario's time_unit."
+                "The saving is not given for a year. For that, set use_per_year to the time that "
+                "an asset runs in a year, in the scenario's time_unit."
             )
         elif self.year == year_in("hours") and log.origins is None:
             yield "A year is taken as 8,766 hours. If units run for fewer, set use_per_year."

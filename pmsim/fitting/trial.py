@@ -37,4 +37,6 @@ def trial_for(best: Scenario, evidence: Evidence, fleet: int) -> Trial | None:
     goal = min(max(wanted, limit), STEP * limit)
     lasts = 1.0 if best.policy.repairs else math.exp(-best.lifetime.cumulative(limit))
     arrivals = fleet * max(lasts, 0.01) / limit
-    return Trial(evidence.units, float(goal), float(evidence.units / arrivals + goal - limit), clock)
+    return Trial(
+        evidence.units, float(goal), float(evidence.units / arrivals + goal - limit), clock
+    )

@@ -31,6 +31,13 @@ def hides_repairs(log: Log) -> bool:
     return bool(_late_starts(log).size)
 
 
+def unobserved_share(log: Log) -> float:
+    """The time that units served unobserved, as a share of the time that they were observed."""
+    starts = _late_starts(log)
+    unseen = log.since((log.event == REPLACED) | ((log.event == ENDED) & (log.time > 0)))[starts]
+    return float(log.weights[starts] @ unseen / (log.weights @ log.span))
+
+
 def _with_rows(log: Log, asset: Values, time: Values, event: Values, mode: Values) -> Log:
     rows = Log.of(asset, time, event, mode=mode)
     columns = {name: getattr(rows, name) for name in ("asset", "time", "event", "mode")}
@@ -55,12 +62,17 @@ def _youngest_replaced(log: Log) -> float:
     return min(float(log.since_new[replaced & (log.span > 0)].min(initial=math.inf)), mean)
 
 
+def starts_of_unknown_age(log: Log, too_old: float = math.inf) -> Values:
+    """The late starts before which the unit may have been replaced, as any `too_old` one has."""
+    starts = _late_starts(log)
+    starts = starts[log.since_new[starts] >= min(_youngest_replaced(log), too_old)]
+    known = np.broadcast_to(log.age_known, log.asset.max() + 1)[log.asset[starts]]
+    return starts[~(known & log.first[starts])]
+
+
 def _known_ages(log: Log) -> Log:
     """The log without the time in which the unit's age is unknown."""
-    starts = _late_starts(log)
-    starts = starts[log.since_new[starts] >= _youngest_replaced(log)]
-    known = np.broadcast_to(log.age_known, log.asset.max() + 1)[log.asset[starts]]
-    starts = starts[~(known & log.first[starts])]
+    starts = starts_of_unknown_age(log)
     if not starts.size:
         return log
     resumes = _next((log.event == REPLACED) | (log.event == ENDED), starts)

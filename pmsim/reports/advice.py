@@ -1,20 +1,27 @@
-"""A fit's first screen, in plain words: the decision, the saving, and how sure they are."""
+"""A fit's first screen, in plain words: the advice, its reasons, and how sure it is."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from analytic.display import describe, figure, position, rate_text, time_text, time_unit
 from analytic.model import Scenario
 from analytic.model.units import days_in
 from pmsim.engines.samples import FAILED
-from pmsim.fitting.decision import Decision
+from pmsim.fitting.advice import FEWEST_FAILURES, Advice
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.saving import NoSaving, Saving
+from pmsim.fitting.saving import Saving
 from pmsim.reports.summary import Summary
 
 #: The most groups whose policies fit on the first screen.
 GROUPS = 4
+#: With fewer refits, no percentile of them is a 95% limit.
+FEWEST_REFITS = 39
+HEADLINES = {
+    "keep": "Keep today's practice",
+    "wait": "Change nothing yet",
+    "trial": "Change nothing yet, and run a trial",
+}
 
 
 @dataclass
@@ -48,45 +55,47 @@ def _lower(text: str) -> str:
     return text if text.startswith("PM") else text[0].lower() + text[1:]
 
 
-def _policy(decision: Decision) -> str:
-    if len({group.best.policy for group in decision.groups}) > 1:
-        return f"Give each of the {len(decision.groups):,} groups of assets its own policy"
-    idle = position(decision.scenario) is None
-    return ("PM does not pay. " if idle else "") + describe(decision.scenario)
+def _policy(scenarios: Sequence[Scenario]) -> str:
+    if len({scenario.policy for scenario in scenarios}) > 1:
+        return f"Give each of the {len(scenarios):,} groups of assets its own policy"
+    return describe(scenarios[0])
+
+
+def _within(advice: Advice) -> list[Scenario]:
+    return [scenario for scenario in advice.within if scenario]
 
 
 def headline(result: Fit) -> str:
     """What to do."""
-    assert result.decision
-    saving = saving_of(result)
-    if not saving or saving.change:
-        return _policy(result.decision)
-    return "Keep today's practice" if saving.saving_interval[1] <= 0 else "Change nothing yet"
+    assert result.advice
+    return HEADLINES.get(result.advice.action) or _policy(_within(result.advice))
 
 
-def _everyday(scenario: Scenario, time: float) -> str:
-    """A time in the unit that a planner would use. Hours may be hours run, so they stay."""
+def everyday(scenario: Scenario, time: float) -> str:
+    """A time in the unit that a planner would use. Time in use, such as hours, stays as it is."""
     days = time * (unit := days_in(scenario.time_unit) or 0)
-    if unit < 1 or days < 2:
+    if unit < 1 or scenario.use_per_year:
         return time_text(scenario, time)
     if days < 90:
-        return f"{days:.0f} days"
+        return {0: "under a day", 1: "1 day"}.get(round(days), f"{days:.0f} days")
     return (
         f"{days * 12 / 365.25:.0f} months" if days < 730 else f"{round(days / 365.25, 1):g} years"
     )
 
 
-def _schedule(decision: Decision) -> Iterator[str]:
-    scenario = decision.scenario
+def _schedule(result: Fit, advice: Advice) -> Iterator[str]:
+    assert result.decision and advice.scenario
+    scenario, groups = advice.scenario, result.decision.groups
     period, count = (scenario.decisions.get(name) for name in ("period", "replace_after"))
-    if len(decision.groups) > GROUPS:
+    if len(groups) > GROUPS:
         yield "Each group's policy is listed with the statistics."
-    elif len(decision.groups) > 1:
-        yield from (f"For {one.label}: {_lower(describe(one.best))}." for one in decision.groups)
+    elif len(groups) > 1:
+        pairs = zip(groups, _within(advice), strict=True)
+        yield from (f"For {group.label}: {_lower(describe(own))}." for group, own in pairs)
     elif scenario.does_pm and isinstance(period, float) and isinstance(count, int):
         yield (
-            f"In practice: service a unit about every {_everyday(scenario, period)}, and replace "
-            f"it at {_everyday(scenario, scenario.covered + period * count)}."
+            f"In practice: service a unit about every {everyday(scenario, period)}, and replace "
+            f"it at {everyday(scenario, scenario.covered + period * count)}."
         )
 
 
@@ -110,41 +119,70 @@ def _range(saving: Saving) -> str:
     return f"We are 95% sure that the outcome is between {ends[0]} and {ends[1]}."
 
 
-def _against(decision: Decision, saving: Saving) -> Iterator[str]:
+def _size(saving: Saving) -> str:
     fleet = f"{span(saving)} across {saving.units:,} unit{'s' * (saving.units != 1)}"
-    gain = saving.cost_rate - saving.advised_cost_rate
-    size = f"about {money(saving, abs(gain))} {fleet}, or {_share(abs(saving.saving))}"
-    rival = f"The best policy found ({_lower(_policy(decision))})"
-    if saving.change and saving.cost_rate == math.inf:
+    gain = abs(saving.cost_rate - saving.advised_cost_rate)
+    return f"about {money(saving, gain)} {fleet}, or {_share(abs(saving.saving))}"
+
+
+def _trial(result: Fit, advice: Advice) -> Iterator[str]:
+    assert result.decision
+    if trial := advice.trial:
+        scenario = result.decision.scenario
+        reach = everyday(scenario, trial.age)
+        far = f"to an age of {reach}" if trial.clock == "age" else f"until {reach} after their PM"
+        yield (
+            f"{'To learn if it pays to go further' if advice.action == 'change' else 'The trial'}: "
+            f"let {trial.units} units run on {far}, and fit the log again. That takes about "
+            f"{everyday(scenario, trial.duration)}. Stop it if they fail more often than the rest."
+        )
+
+
+def why_not(result: Fit) -> list[str]:
+    """Why no change is advised, and any trial."""
+    assert result.advice
+    return [*result.advice.reasons, *_trial(result, result.advice)]
+
+
+def _change(result: Fit, advice: Advice, saving: Saving) -> Iterator[str]:
+    if saving.cost_rate == math.inf:
         yield "Today's practice lets a unit wear, and its cost grow, without limit. This does not."
-    elif saving.change:
-        yield f"This saves {size} of today's cost."
-        yield _range(saving)
-    elif not any(saving.savings):
-        yield f"{rival} is what you do today."
-    elif saving.saving_interval[1] <= 0:
-        yield f"{rival} would cost more than today's practice, by {size}."
-        yield _range(saving)
     else:
-        yield "The data can't tell the best policy from today's practice."
-        yield f"{rival} might {'save' if gain >= 0 else 'lose'} {size}."
+        yield f"This saves {_size(saving)} of today's cost."
         yield _range(saving)
-    if saving.change:
-        yield from _schedule(decision)
+    yield from _schedule(result, advice)
+    yield _today(saving)
+    yield from advice.reasons[1:]  # the first says only that all is well
+    yield from _trial(result, advice)
+
+
+def _no_change(result: Fit, advice: Advice, saving: Saving) -> Iterator[str]:
+    assert result.decision
+    yield from why_not(result)
+    best = _lower(_policy([group.best for group in result.decision.groups]))
+    if not any(saving.savings):
+        yield f"The best policy found ({best}) is what you do today."
+    elif not advice.trusted:
+        yield f"The model's own best policy ({best}) is not advised."
+    elif math.isfinite(saving.cost_rate - saving.advised_cost_rate):
+        outcome = "might save" if saving.saving >= 0 else "would lose"
+        yield f"The best policy found ({best}) {outcome} {_size(saving)}."
+        yield _range(saving)
     yield _today(saving)
 
 
-def _alone(decision: Decision, unknown: object) -> Iterator[str]:
-    scenario = decision.scenario
-    if not scenario.objective.maximised:
+def _no_practice(result: Fit, advice: Advice) -> Iterator[str]:
+    assert result.decision
+    decision = result.decision
+    yield from why_not(result)
+    if len(within := _within(advice)) == len(decision.groups):
+        yield f"Within that evidence, the model's best policy is this: {_lower(_policy(within))}."
+    if advice.trusted and len(decision.groups) == 1:
         low, high = (figure(end) for end in decision.cost_interval)
-        unit = "One unit" if len(decision.groups) == 1 else "A unit in the middle group"
-        yield f"{unit} then costs about {rate_text(scenario, decision.cost_rate)}."
+        yield f"One unit then costs about {rate_text(decision.scenario, decision.cost_rate)}."
         yield f"We are 95% sure that the best policy costs between {low} and {high}."
-    yield f"The chance that planned work pays at all is {decision.pm_pays:.0%}."
-    yield from _schedule(decision)
-    if isinstance(unknown, NoSaving):
-        yield from unknown.notes
+    if position(decision.scenario) is None:
+        yield "In the model, no planned work pays."
 
 
 def fits_badly(result: Fit) -> bool:
@@ -153,30 +191,27 @@ def fits_badly(result: Fit) -> bool:
     return p is not None and p < 0.05
 
 
-def cautions_on_fit(result: Fit) -> Iterator[str]:
-    """What no interval allows for, and whoever acts on a fit must know."""
+def cautions_on_fit(result: Fit, said: Sequence[str]) -> Iterator[str]:
+    """What no interval allows for, and whoever acts on a fit must know; but for what was `said`."""
+    findings = [one["finding"] for one in result.checks.values() if one.get("found")]
+    yield from (f"Caution: {one}" for one in findings if not any(one in line for line in said))
     if fits_badly(result):
         yield "Caution: the model fits the log badly, so all of this is less sure than it looks."
-    if (failures := result.log.count(FAILED)) < 10:
+    failures = result.log.count(FAILED)
+    if failures < FEWEST_FAILURES and not any("has only" in line for line in said):
         yield f"Caution: the log has only {failures} failure{'s' * (failures != 1)}."
-
-
-def _cautions(result: Fit) -> Iterator[str]:
-    yield from cautions_on_fit(result)
-    saving = saving_of(result)
-    beyond = result.decision and result.decision.beyond_the_log
-    if beyond and (not saving or saving.change):
-        yield "Caution: this keeps units to an age that the log has not seen."
-    if result.decision and (refits := len(result.decision.periods)) < 39:
-        yield f"Caution: {refits} refits are too few to be 95% sure. Raise --bootstrap."
 
 
 def lines(result: Fit) -> list[str]:
     """What stands under the headline."""
-    if not result.decision:
+    advice, saving = result.advice, saving_of(result)
+    if not advice:
         found = ["Give --scenario with your costs to get a policy."]
-    elif saving := saving_of(result):
-        found = list(_against(result.decision, saving))
+    elif not saving:
+        found = list(_no_practice(result, advice))
     else:
-        found = list(_alone(result.decision, result.current))
-    return [*found, *_cautions(result)]
+        found = list((_change if saving.change else _no_change)(result, advice, saving))
+    found += list(cautions_on_fit(result, found))
+    if result.decision and (refits := len(result.decision.periods)) < FEWEST_REFITS:
+        found.append(f"Caution: --bootstrap {refits} is too few to be 95% sure. Raise it.")
+    return found

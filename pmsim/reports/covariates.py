@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from analytic.display import describe
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.groups import with_never
+from pmsim.fitting.groups import Group
+from pmsim.fitting.likelihood import effect_name
 from pmsim.reports.summary import Table, amount, between
 
 #: The most groups that are listed. The JSON has them all.
@@ -67,7 +70,7 @@ def _modes(fit: Fit) -> Table:
     for mode, one in fit.modes.items():
         model = one.model.family
         if one.model.pm_effect != "none":
-            model += f", PM {one.model.pm_effect}"
+            model += f", PM {effect_name(one.model.pm_effect)}"
         rows += [
             [mode, model, name, amount(one.parameters[name]), between(ends, 4)]
             for name, ends in one.intervals.items()
@@ -76,16 +79,35 @@ def _modes(fit: Fit) -> Table:
     return Table("Failure modes", header, rows, (0, 1, 2))
 
 
+def _bounded(fit: Fit, group: Group, advised: Any) -> Group:
+    """A group under its advised policy, where the evidence stops that short of its optimum."""
+    assert fit.today
+    part = next(part for part in fit.today.parts if part.group is group)
+    cost = fit.today.cost_of(part, advised)
+    return replace(group, best=advised, cost_rate=cost, period_interval=None)
+
+
 def _policies(fit: Fit) -> Table:
     groups = fit.decision.groups if fit.decision and fit.log.design else ()
-    title = "Each group's policy"
+    if fit.advice and fit.advice.action == "change":
+        pairs = zip(groups, fit.advice.within, strict=False)
+        groups = tuple(
+            group if own in (group.best, None) else _bounded(fit, group, own)
+            for group, own in pairs
+        )
+    title = (
+        "Each group's policy"
+        if fit.advice and fit.advice.action == "change"
+        else "The model's best policy for each group"
+    )
     if len(groups) > SHOWN:
         title = f"The policies of {SHOWN} of the {len(groups):,} groups"
         groups = tuple(groups[i * (len(groups) - 1) // (SHOWN - 1)] for i in range(SHOWN))
     rows = []
     for group in groups:
-        ends = with_never(group.period_interval or ())
-        cells = [amount(group.units), describe(group.best), between(ends, 3) or "-"]
+        low, high = group.period_interval or (math.inf, math.inf)
+        ends = f"{amount(low, 3)} or more" if high == math.inf else between((low, high), 3)
+        cells = [amount(group.units), describe(group.best), ends if low < math.inf else "-"]
         rows.append([group.label, *cells, amount(group.cost_rate)])
     header = ["group", "units", "policy", "95% interval", "cost rate"]
     return Table(title, header, rows, (0, 2))

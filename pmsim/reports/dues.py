@@ -1,5 +1,6 @@
 """The wording and the figures of `due`."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from analytic.display import COLOURS, axes, describe, figure, time_label, time_text
 from analytic.model import Scenario
+from pmsim.files.logs.messages import assets_named
 from pmsim.fitting.due import Due
+from pmsim.fitting.plans import is_stated
 from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Figure, Summary, Table, amount, percent, words
 
-SHOWN = 50
+SHOWN, RISKIEST = 50, 3
 ACTIONS = {"pm": "PM", "replacement": "replacement", "none": "none"}
 HEADINGS = {"failures": "failures", "pms": "PMs", "replacements": "replacements", "spend": "spend"}
 
@@ -31,7 +34,7 @@ def _headline(result: Due) -> str:
     work = f"{ACTIONS[first['action']]} of {first['asset']}"
     if first["due_in"] is None:
         return f"First: {work}, at its next failure"
-    wait = time_text(scenario, abs(first["due_in"]))
+    wait = advice.everyday(scenario, abs(first["due_in"]))
     when = f"overdue by {wait}" if _is_overdue(first) else f"due in {wait}"
     return f"First: {work}, {when}" + (f" ({first['due']})" if first["due"] else "")
 
@@ -50,21 +53,35 @@ def _risk(row: dict[str, Any]) -> str:
     return "overdue" if _is_overdue(row) else percent(row["failure_probability"])
 
 
+def _due_in(row: dict[str, Any], scenario: Scenario) -> str:
+    if row["due_in"] is None:
+        return "-"
+    wait = advice.everyday(scenario, abs(row["due_in"]))
+    return f"{wait} ago" if _is_overdue(row) else wait
+
+
+def _age(row: dict[str, Any], scenario: Scenario) -> str:
+    if row["age"] is None:
+        return f"unknown, over {advice.everyday(scenario, row['age_at_least'])}"
+    return advice.everyday(scenario, row["age"])
+
+
 def _work(result: Due) -> Table:
-    rows, unit = result.rows[:SHOWN], _scenario(result).time_unit or "units of time"
+    rows, scenario = result.rows[:SHOWN], _scenario(result)
     columns = {
         "asset": [row["asset"] for row in rows],
         "work": [ACTIONS[row["action"]] for row in rows],
-        "due in": [amount(row["due_in"], 3) for row in rows],
+        "due in": [_due_in(row, scenario) for row in rows],
         "date": [amount(row["due"]) for row in rows],
-        "risk": [_risk(row) for row in rows],
-        "age": [amount(row["age"], 3) for row in rows],
+        "risk soon": [percent(row["risk_soon"]) for row in rows],
+        "risk by then": [_risk(row) for row in rows],
+        "age": [_age(row, scenario) for row in rows],
     }
     if not result.as_of:
         del columns["date"]
     if "count" in rows[0]:
         columns["units"] = [amount(row["count"]) for row in rows]
-    title = f"The next work, in {unit}"
+    title = "The next work"
     if len(rows) < len(result.rows):
         title += f": the first {len(rows)} of {len(result.rows):,} rows (--out writes all)"
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)), (0, 1))
@@ -77,6 +94,61 @@ def _ahead(result: Due, total: dict[str, Any]) -> Table:
     return Table("The years ahead: expected (95% interval)", header, rows)
 
 
+def _beside_today(result: Due, current: dict[str, Any], total: dict[str, Any]) -> Table:
+    pairs = zip([*result.years, total], [*current["years"], current["total"]], strict=True)
+    labels = [*(f"{year['end']:,.6g}" for year in result.years), "all"]
+    rows = [
+        [label, *(figure(one[name]["expected"]) for name in ("failures", "spend") for one in pair)]
+        for label, pair in zip(labels, pairs, strict=True)
+    ]
+    header = [f"up to ({_scenario(result).time_unit or 'time'})", "failures: this plan", "today's"]
+    return Table("Beside today's plan", [*header, "spend: this plan", "today's spend"], rows)
+
+
+def _payback(result: Due, current: dict[str, Any], total: dict[str, Any]) -> str:
+    scenario, year = _scenario(result), current["pays_back"]
+    gain = current["total"]["spend"]["expected"] - total["spend"]["expected"]
+    size = f"{figure(float(f'{abs(gain):.3g}'))} {scenario.currency}".strip()
+    if year is None:
+        return f"That is {size} more than under today's plan, so it does not pay back in this time."
+    end = result.years[year - 1]["end"]
+    when = (
+        f"in year {year}"
+        if scenario.year and end == year * scenario.year
+        else f"by {time_text(scenario, end)}"
+    )
+    return f"That is {size} less than under today's plan. The change pays back {when}."
+
+
+def _grounds(result: Due) -> Iterator[str]:
+    """Which plan the list follows, if the fit advises no change; and the cautions on the fit."""
+    said: list[str] = []
+    if (fit := result.fit) and result.advice.action != "change":
+        followed = "today's practice" if fit.today else "the best policy within the evidence"
+        followed = "the scenario's own policy" if is_stated(fit) else followed
+        said = [f"{advice.headline(fit)}. This list follows {followed}.", *advice.why_not(fit)]
+    if result._records:
+        first = "" if any(result._records in line for line in said) else f"{result._records} "
+        said.append(f"{first}Each asset's risk follows its own record.")
+    yield from said
+    if fit:
+        yield from (*advice.cautions_on_fit(fit, said), *covariates.lines(fit))
+
+
+def _attention(result: Due) -> Iterator[str]:
+    """The assets that need a look before the list is followed."""
+    if unknown := [row["asset"] for row in result.rows if row["age"] is None]:
+        yield (
+            f"The age is unknown for {assets_named(unknown)}: the unit may have been replaced "
+            "before the log starts. It is counted from that start, so the work may be due sooner, "
+            "and the risk be higher, than is shown."
+        )
+    if len(overdue := list(filter(_is_overdue, result.rows))) > 1:
+        riskiest = sorted(overdue, key=lambda row: -row["risk_soon"])[:RISKIEST]
+        named = ", ".join(f"{row['asset']} ({percent(row['risk_soon'])})" for row in riskiest)
+        yield f"Of the overdue, the likeliest to fail soon are {named}."
+
+
 @words.register
 def _(result: Due) -> Summary:
     scenario, rows = _scenario(result), result.rows
@@ -84,8 +156,7 @@ def _(result: Due) -> Summary:
     overdue = sum(row.get("count", 1) for row in rows if _is_overdue(row))
     end = f"on {result.as_of} UTC" if result.as_of else "at the log's end"
     lines = [f"Assets in service {end}: {units:,}. Overdue: {overdue:,}."]
-    if result.fit:
-        lines += [*advice.cautions_on_fit(result.fit), *covariates.lines(result.fit)]
+    lines += [*_grounds(result), *_attention(result)]
     tables = [_work(result)]
     if len(result.policies) == 1:
         lines.append(f"The policy: {describe(scenario)}.")
@@ -104,9 +175,13 @@ def _(result: Due) -> Summary:
             + f". The 95% intervals allow for {allowed}."
         )
         tables.insert(1, _ahead(result, total))
+        if result.current:
+            lines.append(_payback(result, result.current, total))
+            tables.insert(2, _beside_today(result, result.current, total))
+    soon = "30 days" if result._has_calendar else "a tenth of the mean life"
     lines.append(
-        "The risk is the chance of a failure before the work is due. Overdue work is taken to be "
-        "done at once."
+        f"The risks are the chances of a failure within {soon} if nothing is done, and before the "
+        "work is due. Overdue work is taken to be done at once."
     )
     return Summary(_headline(result), lines, tables)
 

@@ -4,36 +4,85 @@ import math
 from typing import Any
 
 from analytic.display import describe, rate_text
+from pmsim.engines.samples import MAINTAINED
 from pmsim.files.logs.log import Log
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.groups import with_never
+from pmsim.fitting.likelihood import effect_name
 from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Summary, Table, amount, between, words
 
 SHOWN = 8
+PM_WORDS = {
+    "none": "PM that does nothing",
+    "perfect": "PM that makes a unit as good as new",
+    "kijima1": "PM that undoes some of the wear since the last (Kijima I)",
+    "kijima2": "PM that undoes some of all the wear (Kijima II)",
+    "improvement-factor": "PM that cuts the failure rate by a share (improvement factor)",
+    "canfield": "PM that slows the rise of the failure rate (Canfield)",
+}
+REPAIR_WORDS = {
+    "minimal": "minimal repair",
+    "kijima1": "repair that undoes some of the wear since the last (Kijima I)",
+    "kijima2": "repair that undoes some of all the wear (Kijima II)",
+}
+
+
+def _interval_of_period(decision: Decision) -> str:
+    scenario, (low, high) = decision.scenario, decision.period_interval
+    what = "failure count" if "failures" in scenario.decisions else "period"
+    unit = f" ({scenario.time_unit})" if scenario.time_unit and what == "period" else ""
+    drawn = f"from {len(decision.periods)} simulated logs"
+    if low == math.inf:
+        return f"No planned work is best in nearly all of {len(decision.periods)} simulated logs."
+    ends = f"{amount(low, 3)} or more" if high == math.inf else between((low, high), 3)
+    return f"The best {what}{unit} has a 95% interval of {ends}, {drawn}."
 
 
 def _decision(decision: Decision) -> list[str]:
     scenario = decision.scenario
-    ends = with_never(decision.period_interval)
-    what = "failure count" if "failures" in scenario.decisions else "period"
-    unit = f" ({scenario.time_unit})" if scenario.time_unit and what == "period" else ""
+    label = next(group.label for group in decision.groups if group.best is scenario)
     with_pm = (
         f"; with PM between replacements, {decision.pm_between_replacements:.0%}"
         if scenario.pm
         else ""
     )
     return [
-        f"Best policy{' for the middle group' * (len(decision.groups) > 1)}: {describe(scenario)}.",
+        f"The model's best policy{f' for {label}' * bool(label)}: {describe(scenario)}.",
         f"It costs {rate_text(scenario, decision.cost_rate)} (95% interval "
         f"{between(decision.cost_interval, 3)}).",
-        f"The best {what}{unit} has a 95% interval of {between(ends, 3)}, from "
-        f"{len(decision.periods)} refits.",
+        _interval_of_period(decision),
         f"The probability that planned maintenance pays at all is {decision.pm_pays:.0%}{with_pm}.",
-        f"Averaged over the refits, the cost is least ({amount(decision.expected_cost_rate)}) "
+        f"Averaged over those logs, the cost is least ({amount(decision.expected_cost_rate)}) "
         f"with: {describe(decision.least_expected)}.",
     ]
+
+
+def _life(result: Fit) -> Table:
+    names = {"mean": "mean life", "median": "median life", "b10": "B10: the age by which 10% fail"}
+    rows = [
+        [name, amount(one["value"], 4), between((one["low"], one["high"]), 3)]
+        for name, one in zip(names.values(), map(result.life.get, names), strict=True)
+        if one
+    ]
+    rows.append(["MTBF, as observed", amount(result.life["mtbf"], 4), "-"])
+    unit = f", in {result.log.time_unit}" * bool(result.log.time_unit)
+    return Table(f"The life of a new unit left alone{unit}", ["", "estimate", "95% interval"], rows)
+
+
+def _outliers(result: Fit) -> list[Table]:
+    rows = [
+        [one["asset"], amount(one["failures"]), amount(one["expected"], 3)]
+        for one in result.outliers
+    ]
+    return [Table("The bad actors", ["asset", "failures", "expected"], rows)] if rows else []
+
+
+def _passed(result: Fit) -> list[str]:
+    """What the checks that were made, and found nothing, say. The others stand at the top."""
+    checks = (one for one in result.checks.values() if "finding" in one and not one["found"])
+    said = [one["finding"] for one in checks if one.get("p", 1) is not None]
+    return [" ".join(said)] if said else []
 
 
 def _saving(result: Fit) -> list[str]:
@@ -97,7 +146,8 @@ def _(result: Fit) -> Summary:
     model, decision = result.model, result.decision
     named = f"{model.family} lifetime"
     if not result.log.lives:
-        named += f", PM effect {model.pm_effect}, {model.repair_effect} repair"
+        named += f", {PM_WORDS[model.pm_effect]}" * bool(result.log.count(MAINTAINED))
+        named += f", {REPAIR_WORDS[model.repair_effect]}" * bool(result.log.repaired.any())
     lines = [
         *(_decision(decision) if decision else []),
         *_saving(result),
@@ -105,6 +155,7 @@ def _(result: Fit) -> Summary:
         f"Best fit: {named}; log-likelihood {result.loglik:,.2f}.",
         _trend(result.checks["trend"]),
         _goodness(result),
+        *_passed(result),
         *covariates.lines(result),
         *result.doubts,
     ]
@@ -118,7 +169,11 @@ def _(result: Fit) -> Summary:
     if len(result.models) > 1:
         names = ("family", "pm_effect", "repair_effect")
         rows = [
-            [*(row[name] for name in names), f"{row['loglik']:,.2f}", f"{row['delta_aic']:.2f}"]
+            [
+                *(effect_name(row[name]) for name in names),
+                f"{row['loglik']:,.2f}",
+                f"{row['delta_aic']:.2f}",
+            ]
             for row in result.models[:SHOWN]
         ]
         title = f"The best {len(rows)} of {len(result.models)} models, by AIC"
@@ -127,5 +182,11 @@ def _(result: Fit) -> Summary:
         )
     headline = advice.headline(result) if decision else named[0].upper() + named[1:]
     first = advice.lines(result)
-    tables = [*_practice(result), *covariates.tables(result), *tables]
+    tables = [
+        *_practice(result),
+        *_outliers(result),
+        *covariates.tables(result),
+        _life(result),
+        *tables,
+    ]
     return advice.Brief(headline, [*first, *lines], tables, leading=len(first))

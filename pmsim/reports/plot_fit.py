@@ -39,7 +39,7 @@ def savings(saving: Saving, ax: Any) -> Any:
     currency = saving.practice[0][0].currency or "Cost"
     ax = axes(ax, f"{currency} {advice.span(saving)}, for the whole fleet", "")
     gain = saving.cost_rate - saving.advised_cost_rate
-    rates = {"Today": saving.cost_rate, "Best policy": saving.advised_cost_rate, "Saving": gain}
+    rates = {"Today": saving.cost_rate, "New policy": saving.advised_cost_rate, "Saving": gain}
     totals = [saving.for_fleet(rate) for rate in rates.values()]
     whisker = _whisker(saving)
     low, high = (end for end, _ in whisker)
@@ -164,7 +164,7 @@ def periods(result: Any, ax: Any) -> Any:
         if "failures" in scenario.decisions
         else time_label(scenario, "Best period")
     )
-    ax, finite = axes(ax, label, "Refits"), found[np.isfinite(found)]
+    ax, finite = axes(ax, label, "Simulated logs"), found[np.isfinite(found)]
     if finite.size:
         wide = finite.max() > 20 * finite.min() > 0
         ax.hist(
@@ -178,7 +178,7 @@ def periods(result: Any, ax: Any) -> Any:
             ax.legend(frameon=False)
     if finite.size < found.size:
         ax.set_title(
-            f"In {found.size - finite.size} of {found.size} refits the answer is never",
+            f"In {found.size - finite.size} of {found.size} logs the answer is never",
             fontsize="medium",
         )
     return ax
@@ -192,9 +192,14 @@ def figures(result: Any) -> list[Figure]:
     for name in result.model.levels:
         found.append(Figure(f"How well each value of {name} fits.", partial(profile, result, name)))
     if result.decision:
-        found.append(Figure("The best period in each bootstrap refit.", partial(periods, result)))
+        found.append(
+            Figure(
+                "The best period in each log that was simulated from the fit.",
+                partial(periods, result),
+            )
+        )
     saving = advice.saving_of(result)
-    if saving and 0 < saving.cost_rate < math.inf:
+    if saving and result.advice.trusted and 0 < saving.cost_rate < math.inf:
         caption = "The black line spans the saving's 95% interval."
         if any(marker != "|" for _, marker in _whisker(saving)):
             caption += " It goes on past an arrowhead."

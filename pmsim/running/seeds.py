@@ -29,6 +29,8 @@ class Stream(IntEnum):
     REFITS = 6
     #: The policies that are priced under a fit or a refit.
     CANDIDATES = 7
+    #: The draws of a sensitivity analysis.
+    SENSITIVITY = 8
     CURRENT = 9
     #: The first of as many as there are worlds to stress, or kinds of policy to compare.
     CASES = 10
