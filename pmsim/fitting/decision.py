@@ -14,13 +14,13 @@ import numpy as np
 
 import analytic
 from analytic.display import figure, position, time_text
-from analytic.model import InputError, Objective, Scenario
+from analytic.model import InputError, Scenario
 from analytic.model.checks import NEVER, Values
 from pmsim.analyses.estimates import estimate
-from pmsim.engines.plan import make_plan
 from pmsim.files.logs.log import Log
 from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
+from pmsim.fitting.evidence import periods_of
 from pmsim.fitting.groups import (
     Estimates,
     Group,
@@ -170,26 +170,37 @@ def _beyond(log: Log, scenario: Scenario) -> list[str]:
     main = decisions[scenario.policy.decision]
     if main == NEVER and not scenario.policy.repairs:
         return []
-    if NEVER in decisions.values():
-        kept = "for ever"
-    else:
-        plan = make_plan(replace(scenario.in_theory(), objective=Objective()))
-        length = plan.length if scenario.policy.repairs else main + scenario.covered
-        if length <= oldest:
-            return []
-        kept = f"for {time_text(scenario, length)}"
+    length = scenario.covered + periods_of(scenario).sum()
+    if length <= oldest:
+        return []
+    kept = "for ever" if length == math.inf else f"for {time_text(scenario, length)}"
     return [
         f"The model's best policy keeps a unit {kept}, but the oldest in the log reached "
         f"{time_text(scenario, oldest)}. Beyond that age the model is a guess."
     ]
 
 
+def _open(best: Scenario, world: Scenario) -> dict[str, Any]:
+    """What a policy makes of the decisions that a world leaves open."""
+    return {name: best.decisions[name] for name in world.undecided}
+
+
 def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
     if has_closed_form(world):
         optimum = finite_optimum(world)
         return optimum.scenario, optimum.cost_rate, list(optimum.notes)
-    best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
-    rate = estimate(best, request, workers).cost_rate
+    try:
+        best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
+        rate = estimate(best, request, workers).cost_rate
+    except InputError:
+        if not world.undecided:
+            raise
+        optimum = finite_optimum(world.in_theory())
+        note = (
+            "The fitted world's best policy keeps a unit for too long to simulate. The policy and "
+            "the cost that are given leave its departures, such as imperfect repair, out."
+        )
+        return world.decide(**_open(optimum.scenario, world)), optimum.cost_rate, [note]
     idle = lines_around(world, [best], False)[0]
     if (alone := prices(world, idle, request)[0]) < rate * (1 - 2 * request.tolerance):
         best, rate = world.decide(**idle[0]), alone

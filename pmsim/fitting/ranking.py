@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from pmsim.running.workers import Workers
 
 Names = str | Iterable[str] | None
 PARAMETERS = ("shape", "scale", "theta", "repair_theta")
+#: Imperfect repair must lower the AIC by this much, which is a test at about 1%. By AIC alone it
+#: would often win by chance, and a decision under it takes far longer and leans on it heavily.
+SHOWS_REPAIR = 4.0
 #: What a fitted model looks like in a resume folder.
 ROW = {"family": str, "parameters": dict, "loglik": float, "aic": float}
 
@@ -99,7 +103,8 @@ def ranked(
     """The fitted models, the lowest AIC first, and the best one's surface.
 
     With no family named, every pair of effects is fitted to a Weibull lifetime, and the other
-    families then get the best pair and the simplest one.
+    families then get the best pair and the simplest one. With no repair effect named, imperfect
+    repair is tried on the best model with minimal repair, and can win only if it is clearly better.
     """
     if not log.count(MAINTAINED):
         if set(pms) - {"none"}:
@@ -128,7 +133,19 @@ def ranked(
         return list(workers.map(_fitted, tasks, effort, ROW))
 
     surface = surface_of(log, models[0])
-    rows = fitted(models) if len(models) > 1 else [row_of(surface)]
+    plain = [model for model in models if model.repair_effect == "minimal"]
+    if repairs or not plain:
+        rows = fitted(models) if len(models) > 1 else [row_of(surface)]
+    else:
+        rows = fitted(plain)
+        best = min(rows, key=lambda row: row["aic"])
+        others = [model for model in models if model not in plain]
+        twins = [one for one in others if replace(one, repair_effect="minimal") == model_of(best)]
+        trials = fitted(twins)
+        if any(row["aic"] < best["aic"] - SHOWS_REPAIR for row in trials):
+            rows += trials + fitted([model for model in others if model not in twins])
+        else:
+            rows += [row for row in trials if row["aic"] >= best["aic"]]
     if not (families or shape):
         best = min(rows, key=lambda row: row["aic"])
         pairs = dict.fromkeys([effects[0], (best["pm_effect"], best["repair_effect"])])

@@ -18,7 +18,7 @@ from analytic.model.units import year_in
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
 from pmsim.fitting.decision import finite_optimum, interval_of
-from pmsim.fitting.evidence import Evidence
+from pmsim.fitting.evidence import Evidence, periods_of
 from pmsim.fitting.groups import Group
 from pmsim.fitting.practice import habits_in, shares
 from pmsim.fitting.saving import Saving
@@ -147,6 +147,7 @@ class Today:
             habits_in(log, self.world),
         )
         self.units = self.world.fleet.units if self.world.fleet else round(serving.sum())
+        self._costs: dict[tuple[Group, Policy], float] = {}
         self.parts = [
             Part(group, serving[group.assets].sum() / serving.sum(), list(self._kept(group)))
             for group in groups
@@ -159,7 +160,20 @@ class Today:
 
     def cost_of(self, part: Part, scenario: Scenario) -> float:
         """What one unit of a group costs under a policy, in the fitted world."""
-        return self._cost(part.group.world, scenario.policy, scenario)
+        key = part.group, scenario.policy
+        if key not in self._costs:
+            self._costs[key] = self._cost(part.group.world, scenario.policy, scenario)
+        return self._costs[key]
+
+    def _supported(self, group: Group, policies: list[Policy]) -> list[Policy]:
+        """Less any later replacement that would gain from a hazard that falls beyond the log."""
+        life = group.world.lifetime
+        ages = [periods_of(_under(group.world, one, group.best)).sum() for one in policies]
+        return [
+            policy
+            for policy, age in zip(policies, ages, strict=True)
+            if age in (ages[0], math.inf) or life.hazard(age) >= life.hazard(ages[0])
+        ]
 
     def _kept(self, group: Group) -> Iterator[Kept]:
         """Of the policies that a log leaves open, the cheapest counts."""
@@ -169,7 +183,8 @@ class Today:
         ):
             if share:
                 # If the log leaves the optimum itself open, nothing that it allows can do better.
-                allowed = [one for one in habit.policies if one == best.policy] or habit.policies
+                allowed = [one for one in habit.policies if one == best.policy]
+                allowed = allowed or self._supported(group, habit.policies)
                 policy = min(allowed, key=lambda one: self.pricing.cost(world, one, best))
                 assets = np.intersect1d(habit.assets, group.assets)
                 cost = self._cost(world, policy, best)
@@ -221,6 +236,7 @@ class Today:
         seconds = len(tasks) * len(parts) * (0.003 if exact else 0.05)
         return list(self.workers.map(_priced, tasks, seconds, list))
 
+    @np.errstate(invalid="ignore")  # two costs may both be without limit
     def saving(self, policies: Sequence[Scenario], evidence: Evidence | None = None) -> Saving:
         """The saving of a policy for each group, which may have been chosen within `evidence`."""
         rows = self._in_refits(policies, evidence)
@@ -231,8 +247,7 @@ class Today:
         regrets = regrets[np.isfinite(regrets)]
         optimism = 2 * float(regrets.mean()) if regrets.size else 0.0
         savings, advised = _share(today, then), self._cost_under(policies)
-        with np.errstate(invalid="ignore"):
-            rates = np.where(today == then, 0.0, today - then)
+        rates = np.where(today == then, 0.0, today - then)
         # Each refit's money is lowered by its own share, so that the two have the same sign.
         lowered = rates - optimism * np.where(np.isfinite(today), today, 0.0)
         return Saving(
