@@ -6,9 +6,9 @@ from typing import Any, Unpack
 from analytic import Optimum
 from pmsim.analyses.current import against_current
 from pmsim.analyses.estimates import Simulation, estimate
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.neighbours import neighbours
 from pmsim.analyses.regret import excess
-from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate

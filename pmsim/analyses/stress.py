@@ -11,9 +11,9 @@ from analytic import Optimum
 from analytic.model import InputError
 from analytic.model.departures import DURATIONS
 from pmsim.analyses.estimates import unpaid_costs
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.optimize import theory_of
 from pmsim.analyses.regret import UNKNOWN, regret_of
-from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.analyses.robust import ROBUST, World, most_robust
 from pmsim.engines.simulator import Engine

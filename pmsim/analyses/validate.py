@@ -7,11 +7,11 @@ from typing import Any, TypeAlias, Unpack
 from analytic import Optimum
 from pmsim.analyses.conventions import convention_notes
 from pmsim.analyses.estimates import Simulation, estimate, start_workers_for, summed_up, tallied
+from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.judging import Trial
 from pmsim.analyses.neighbours import neighbours as check_neighbours
 from pmsim.analyses.optimize import theory_of
 from pmsim.analyses.process import check_process, refuse_unless_testable
-from pmsim.analyses.fallback import or_on_simpy
 from pmsim.analyses.result import Result, started
 from pmsim.engines.simulator import Engine
 from pmsim.errors import CannotSimulate

@@ -158,7 +158,7 @@ def test_state_that_is_kept_between_cycles_is_caught():
         run.pay("rent", 1 + len(seen))
 
     @pmsim.model
-    def rotates(run, prices=deque([1, 2, 3, 4, 5, 6, 7])):  # noqa: B006, B008
+    def rotates(run, prices=deque([1, 2, 3, 4, 5, 6, 7])):  # noqa: B006
         yield run.wait(1)
         prices.rotate()
         run.pay("rent", prices[0])
@@ -278,7 +278,16 @@ def test_it_compiles_where_no_cache_can_be_written_and_says_what_it_is_doing(tmp
 
 
 def test_ctrl_c_stops_a_compiled_run(tmp_path):
-    arguments = ["simulate", "shocks", "--cycles", "10000000000", "--jobs", "1", "--resume", tmp_path]
+    arguments = [
+        "simulate",
+        "shocks",
+        "--cycles",
+        "10000000000",
+        "--jobs",
+        "1",
+        "--resume",
+        tmp_path,
+    ]
     with subprocess.Popen(
         [sys.executable, "-m", "pmsim", *arguments],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
