@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from pmsim.errors import CannotSimulate, RunError
     from pmsim.files.layout import LogFormat
     from pmsim.files.scenarios import load, save
-    from pmsim.fitting.due import Due, due
+    from pmsim.fitting.due import due
+    from pmsim.fitting.due_list import Due
     from pmsim.fitting.fit import fit
     from pmsim.fitting.fitted import Fit
     from pmsim.kernel.model import Model, decision, model
@@ -78,7 +79,8 @@ _HOMES = {
     "pmsim.errors": ("CannotSimulate", "RunError"),
     "pmsim.files.layout": ("LogFormat",),
     "pmsim.files.scenarios": ("load", "save"),
-    "pmsim.fitting.due": ("Due", "due"),
+    "pmsim.fitting.due": ("due",),
+    "pmsim.fitting.due_list": ("Due",),
     "pmsim.fitting.fit": ("fit",),
     "pmsim.fitting.fitted": ("Fit",),
     "pmsim.kernel.model": ("Model", "decision", "model"),

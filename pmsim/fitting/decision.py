@@ -12,15 +12,12 @@ from typing import Any
 
 import numpy as np
 
-import analytic
-from analytic.display import figure, position, time_text
+from analytic.display import position
 from analytic.model import InputError, Scenario
-from analytic.model.checks import NEVER, Values
-from pmsim.analyses.estimates import estimate
+from analytic.model.checks import Values
 from pmsim.files.logs.log import Log
 from pmsim.fitting.bootstrap import check_redrawable, refitted
 from pmsim.fitting.candidates import Line, cheapest, lines_around, prices
-from pmsim.fitting.evidence import periods_of
 from pmsim.fitting.groups import (
     Estimates,
     Group,
@@ -33,12 +30,12 @@ from pmsim.fitting.groups import (
 )
 from pmsim.fitting.likelihood import Point
 from pmsim.fitting.modes import Candidate, split
+from pmsim.fitting.optimum import beyond_the_log, finite_optimum, supported_best
 from pmsim.fitting.ranking import model_of
 from pmsim.fitting.spend import Seen
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream, generator
 from pmsim.running.workers import Workers
-from pmsim.search.policies import Search
 from pmsim.subjects import policy_of
 from pmsim.subjects.scenarios import has_closed_form
 
@@ -46,8 +43,6 @@ from pmsim.subjects.scenarios import has_closed_form
 PLAUSIBLE = 4.0
 #: With more groups than this, only the middle one is optimised in each refit.
 MOST_INTERVALS = 12
-#: A cost that the log raises by more than this factor gets a note.
-NOTABLY = 1.02
 #: What a refit looks like in a resume folder.
 REFIT = ({"period": (float, int), "pm": bool, "rate": (float, int), "rates": list}, None)
 
@@ -90,12 +85,6 @@ class Decision:
             },
             "bootstrap": len(self.periods),
         }
-
-
-def finite_optimum(world: Scenario) -> analytic.Optimum:
-    """The best policy in theory; or, where a falling hazard makes that "never", the finite one."""
-    best = analytic.optimize(world)
-    return replace(best.finite, notes=best.notes) if best.finite else best
 
 
 def _period(best: Scenario) -> float:
@@ -164,54 +153,6 @@ def _refit(
     }
 
 
-def _beyond(log: Log, scenario: Scenario) -> list[str]:
-    """A warning if the policy keeps units for longer than the log ever saw one."""
-    decisions, oldest = scenario.decisions, log.oldest
-    main = decisions[scenario.policy.decision]
-    if main == NEVER and not scenario.policy.repairs:
-        return []
-    length = scenario.covered + periods_of(scenario).sum()
-    if length <= oldest:
-        return []
-    kept = "for ever" if length == math.inf else f"for {time_text(scenario, length)}"
-    return [
-        f"The model's best policy keeps a unit {kept}, but the oldest in the log reached "
-        f"{time_text(scenario, oldest)}. Beyond that age the model is a guess."
-    ]
-
-
-def _open(best: Scenario, world: Scenario) -> dict[str, Any]:
-    """What a policy makes of the decisions that a world leaves open."""
-    return {name: best.decisions[name] for name in world.undecided}
-
-
-def _best(world: Scenario, request: Request, workers: Workers) -> tuple[Scenario, float, list[str]]:
-    if has_closed_form(world):
-        optimum = finite_optimum(world)
-        return optimum.scenario, optimum.cost_rate, list(optimum.notes)
-    try:
-        best = Search(world, request, Stream.SEARCH, workers).best() if world.undecided else world
-        rate = estimate(best, request, workers).cost_rate
-    except InputError:
-        if not world.undecided:
-            raise
-        optimum = finite_optimum(world.in_theory())
-        note = (
-            "The fitted world's best policy keeps a unit for too long to simulate. The policy and "
-            "the cost that are given leave its departures, such as imperfect repair, out."
-        )
-        return world.decide(**_open(optimum.scenario, world)), optimum.cost_rate, [note]
-    idle = lines_around(world, [best], False)[0]
-    if (alone := prices(world, idle, request)[0]) < rate * (1 - 2 * request.tolerance):
-        best, rate = world.decide(**idle[0]), alone
-    note = (
-        "The fitted world has no closed form, so the policy was found by simulation. To confirm "
-        f"its cost, validate the scenario that fit writes with --claim {rate:.5g}. Without that, "
-        "validate tests the closed form, which does not see the departures."
-    )
-    return best, rate, [note]
-
-
 def _plausible(candidates: list[Candidate]) -> list[Candidate]:
     """The models near the best, but for any whose imperfect repair does not earn its parameter."""
     kept: list[Candidate] = []
@@ -223,37 +164,15 @@ def _plausible(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _supported_best(
-    world: Scenario, log: Log, request: Request, workers: Workers
-) -> tuple[Scenario, float, list[str]]:
-    """The best policy, a cost that the log can support, and notes on them."""
-    best, limit, notes = _best(world, request, workers)
-    rate, oldest = Seen.of(log).supported(best, limit), time_text(world, log.oldest)
-    if rate > limit and best.policy.repairs:
-        notes.append(
-            "The cost that is given is not the limit of 0. It is what failures cost a unit that is "
-            f"left alone at age {oldest}, the oldest in the log, or on average up to then if that "
-            "is more. The log can't show a long-run cost."
-        )
-    elif rate > NOTABLY * limit:
-        notes.append(
-            f"The model's own long-run cost, {figure(limit)}, rests on a hazard that goes on "
-            f"falling past {oldest}, the oldest age in the log. The cost that is given holds the "
-            "hazard level from there; or, if that is under half of what the log's failures cost, "
-            "is theirs."
-        )
-    return best, rate, notes
-
-
 def _group_notes(log: Log, groups: Sequence[Group], main: int) -> list[str]:
     """Which group the single figures are for, and where a policy goes beyond the log."""
     if not log.design:
-        return _beyond(log, groups[0].best)
+        return beyond_the_log(log, groups[0].best)
     notes = [
         "Each group of assets has its own policy. Where one policy, cost or scenario is given, it "
         f"is for {groups[main].label}, whose units last as long as the fleet's median one."
     ]
-    beyond = [(group.label, note) for group in groups for note in _beyond(log, group.best)]
+    beyond = [(group.label, note) for group in groups for note in beyond_the_log(log, group.best)]
     if beyond:
         others = f" The like holds for {len(beyond) - 1:,} more." * (len(beyond) > 1)
         notes.append(f"{beyond[0][1]} That is for the group {beyond[0][0]}.{others}")
@@ -279,7 +198,7 @@ def decide(
     check_groups(log, simulated=simulated)
     # A resume folder has room for one search, so the other groups' are not saved.
     advice = [
-        _supported_best(one, log, request, workers if one is world else Workers(workers.jobs))
+        supported_best(one, log, request, workers if one is world else Workers(workers.jobs))
         for one in fitted
     ]
     best, rate, notes = advice[main]
@@ -353,6 +272,6 @@ def decide(
         expected_cost_rate=expected,
         periods=periods,
         groups=tuple(groups),
-        beyond_the_log=any(_beyond(log, group.best) for group in groups),
+        beyond_the_log=any(beyond_the_log(log, group.best) for group in groups),
     )
     return world, decision, notes + _group_notes(log, groups, main)

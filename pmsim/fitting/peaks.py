@@ -158,7 +158,12 @@ class Surface:
         )
         if not found.success or found.fun >= 1e3:
             found = minimize(depth_at, inside, method="Nelder-Mead", bounds=bounds)
-        return max(at(*begin), at(*found.x), key=_height)
+        # The search stops just short of a bound. A θ of 1e-12 for 0 would make the best count of
+        # PMs a huge number that is slow to find, in place of "never replace".
+        near = np.abs(bounds - found.x[:, None]) < 1e-3
+        bounded = np.select(near.T, bounds.T, found.x)
+        is_as_high = at(*bounded).loglik >= at(*found.x).loglik - 1e-7
+        return max(at(*begin), at(*(bounded if is_as_high else found.x)), key=_height)
 
     def _guesses(self, weibull: Point) -> list[Point]:
         """Starting values for another family, from the Weibull fit at the same levels."""

@@ -17,9 +17,10 @@ from analytic.model.checks import NEVER, Values
 from analytic.model.units import year_in
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
-from pmsim.fitting.decision import finite_optimum, interval_of
+from pmsim.fitting.decision import interval_of
 from pmsim.fitting.evidence import Evidence, periods_of
 from pmsim.fitting.groups import Group
+from pmsim.fitting.optimum import finite_optimum
 from pmsim.fitting.practice import habits_in, shares
 from pmsim.fitting.saving import Saving
 from pmsim.fitting.spend import Seen

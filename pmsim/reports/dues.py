@@ -9,7 +9,7 @@ import numpy as np
 from analytic.display import COLOURS, axes, describe, figure, time_label, time_text
 from analytic.model import Scenario
 from pmsim.files.logs.messages import assets_named
-from pmsim.fitting.due import Due
+from pmsim.fitting.due_list import Due
 from pmsim.fitting.plans import is_stated
 from pmsim.reports import advice, covariates
 from pmsim.reports.summary import Figure, Summary, Table, amount, percent, words

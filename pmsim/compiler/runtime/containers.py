@@ -14,14 +14,13 @@ from pmsim.compiler.runtime.heap import (
     store,
 )
 from pmsim.compiler.runtime.jit import inlined, linked, require
-from pmsim.compiler.runtime.operators import add, is_row, measure, number, same_item, whole
+from pmsim.compiler.runtime.operators import add, is_row, same_item, whole
 from pmsim.compiler.runtime.records import Run
 from pmsim.compiler.tags import (
     ARRAY,
     BOOL,
     CONSTANTS,
     DICT,
-    FLOAT,
     FUNCTION,
     INT,
     LIST,
@@ -337,38 +336,6 @@ def add_in_place(run: Run, a: Value, b: Value) -> Value:
 def matches(run: Run, a: Value, b: Value) -> Value:
     """Whether `in`, `index` and `remove` would take one for the other."""
     return BOOL, 1.0 * (same_item(run, a, b))
-
-
-@inlined
-def tag_of(run: Run, value: Value) -> Value:
-    return INT, float(value[0])
-
-
-@inlined
-def retagged(run: Run, tag: Value, value: Value) -> Value:
-    """A number as one of another type, which must be able to hold it."""
-    require(int(tag[1]) & FLOAT == FLOAT or value[0] & FLOAT != FLOAT)
-    return int(tag[1]), number(value)
-
-
-@inlined
-def promoted(run: Run, a: Value, b: Value) -> Value:
-    """The number `a`, in the type that NumPy gives to it and `b` together. Neither is NaN."""
-    require(number(a) == a[1] and number(b) == b[1])
-    return a[0] | b[0] | NUMPY, a[1]
-
-
-@inlined
-def check(run: Run, condition: Value) -> Value:
-    """Hand the cycle over unless this bool is true."""
-    require(number(condition) != 0)
-    return NOTHING
-
-
-@inlined
-def field(run: Run, value: Value, low: Value, high: Value) -> Value:
-    """A number within these bounds, as the field of a lifetime, an effect or a process."""
-    return FLOAT, measure(value, low[1], high[1])
 
 
 @inlined

@@ -21,6 +21,7 @@ from pmsim.compiler.tags import (
     LIST,
     NONE,
     NOT_SET,
+    NOTHING,
     NUMPY,
     OBJECT,
     RECORD,
@@ -306,3 +307,35 @@ def lesser(run: Run, a: Value, b: Value) -> Value:
 def greater(run: Run, a: Value, b: Value) -> Value:
     """`max(a, b)`."""
     return b if truth(run, compared(run, lookups.GREATER, b, a, b[1] > a[1])) else a
+
+
+@inlined
+def tag_of(run: Run, value: Value) -> Value:
+    return INT, float(value[0])
+
+
+@inlined
+def retagged(run: Run, tag: Value, value: Value) -> Value:
+    """A number as one of another type, which must be able to hold it."""
+    require(int(tag[1]) & FLOAT == FLOAT or value[0] & FLOAT != FLOAT)
+    return int(tag[1]), number(value)
+
+
+@inlined
+def promoted(run: Run, a: Value, b: Value) -> Value:
+    """The number `a`, in the type that NumPy gives to it and `b` together. Neither is NaN."""
+    require(number(a) == a[1] and number(b) == b[1])
+    return a[0] | b[0] | NUMPY, a[1]
+
+
+@inlined
+def check(run: Run, condition: Value) -> Value:
+    """Hand the cycle over unless this bool is true."""
+    require(number(condition) != 0)
+    return NOTHING
+
+
+@inlined
+def field(run: Run, value: Value, low: Value, high: Value) -> Value:
+    """A number within these bounds, as the field of a lifetime, an effect or a process."""
+    return FLOAT, measure(value, low[1], high[1])
