@@ -170,9 +170,12 @@ class Adviser:
     def against(self, today: Today) -> tuple[Advice, Saving]:
         """The advice; and the saving of the policy that it changes to, or else of the optimum."""
         log = self.diagnosis.log
-        now, _ = _lives(today, self.optima, log.oldest)
-        whole = sum(one.share for one in now)
-        spend = spend_check(log, [(one.cycle, one.share / whole) for one in now])
+        lives = [
+            (cycle_of(habit.scenario, log.oldest), part.group.assets, habit.share)
+            for part in today.parts
+            for habit in part.today
+        ]
+        spend = spend_check(log, lives)
         held = Advice("wait", today.practice[0][0], (), self.evidence, None, self.within, spend)
         if doubts := list(_doubts(self.diagnosis, spend)):
             reasons = (*doubts, *[self.ends] * self.beyond)

@@ -130,12 +130,26 @@ def standard_date(exposure: Exposure, moments: Moments) -> Values:
 
 
 def drift(exposure: Exposure) -> Check:
-    """Do units of one age fail more often, or less, in later years?"""
+    """Do units of one age fail more often, or less, in later years?
+
+    The model may have taken much of a drift for wear. So the age gets terms of its own, with the
+    date and without it.
+    """
     if exposure.pieces.date is None:
         return untested("A drift over the years was not tested, which needs dates.")
-    p, (slope,) = _likelihood_ratio(exposure, lambda moments: standard_date(exposure, moments))
+    usual = exposure.pieces.age.mean()
+
+    def wear(moments: Moments) -> Values:
+        age = moments.age / usual
+        return np.column_stack([age, np.log(age + 0.05)])  # a failure may come at age 0
+
+    def both(moments: Moments) -> Values:
+        return np.hstack([wear(moments), standard_date(exposure, moments)])
+
+    plain, rich = exposure.regression(wear, VAGUE), exposure.regression(both, VAGUE)
+    slope = rich.coefficients[-1]
     return outcome(
-        p,
+        float(scipy.special.chdtrc(1, max(2 * (rich.loglik - plain.loglik), 0.0))),
         2 * abs(slope) > math.log(LARGE),
         f"Units of the same age fail {'more' if slope > 0 else 'less'} often in the log's later "
         "years than in its earlier ones.",

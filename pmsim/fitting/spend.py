@@ -83,9 +83,9 @@ class Seen(NamedTuple):
         return rate if 2 * rate > each * self.failure_rate else each * self.failure_rate
 
 
-def _expected(log: Log, cycle: Cycle) -> float:
-    """What the log's time at risk would have cost under one policy, at the ages that it covers."""
-    scenario, rows = cycle.scenario, log.span > 0
+def _expected(log: Log, cycle: Cycle, assets: Values) -> float:
+    """What some assets' time at risk would have cost under one policy, at the ages in the log."""
+    scenario, rows = cycle.scenario, (log.span > 0) & np.isin(log.asset, assets)
     ends = scenario.covered + np.append(0.0, cycle.width.cumsum())
     work = scenario.covered + cycle.periods.cumsum() - EARLY * cycle.periods
     prices = np.full(work.size, scenario.pm_cost)
@@ -105,17 +105,18 @@ def _expected(log: Log, cycle: Cycle) -> float:
     return float(log.weights[rows] @ (spent_by(ages) - spent_by(ages - log.span[rows])))
 
 
-def spend_check(log: Log, today: Sequence[tuple[Cycle, float]]) -> Check:
+def spend_check(log: Log, today: Sequence[tuple[Cycle, Values, float]]) -> Check:
     """Does today's practice, in the model, cost what the log's events did?
 
-    `today` has each policy's life with its share of the fleet. The two are set against each other
-    at the ages in the log, since a young fleet has not yet paid for its replacements.
+    `today` has each policy's life, a group of assets, and the share of them that follow it. The
+    two are set against each other at the ages in the log, since a young fleet has not yet paid for
+    its replacements.
     """
     scenario, time = today[0][0].scenario, _time_owned(log)
     events = _events(log, scenario)
     spent = sum(count * price for count, price in events) / time
     error = math.sqrt(sum(count * price**2 for count, price in events[:2])) / time
-    model = sum(share * _expected(log, cycle) for cycle, share in today) / time
+    model = sum(share * _expected(log, cycle, assets) for cycle, assets, share in today) / time
     found = not (spent - ERRORS * error) / FACTOR <= model <= (spent + ERRORS * error) * FACTOR
     finding = (
         f"The model {'does not account' if found else 'accounts'} for the past. The log's own "

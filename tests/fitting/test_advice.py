@@ -11,6 +11,7 @@ from pytest import approx
 
 import pmsim
 from analytic.model import Age, InputError, Periodic
+from analytic.model.checks import amount
 from pmsim.files.logs.read import read_log
 from pmsim.fitting.evidence import Evidence
 
@@ -125,10 +126,8 @@ def test_bad_actors_are_named_and_their_risk_follows_their_record():
     known = {**options("bad-actors"), "scenario": LOGS / "known.toml"}
     for rows in (result.rows, pmsim.due(LOGS / "bad-actors.csv", **known).rows):
         risks = {row["asset"]: row["risk_soon"] for row in rows}
-        worst = sorted(risks, key=risks.get)[-3:]
-        assert set(worst) & {"A01", "A02", "A03"} and risks["A03"] > 3 * np.median(
-            list(risks.values())
-        )
+        # Both are about half a year old, and one truly fails 16 times as often.
+        assert max(risks, key=risks.get) == "A02" and 8 < risks["A03"] / risks["A10"] < 32
 
 
 @pytest.mark.parametrize(("name", "policy"), [("wall-declined", 2.0), ("few-declined", "never")])
@@ -182,7 +181,7 @@ def test_the_best_policy_inside_the_evidence_is_advised_when_the_optimum_lies_be
     result = pmsim.fit(log, scenario="pump-costs", bootstrap=39, seed=1, jobs=1, **model)
     best, advised = result.decision.scenario.policy, result.advice.scenario.policy
     assert result.advice.action == "change" and result.advice.trial.age > 6
-    assert best.period * best.replace_after > 9
+    assert best.period * amount(best.replace_after) > 9
     assert advised.period * advised.replace_after == approx(6) and advised.period < 1.5
     truly = [pmsim.optimize(world.under(one)).cost_rate for one in (advised, world.policy)]
     low, high = result.current.saving_interval

@@ -84,16 +84,16 @@ BY_HAND = [
 
 @pytest.mark.parametrize(("tables", "history", "age", "action", "due_in", "expected"), BY_HAND)
 def test_a_row_is_as_worked_by_hand(tables, history, age, action, due_in, expected):
-    assert due(log_of(A=history), tables).rows == [
-        {
-            "asset": "A",
-            "age": pytest.approx(age),
-            "action": action,
-            "due_in": pytest.approx(due_in),
-            "due": None,
-            "failure_probability": pytest.approx(1 - math.exp(-expected)),
-        }
-    ]
+    (row,) = due(log_of(A=history), tables).rows
+    assert row.pop("risk_soon") > 0
+    assert row == {
+        "asset": "A",
+        "age": pytest.approx(age),
+        "action": action,
+        "due_in": pytest.approx(due_in),
+        "due": None,
+        "failure_probability": pytest.approx(1 - math.exp(-expected)),
+    }
 
 
 def test_pm_before_a_late_start_is_inferred_and_noted():
@@ -196,13 +196,16 @@ def test_each_group_follows_its_own_policy():
         }
     )
     tables = {"costs": {"replacement": 1, "failure": 9}}
+    lives = pd.concat([lives] * 10)  # enough for both policies to be advised
     result = pmsim.due(
         lives, scenario=tables, shape=3, covariate="site", bootstrap=4, seed=1, jobs=1
     )
+    spend = result.fit.checks["spend"]  # each group is priced at its own ages
+    assert spend["model"] == pytest.approx(spend["log"], rel=0.01)
     # With a known shape, the scale goes as the cube root of the sum of the cubed times.
-    hot, mild = (row["age"] + row["due_in"] for row in result.rows)
+    hot, mild = (row["age"] + row["due_in"] for row in result.rows[::10])
     assert mild / hot == pytest.approx((2674 / 100) ** (1 / 3), rel=1e-3)
-    assert [row["group"] for row in result.rows] == ["site = hot", "site = mild"]
+    assert [row["group"] for row in result.rows[::10]] == ["site = hot", "site = mild"]
 
 
 def test_a_log_says_whether_an_asset_has_no_end():
@@ -239,7 +242,7 @@ def test_the_command_writes_json_a_table_and_a_report(tmp_path):
     document = json.loads(cli("due", str(log), *options).stdout)
     assert [row["asset"] for row in document["rows"]] == ["=<b>", "B"]
     header, first, _ = out.read_text("utf-8").splitlines()
-    assert header == "asset,age,action,due_in,due,failure_probability"
+    assert header == "asset,age,action,due_in,due,failure_probability,risk_soon"
     assert first.startswith("'=<b>,1.5,pm,")
     assert "=&lt;b&gt;" in page.read_text("utf-8") and "pmsim due" in page.read_text("utf-8")
     assert "--scenario" in cli("due", str(log)).output

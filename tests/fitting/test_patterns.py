@@ -1,5 +1,7 @@
 """The checks for what plants have: each finds its pattern, and is quiet in an ordinary world."""
 
+from dataclasses import replace
+
 import pytest
 from advice_worlds import END, WORLDS
 from helpers import Z
@@ -13,8 +15,12 @@ pytestmark = pytest.mark.slow
 CHECKS = ("after_pm", "season", "drift", "late_start", "assets")
 
 
+#: A drift shows only between units of one age, so these enter service over many years.
+STAGGERED = {"a drift": replace(WORLDS["drift with the calendar"], intake=0.9, assets=60)}
+
+
 def checks(world, seed):
-    log, layout = WORLDS[world].log(seed), pmsim.LogFormat(end=END)
+    log, layout = (WORLDS | STAGGERED)[world].log(seed), pmsim.LogFormat(end=END)
     effect = "kijima1" if (log["event"] == "pm").any() else "none"
     model = {"family": "weibull", "pm_effect": effect, "repair_effect": "minimal"}
     return pmsim.fit(log, layout=layout, **model).checks
@@ -25,7 +31,7 @@ def checks(world, seed):
     [
         ("botched PM, no wear", "after_pm", "bunch just after PM"),
         ("winter, real wear", "season", "follow the seasons"),
-        ("drift with the calendar", "drift", "more often in the log's later years"),
+        ("a drift", "drift", "more often in the log's later years"),
         ("late export, lives", "late_start", "may start late"),
         ("late export, repairs", "late_start", "may start late"),
         ("a few bad actors", "assets", "The bad actors are"),

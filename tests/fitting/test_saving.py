@@ -94,7 +94,7 @@ def test_a_stated_practice_near_the_best_is_left_alone():
 def test_a_policy_that_is_worse_than_practice_is_not_advised():
     policies = {"current": {"kind": "age", "period": 0.8}, "policy": {"kind": "age", "period": 3}}
     fit = pmsim.fit(events(BEARING, Age(3)), scenario=COSTS | policies, **QUICK)
-    assert repr(fit).startswith("Fit: Keep today's practice") and "cost more" in repr(fit)
+    assert repr(fit).startswith("Fit: Keep today's practice") and "is not advised" in repr(fit)
 
 
 def test_lives_that_stop_at_one_age_show_no_practice():
