@@ -74,7 +74,7 @@ def _work(result: Due) -> Table:
         "due in": [_due_in(row, scenario) for row in rows],
         "date": [amount(row["due"]) for row in rows],
         "risk soon": [percent(row["risk_soon"]) for row in rows],
-        "risk by then": [_risk(row) for row in rows],
+        "until due": [_risk(row) for row in rows],
         "age": [_age(row, scenario) for row in rows],
     }
     if not result.as_of:
