@@ -12,7 +12,7 @@ import pmsim
 from pmsim.library.catalogue import MODELS as LIBRARY
 
 study = Study(__file__, __doc__)
-SEEDS = 1 if study.quick else 300
+SEEDS = 1 if study.quick else 200
 #: The library's models are put at their optima once, and not in each run.
 EVERY = MODELS | {name: pmsim.optimize(model).scenario for name, model in LIBRARY.items()}
 RUNS: dict[str, dict[str, Any]] = {
