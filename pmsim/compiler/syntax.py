@@ -65,14 +65,17 @@ def _found_in(text: str, code: CodeType) -> Definition | None:
 
 def definition_of(function: FunctionType, sources: dict[str, str]) -> Definition | None:
     """The syntax tree of a function. `sources` has the text of each file that was read so far."""
-    code, file = function.__code__, function.__code__.co_filename
-    if found := _found_in(sources.get(file, ""), code):
-        return found
-    linecache.checkcache(file)
-    text = "".join(linecache.getlines(file, function.__globals__))
-    if found := _found_in(text, code):
-        sources[file] = text
-    return found
+    code = function.__code__
+    # joblib sends a function to its workers without the name of its file, but with its module's.
+    for file in (code.co_filename, str(function.__globals__.get("__file__", ""))):
+        if found := _found_in(sources.get(file, ""), code):
+            return found
+        linecache.checkcache(file)
+        text = "".join(linecache.getlines(file, function.__globals__))
+        if found := _found_in(text, code):
+            sources[file] = text
+            return found
+    return None
 
 
 def body_of(node: Definition) -> list[ast.stmt]:

@@ -3,12 +3,14 @@
 import json
 import math
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
 from collections import deque
 
+import cloudpickle
 import numpy as np
 import pytest
 from helpers import FIXTURES, cli, cli_json, within
@@ -305,3 +307,16 @@ def test_the_json_says_which_engine_ran():
     result = cli_json("validate", STORIES / "polya.py", "--seed", 1)
     assert (result["verdict"], result["simulated"]["engine"]) == ("agrees", "batch")
     assert "engine" not in result["options"]
+
+
+def test_a_story_still_compiles_in_a_worker_of_the_users_own():
+    @pmsim.model
+    def run_to_failure(run):
+        yield run.operate(run.unit(Weibull(2, 1)))
+        run.pay("replacement", 1)
+
+    sent = pickle.loads(cloudpickle.dumps(run_to_failure))  # as joblib.Parallel does
+    here, there = (
+        pmsim.simulate(one, seed=1, cycles=50, engine="batch") for one in (run_to_failure, sent)
+    )
+    assert there.simulated.cost_rate == here.simulated.cost_rate
