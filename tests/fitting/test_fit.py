@@ -246,7 +246,9 @@ def test_imperfect_repair_is_written_as_a_departure_and_old_ages_are_warned_of()
 def test_a_falling_failure_rate_means_that_pm_does_not_pay():
     log = simulated(weibull(0.6), unscheduled("periodic", period=9, replace_after=1))
     fit = pmsim.fit(log, **PLAIN, scenario=COSTS, bootstrap=20, seed=1)
-    assert fit.decision.pm_pays == 0 and "PM does not pay" in repr(fit)
+    assert fit.decision.pm_pays == 0 and fit.decision.scenario.policy.period == "never"
+    # No unit was kept beyond 9, so the log can't show that keeping one for ever is safe.
+    assert fit.advice.action == "trial"
 
 
 def test_a_pm_effect_needs_pms_and_units_must_agree():

@@ -295,7 +295,7 @@ def test_stress_gives_up_on_a_world_with_a_heavy_tail_and_says_so(monkeypatch):
     monkeypatch.setattr("pmsim.analyses.regret.BRIEF", 4e4)
     # At 1.5 a life has no finite variance, so no run within the budget would be long enough.
     vary = {"departures.frailty": [0.05, 1.5]}
-    mild, wild = pmsim.stress(run_to_failure, vary, seed=1, jobs=1).rows
+    mild, wild = pmsim.stress(run_to_failure, vary, seed=1, jobs=1, engine="simpy").rows
     assert mild["note"] is None
     assert "heavy tail" in wild["note"]
     assert wild["simulated"]["cycles"] < 50_000
