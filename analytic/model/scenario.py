@@ -1,7 +1,8 @@
 """A scenario: one unit, its policy, its costs and the world that it works in."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ class Scenario:
         The policy that is followed today, which results give a saving against.
     use_per_year
         How many of its units of time an asset runs in a year, if time is read from a meter.
+    log
+        How the plant's log is read: the fields of `pmsim.LogFormat`. Only `fit` and `due` use it.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Scenario:
     currency: str = ""
     current: Policy | None = None
     use_per_year: float | None = None
+    log: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime("lifetime", self.lifetime))
@@ -79,6 +83,11 @@ class Scenario:
             object.__setattr__(self, "pm", CustomEffect(self.pm))
         self._check_types()
         self._check_use()
+        for key in ("use_per_year", "log"):
+            # The class's default stands in. A resume folder may hold a digest of the instance's own
+            # attributes, and one from a release that had no such key must still match.
+            if getattr(self, key) is None:
+                object.__delattr__(self, key)
         self._check_policy()
         self._check_departures()
         self._check_current()
@@ -104,9 +113,6 @@ class Scenario:
 
     def _check_use(self) -> None:
         if self.use_per_year is None:
-            # The class's default stands in. A resume folder may hold a digest of the instance's own
-            # attributes, and one from a release that had no such key must still match.
-            object.__delattr__(self, "use_per_year")
             return
         settle(self, "use_per_year", SMALLEST)
         if (most := year_in(self.time_unit)) and self.use_per_year > most * (1 + 1e-12):

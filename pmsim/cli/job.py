@@ -18,6 +18,8 @@ from analytic.model import InputError
 from pmsim.cli import options
 from pmsim.cli.statuses import BAD_INPUT, FAILED, INTERRUPTED, VERDICTS
 from pmsim.errors import RunError
+from pmsim.files.errors import Explained
+from pmsim.files.layout import each_of
 from pmsim.files.output import write_csv
 from pmsim.files.scenarios import load, save
 from pmsim.reports.terminal import show, text
@@ -42,7 +44,9 @@ def exits() -> Iterator[None]:
             warnings.showwarning = lambda message, *_, **__: _complain(f"Warning: {message}")
             yield
     except (InputError, RunError) as error:
-        _complain(f"Error: {error}")
+        _complain(f"Error: {error.problem if isinstance(error, Explained) else error}")
+        for line in error.details if isinstance(error, Explained) else ():
+            _complain(line)
         raise typer.Exit(FAILED if isinstance(error, RunError) else BAD_INPUT) from None
     except KeyboardInterrupt:
         _complain("Interrupted.")
@@ -74,9 +78,9 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
 
 def _check_outputs(given: dict[str, Any]) -> None:
     taken = {
-        Path(re.sub(r"(?<=\.py):\w+$", "", str(given[name]))).resolve()
+        Path(re.sub(r"(?<=\.py):\w+$", "", str(path))).resolve()
         for name in INPUTS
-        if given.get(name)
+        for path in each_of(given.get(name) or [])
     }
     for name, path in ((name, given[name]) for name in OUTPUTS if given.get(name)):
         if path.resolve() in taken:
@@ -88,6 +92,8 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
 
 def _write(result: Any, given: dict[str, Any]) -> None:
+    if "log" in given:  # its register may have been named only in the scenario
+        _check_outputs(given | {"assets": (result.run.extra["layout"] or {}).get("assets")})
     if given["out"]:
         write_csv(given["out"], result.table)
     if given.get("events"):
@@ -121,7 +127,7 @@ def perform(function: Callable[..., Any], given: dict[str, Any], **extra: Any) -
                 **extra,
                 progress=progress,
             )
-        except RunError:
+        except (RunError, Explained):
             raise
         except InputError as error:
             if hasattr(error, "trace"):  # the events that led up to it

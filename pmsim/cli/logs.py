@@ -14,10 +14,11 @@ PASSED_ON = ("family", "pm_effect", "repair_effect", "shape", "scenario", "boots
 def on_log(
     *,
     log: Annotated[
-        str, Argument(metavar="LOG", help="A CSV, TSV or xlsx file, or an example's name.")
+        list[str],
+        Argument(metavar="LOG...", help="CSV, TSV or xlsx files, read as one; or an example."),
     ],
     scenario: Annotated[
-        str | None, Option(metavar="FILE", help="The costs, and the policy to optimise.")
+        str | None, Option(metavar="FILE", help="The costs, the policy to optimise, and any [log].")
     ] = None,
     family: Annotated[
         str | None, Option(metavar="NAMES", help="Lifetime families. The data choose by default.")
@@ -40,8 +41,8 @@ def on_log(
         list[str] | None,
         o.reading(
             metavar="NAME=HEADING",
-            help="Your heading for asset, time, event, in_service, count, start, after, end "
-            "or mode.",
+            help="Your heading for asset, time, event, in_service, count, start, after, end, "
+            "mode, order or failures.",
         ),
     ] = None,
     code: Annotated[
@@ -53,7 +54,8 @@ def on_log(
         str | None, o.reading(metavar="KIND", help="age (the default), gaps or meter.")
     ] = None,
     where: Annotated[
-        list[str] | None, o.reading(metavar="HEADING=VALUE", help="Keep only those rows.")
+        list[str] | None,
+        o.reading(metavar="HEADING=VALUE", help="Keep only those rows. With !=, keep the others."),
     ] = None,
     assets: Annotated[
         str | None, o.reading(metavar="FILE", help="A register: asset, in_service, start, end.")
@@ -72,7 +74,7 @@ def on_log(
         str | None, o.reading(metavar="UNIT", help="hours, days, weeks, months or years.")
     ] = None,
     dates: Annotated[
-        str | None, o.reading(metavar="ORDER", help="day-first or month-first.")
+        str | None, o.reading(metavar="KIND", help="day-first, month-first or excel.")
     ] = None,
     decimal: Annotated[
         str | None, o.reading(metavar="MARK", help="The decimal mark: . or ,")
@@ -87,9 +89,9 @@ def arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Those options, as `pmsim.fit` and `pmsim.due` take them."""
     plain = {f.name: given[f.name] for f in fields(pmsim.LogFormat) if f.name in given}
     paired: dict[str, Any] = {
-        "columns": o.pairs("--column", given["column"]),
+        "columns": o.alternatives("--column", given["column"]),
         "codes": o.pairs("--code", given["code"]),
-        "where": o.pairs("--where", given["where"]),
+        "where": o.alternatives("--where", given["where"]),
     }
     found = {name: given[name] for name in PASSED_ON}
     found["layout"] = pmsim.LogFormat(**(plain | paired))

@@ -67,12 +67,21 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for item in given or []:
         key, equals, text = (part.strip() for part in item.partition("="))
-        if not (key and equals):
+        if not equals or not (key or option == "--code"):  # a blank cell can be a code
             raise InputError(f"{option} takes KEY=VALUE, not {item!r}.")
         if key in found:
             raise InputError(f"{option} gives {key} twice.")
         found[key] = text
     return found
+
+
+def alternatives(option: str, given: list[str] | None) -> dict[str, Any]:
+    """As `pairs`, where a key that is given again gets a list of its values."""
+    found: dict[str, list[str]] = {}
+    for item in given or []:
+        ((key, text),) = pairs(option, [item]).items()
+        found.setdefault(key, []).append(text)
+    return {key: texts if len(texts) > 1 else texts[0] for key, texts in found.items()}
 
 
 def value(text: str) -> Any:

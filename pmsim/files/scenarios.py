@@ -4,6 +4,7 @@ import json
 import tomllib
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import tomli_w
 from analytic.model import InputError, Scenario
 from analytic.model.checks import unknown
 from pmsim.files.errors import about
+from pmsim.files.log_table import with_register_moved
 from pmsim.files.models import (
     PYTHON_FILE,
     changed_model,
@@ -56,7 +58,7 @@ def read_tables(source: str | PathLike[str]) -> dict[str, Any]:
         warnings.warn(message, UnicodeWarning, stacklevel=3)
     try:
         if not text.lstrip().startswith("{"):
-            return tomllib.loads(text + "\n")
+            return with_register_moved(tomllib.loads(text + "\n"), Path(source).parent, Path())
         result = json.loads(text)
     except (ValueError, RecursionError) as error:
         where = f"at line {len(text.splitlines())}, the end of the file"
@@ -131,4 +133,7 @@ def save(scenario: Scenario | Model, path: str | PathLike[str]) -> None:
     >>> pmsim.load("pump.toml") == pmsim.load("pump")
     True
     """
+    if isinstance(scenario, Scenario) and scenario.log:
+        moved = with_register_moved({"log": scenario.log}, Path(), Path(path).parent)
+        scenario = replace(scenario, **moved)
     write_text(path, to_toml(scenario))

@@ -20,6 +20,7 @@ from analytic.model.departures import DURATIONS
 from analytic.model.effects import EFFECTS
 from analytic.model.lifetimes import FAMILIES
 from analytic.model.policies import POLICIES, Scheduled
+from pmsim.files.log_table import from_log_table, to_log_table
 
 #: Each table's class, or the key that picks its class and the classes to pick from.
 LAYOUT: dict[str, Any] = {
@@ -110,6 +111,8 @@ def build(path: str, table: Any) -> Any:
 
 
 def from_tables(tables: Mapping[str, Any]) -> Scenario:
+    if "log" in tables:
+        tables = {**tables, "log": to_log_table(from_log_table(tables["log"])) or None}
     scenario: Scenario = build("", tables)
     return scenario
 

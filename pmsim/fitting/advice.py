@@ -81,6 +81,7 @@ class Advice:
 
 def _doubts(diagnosis: Diagnosis, spend: Check | None) -> Iterator[str]:
     """The doubts that withhold any change, each with what would settle it."""
+    yield from diagnosis.cautions
     log, known_shape = diagnosis.log, diagnosis.surfaces[0].model.shape
     if (failures := log.count(FAILED)) < FEWEST_FAILURES and not known_shape:
         yield (

@@ -20,6 +20,7 @@ from pmsim.engines.samples import ENDED, FAILED, MAINTAINED, REPLACED, STARTED
 from pmsim.files.logs.log import Log
 from pmsim.fitting.likelihood import Intervals, Likelihood, Model, Point
 from pmsim.fitting.proportional import Proportional
+from pmsim.fitting.unseen import hides_repairs
 
 #: The most bands along the age, and along the time since a PM or a repair.
 AGE_BANDS, WORK_BANDS = 24, 6
@@ -153,9 +154,11 @@ def _laplace(log: Log) -> float | None:
 def trend(log: Log) -> dict[str, Any]:
     """Does the failure rate change with age? A positive score means that it rises."""
     test, score = "Laplace", None
-    if 2 * log.units(log.repaired) >= log.count(FAILED):
+    # Laplace's test can't use a failure that ends a record. Nor does it compare one spell of
+    # observation with another, which is all that short spells have to show.
+    if 2 * log.units(log.repaired) >= log.count(FAILED) and not hides_repairs(log):
         score = _laplace(log)
-    else:  # most failures end their unit's record, and Laplace's test can't use those
+    else:
         test = "likelihood-ratio"
         constant = Likelihood(log, Model("exponential", "none", "minimal"))
         mean = float((log.weights * log.span).sum()) / constant.failures / constant.unit

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from analytic.model import InputError, Scenario
+import numpy as np
+
+from analytic.model import InputError, Lifetime, Scenario
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED
 from pmsim.files.logs.log import Log
@@ -21,6 +23,16 @@ from pmsim.fitting.unseen import allow_for_unseen, unobserved_share
 MOST_UNOBSERVED = 0.1
 #: With fewer failures, no difference between assets could show.
 FEWEST_COMPARED = 10
+#: The Weibull shapes that machines have; and the failures that it takes to show another.
+SHAPES, FEWEST_SHAPED = (0.15, 25.0), 5
+
+
+@np.errstate(all="ignore")
+def _weibull_shape(life: Lifetime) -> float:
+    """The shape of the Weibull law that has the same ratio of B90 to B10 life."""
+    wear = -np.log([0.9, 0.1])
+    ages = life.gap(np.zeros(2), wear)
+    return float(np.log(wear[1] / wear[0]) / np.log(ages[1] / ages[0]))
 
 
 class Diagnosis:
@@ -38,6 +50,21 @@ class Diagnosis:
     def records(self) -> Records:
         """Each asset's failures, seen and expected."""
         return Records.of(self.exposure)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The signs that the log was misread: those that the reader saw, and an absurd shape."""
+        found = list(self.log.cautions)
+        for surface in self.surfaces:
+            shape = _weibull_shape(surface.model.lifetime(surface.best.point))
+            enough = surface.likelihood.failures >= FEWEST_SHAPED
+            if enough and not surface.model.shape and not SHAPES[0] <= shape <= SHAPES[1]:
+                found.append(
+                    f"The failures are spread as under a Weibull shape of {shape:.3g}, which no "
+                    "machine has. Check that the times are ages and not dates, and that no planned "
+                    "work was read as a failure. If the shape is real, state it with --shape."
+                )
+        return found
 
     @cached_property
     def checks(self) -> dict[str, Check]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
 from analytic.model import InputError, Objective, Scenario
 from analytic.model.checks import Values
@@ -15,6 +14,7 @@ from pmsim.engines.samples import MAINTAINED
 from pmsim.errors import CannotSimulate
 from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat
+from pmsim.files.log_table import to_log_table
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
 from pmsim.files.tables import from_tables
@@ -26,7 +26,7 @@ from pmsim.fitting.due_list import Due
 from pmsim.fitting.evidence import ROUNDING, periods_of
 from pmsim.fitting.fit import fit
 from pmsim.fitting.fitted import Fit
-from pmsim.fitting.inputs import cost_tables, layout_of, recorded, scenario_name, with_time_unit
+from pmsim.fitting.inputs import scenario_name, with_time_unit
 from pmsim.fitting.ranking import Names
 from pmsim.fitting.schedule import Schedule
 from pmsim.fitting.standing import Cohort, moment, outlook, pays_back
@@ -67,9 +67,9 @@ def _as_given(
     if layout.times == "meter":
         log = replace(log, age_known=True)
     options = {
-        "log": None if isinstance(source, pd.DataFrame) else str(source),
+        "log": inputs.paths_of(source),
         "log_sha256": log.digest(),
-        "layout": recorded(layout) or None,
+        "layout": to_log_table(layout) or None,
         "costs": tables,
     }
     notes = [
@@ -89,8 +89,10 @@ def _as_given(
     return Request(command="due", scenario=world, seed=seed, extra=options), log, best, notes
 
 
-def _given_advice(best: Scenario, today: plans.Plan | None) -> Advice:
-    """With a known lifetime there is no doubt to weigh, and the scenario's policy is the advice."""
+def _given_advice(best: Scenario, today: plans.Plan | None, log: Log) -> Advice:
+    """With a known lifetime the scenario's policy is the advice, unless the log may be misread."""
+    if log.cautions:
+        return Advice("wait", best, log.cautions)
     same = today and all(_alike(share.scenario, best) for share in today)
     reason = (
         "The scenario gives the lifetime and the policy, so the log's evidence was not weighed."
@@ -162,7 +164,8 @@ def due(
     Parameters
     ----------
     log
-        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives.
+        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives. Several,
+        in a list, are read as one.
     scenario
         A file, a dict of tables or a Scenario, with the costs and the policy. If it has a
         lifetime, that is taken as known. Otherwise the log is fitted.
@@ -185,10 +188,10 @@ def due(
     >>> [(row["asset"], row["due_in"]) for row in pmsim.due(log, scenario=scenario).rows]
     [('B', -1.0), ('A', 2.0)]
     """
-    tables = None if scenario is None else cost_tables(scenario, changes)
+    flags = layout
+    tables, layout = inputs.costs_and_layout(scenario, changes if scenario else None, flags)
     if tables is None:
         raise InputError("due needs --scenario, with the costs and any policy.")
-    layout = layout_of(layout)
     _check_departures(tables)
     models: dict[str, Any] = {
         "family": family,
@@ -205,9 +208,9 @@ def due(
         fitted = fit(log, seed=seed, **given, **models, **execution)
         assert fitted.decision
         request, data, best = fitted.run, fitted.log, fitted.decision.scenario
-        on_saving = fitted.current.notes if fitted.current else ()
-        notes = [note for note in (*fitted.notes, *fitted.doubts) if note not in on_saving]
-    elif unused := [*models, *["column mode"] * bool(layout.columns.get("mode"))]:
+        said = [*fitted.cautions, *(fitted.current.notes if fitted.current else ())]
+        notes = [note for note in (*fitted.notes, *fitted.doubts) if note not in said]
+    elif unused := [*models, *["column mode"] * bool(flags and flags.columns.get("mode"))]:
         raise InputError(
             f"--{unused[0].replace('_', '-')} is for a fit, but the scenario gives the lifetime. "
             "Take one of them out."
@@ -233,7 +236,7 @@ def _listed(
         records: Records | None = fitted.diagnosis.records
     else:
         plan, today = plans.as_given(log, best)
-        advice, records = _given_advice(best, today), records_under(log, best)
+        advice, records = _given_advice(best, today, log), records_under(log, best)
     serving, remarks = in_service(log)
     past, year = Past(log, plan[0].scenario, _too_old(best, fitted)), inputs.year_of(best, layout)
     factors = records.factors if records else np.ones(serving.size)

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-import pandas as pd
-
 import analytic
 from analytic.forms.rates import priced
 from analytic.model import InputError, Scenario
@@ -15,7 +13,9 @@ from analytic.model.lifetimes import FAMILIES
 from pmsim.analyses.result import started
 from pmsim.engines.samples import MAINTAINED
 from pmsim.files.errors import about
-from pmsim.files.layout import LogFormat
+from pmsim.files.layout import LogFormat, each_of
+from pmsim.files.log_table import to_log_table
+from pmsim.files.logs.cells import name_of
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.read import read_log
 from pmsim.fitting import inputs
@@ -134,7 +134,8 @@ def fit(
     Parameters
     ----------
     log
-        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives.
+        A CSV, TSV or xlsx file, or a frame: a history of events, or a list of lives. Several,
+        in a list, are read as one.
     family, pm_effect, repair_effect
         A name or several. Any that is left out is chosen by the data.
     shape
@@ -150,7 +151,7 @@ def fit(
     changes
         Values for the scenario's dotted keys.
     layout
-        How to read a log that is not in the plain layout.
+        How to read a log that is not in the plain layout. It overrides the scenario's `[log]`.
     bootstrap
         The number of refits behind the decision's intervals.
     seed
@@ -176,13 +177,12 @@ def fit(
     if covariates := inputs.headings_of(covariate):
         check_families(families, shape)
     refits = number("bootstrap", bootstrap, 1, 1e5, whole=True)
-    tables = inputs.cost_tables(scenario, changes)
-    layout = inputs.layout_of(layout)
-    path = None if isinstance(log, pd.DataFrame) else str(log)
+    tables, layout = inputs.costs_and_layout(scenario, changes, layout)
+    name = ", ".join(map(name_of, each_of(log)))
 
     data = read_log(log, inputs.with_time_unit(layout, tables), covariates)
     if problem := shortage(data, shape):
-        raise InputError(f"{path or 'the frame'}: {problem}")
+        raise InputError(f"{name}: {problem}{''.join(f' {one}' for one in data.cautions)}")
     if data.like_lives:
         data = replace(data, lives=True)
     if tables is not None:
@@ -191,13 +191,13 @@ def fit(
         data = replace(data, age_known=True)
     used, assumed = allow_for_unseen(data, pm_matters=pms != ["none"])
     if problem := shortage(used, shape):
-        raise InputError(f"{path or 'the frame'}: {assumed[0]} What is left {problem}")
+        raise InputError(f"{name}: {assumed[0]} What is left {problem}")
     check_design(used)
 
     named = {"family": families, "pm_effect": pms, "repair_effect": repairs, "shape": shape}
-    options: dict[str, Any] = {"log": path, "log_sha256": data.digest()}
+    options: dict[str, Any] = {"log": inputs.paths_of(log), "log_sha256": data.digest()}
     options |= {key: value or None for key, value in named.items()}
-    options["layout"] = inputs.recorded(layout) or None
+    options["layout"] = to_log_table(layout) or None
     if covariates:
         options["covariate"] = covariates
     if used.modes:

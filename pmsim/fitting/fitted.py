@@ -42,6 +42,8 @@ class Fit(Result):
         checks and the decision.
     checks, doubts
         The tests of trend and of fit, and what the data can't settle, in words.
+    cautions
+        Those of the doubts that say that the log may have been misread. They withhold advice.
     scenario, decision
         Given costs, the fitted scenario and the best policy with its uncertainty.
     advice
@@ -149,8 +151,16 @@ class Fit(Result):
         return self.diagnosis.records.outliers if self.diagnosis else []
 
     @property
+    def cautions(self) -> list[str]:
+        """The signs that the log was misread, each with the options that settle it."""
+        return self.diagnosis.cautions if self.diagnosis else []
+
+    @property
     def doubts(self) -> list[str]:
-        """What the data can't settle."""
+        """What the data can't settle. Any `cautions` come first."""
+        return [*self.cautions, *self._doubts_on_model()]
+
+    def _doubts_on_model(self) -> list[str]:
         if self.modes:
             return [f"{name}: {doubt}" for name, one in self.modes.items() for doubt in one.doubts]
         found = []

@@ -1,8 +1,7 @@
 """What `fit` is given beside the log: the costs and the layout, checked and put on record."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -11,7 +10,8 @@ import pandas as pd
 from analytic.model import InputError, Scenario, Warranty
 from analytic.model.units import days_in
 from pmsim.files.errors import about
-from pmsim.files.layout import MOMENTS, LogFormat, folded
+from pmsim.files.layout import LogFormat, each_of, folded
+from pmsim.files.log_table import from_log_table, overridden
 from pmsim.files.logs.log import Log
 from pmsim.files.scenarios import read_tables
 from pmsim.files.tables import override, to_tables
@@ -24,7 +24,7 @@ def scenario_name(scenario: Any) -> str:
     return str(scenario) if isinstance(scenario, str | PathLike) else "scenario"
 
 
-def cost_tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def _tables(scenario: Any, changes: Mapping[str, Any] | None) -> dict[str, Any] | None:
     if scenario is None:
         if changes:
             raise InputError("--set changes the scenario, so it needs --scenario.")
@@ -47,11 +47,31 @@ def headings_of(covariate: Any) -> list[str]:
     return headings
 
 
-def layout_of(layout: LogFormat | None) -> LogFormat:
-    """The layout that was given, or else the plain one."""
+def costs_and_layout(
+    scenario: Any, changes: Mapping[str, Any] | None, layout: LogFormat | None
+) -> tuple[dict[str, Any] | None, LogFormat]:
+    """The scenario's tables but for `[log]`; and that table's layout, overridden by the given one.
+
+    A scenario that only describes the log has no costs, and gives None.
+    """
     if not isinstance(layout, LogFormat | None):
         raise InputError(f"layout must be a pmsim.LogFormat, not {layout!r}.")
-    return layout or LogFormat()
+    tables, layout = _tables(scenario, changes), layout or LogFormat()
+    if tables is None or "log" not in tables:
+        return tables, layout
+    with about(scenario_name(scenario)):
+        layout = overridden(from_log_table(tables.pop("log")), layout)
+    if tables.keys() <= {"name", "time_unit", "currency"}:
+        return None, with_time_unit(layout, tables)
+    return tables, layout
+
+
+def paths_of(log: Any) -> str | list[str] | None:
+    """The log's path, or those of several, for the record. A frame has none."""
+    logs = each_of(log)
+    if any(isinstance(one, pd.DataFrame) for one in logs):
+        return None
+    return str(logs[0]) if len(logs) == 1 else list(map(str, logs))
 
 
 def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFormat:
@@ -64,27 +84,6 @@ def with_time_unit(layout: LogFormat, tables: Mapping[str, Any] | None) -> LogFo
 def year_of(world: Scenario, layout: LogFormat) -> float | None:
     """A year in the log's unit of time. A meter runs only in use, so its year must be given."""
     return world.use_per_year if layout.times == "meter" else world.year
-
-
-def recorded(layout: LogFormat) -> dict[str, Any]:
-    """The layout's options that are not at their defaults, as plain data."""
-    given: dict[str, Any] = {}
-    for name in (field.name for field in fields(layout)):
-        value = getattr(layout, name)
-        if isinstance(value, pd.DataFrame):
-            digest = hashlib.sha256(value.to_csv(index=False).encode()).hexdigest()
-            given[name] = f"<Python object: a frame with SHA-256 {digest}>"
-        elif not value or value == getattr(LogFormat(), name):
-            continue
-        elif isinstance(value, Mapping):
-            given[name] = {key: _plain(item) for key, item in value.items()}
-        else:
-            given[name] = str(value) if name in MOMENTS else _plain(value)
-    return given
-
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | int | float | list) else str(value)
 
 
 def warranty_of(tables: Mapping[str, Any], log: Log, scenario: Any) -> Warranty | None:

@@ -97,6 +97,15 @@ def advised(fitted: Fit) -> Plan:
 
 
 def to_write(fitted: Fit) -> Scenario:
+    """What --write-scenario saves. Its `[log]` has no `end`, since each export has its own."""
+    if not fitted.decision:
+        raise InputError("--write-scenario needs the costs that --scenario gives.")
+    layout = fitted.run.extra["layout"] or {}
+    table = {key: value for key, value in layout.items() if key != "end"}
+    return replace(_as_advised(fitted), log=table or None)
+
+
+def _as_advised(fitted: Fit) -> Scenario:
     """The fitted scenario, with the advised policy unless "optimal" gives just that."""
     assert fitted.decision and fitted.scenario
     best = fitted.decision.scenario

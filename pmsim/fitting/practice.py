@@ -14,6 +14,8 @@ from pmsim.files.logs.log import Log
 MOST, SLACK = 0.8, 1.25
 #: With more schedules than this, a fleet has none.
 SCHEDULES = 6
+#: Fewer lives than this may all stop near the oldest age by chance.
+FEWEST_ENDS = 10
 
 
 class Unclear(Exception):
@@ -114,16 +116,18 @@ def _check_lives(log: Log) -> None:
     """Refuses lives that stop at one age: that may be a planned replacement, or the log's end."""
     lasted = (log.event == ENDED) & (np.roll(log.event, 1) != FAILED)
     last = lasted & (log.time >= 0.98 * log.oldest)
-    if log.units(last) > max(log.units(lasted) / 2, 1):
+    near = lasted & (log.time >= log.oldest / SLACK**2)
+    at_one_age = log.units(last) > max(log.units(lasted) / 2, 1)
+    if at_one_age or log.units(near) >= max(MOST * log.units(lasted), FEWEST_ENDS):
         raise Unclear(
             "most of the lives that did not fail stop at one age, which may be a planned "
-            "replacement or just the end of the record"
+            "replacement (--code CODE=replacement) or just the end of the record"
         )
 
 
 def habits(log: Log, world: Scenario) -> list[Habit]:
     """The ways in which the log's assets are kept. Raises Unclear if it does not show them."""
-    if log.lives:
+    if log.lives and not log.count(REPLACED):
         _check_lives(log)
     share = log.renewal_share(log.since_new > log.covered)
     if 1 - MOST < share < MOST:

@@ -81,9 +81,11 @@ def in_service(log: Log) -> tuple[Values, list[str]]:
         )
     ends = ends_of(log)
     final = (log.event == FAILED) & ~log.renewed & (log.time == ends[log.asset])
+    final |= (log.event == REPLACED) & log.lives  # the next unit has a row of its own
     failed = np.isin(np.arange(ends.size), log.asset[final])
+    last = "a failure or a replacement" if log.lives and log.count(REPLACED) else "a failure"
     if log.origins is None:
-        gone, why = failed, "ends at a failure"
+        gone, why = failed, f"ends at {last}"
         notes = [
             "The log has no dates, so the end of each asset's record is taken to be today. Leave "
             "out any that were retired, or their work is counted too."
@@ -92,7 +94,7 @@ def in_service(log: Log) -> tuple[Values, list[str]]:
         closed = log.origins + ends * log.unit_seconds
         # A day's grace, since --end closes at the end of its day and an end row at the start.
         gone, notes = (closed < closed.max() - DAY - 1) | (failed & lives), []
-        why = "ends before the log does" + ", or at a failure" * lives
+        why = "ends before the log does" + f", or at {last}" * lives
     if gone.all():
         raise InputError(f"no asset is still in service: each record {why}.")
     if gone.any():

@@ -15,6 +15,7 @@ import numpy as np
 from analytic.model import InputError, Policy, Scenario
 from analytic.model.checks import NEVER, Values
 from analytic.model.units import year_in
+from pmsim.engines.samples import REPLACED
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
 from pmsim.fitting.decision import interval_of
@@ -249,8 +250,10 @@ class Today:
         optimism = 2 * float(regrets.mean()) if regrets.size else 0.0
         savings, advised = _share(today, then), self._cost_under(policies)
         rates = np.where(today == then, 0.0, today - then)
-        # Each refit's money is lowered by its own share, so that the two have the same sign.
-        lowered = rates - optimism * np.where(np.isfinite(today), today, 0.0)
+        least_share = interval_of(savings)[0] - optimism
+        least_rate = interval_of(rates)[0] - optimism * np.nan_to_num(self.cost_rate, posinf=0.0)
+        if least_rate * least_share < 0:  # near 0, the two percentiles can fall on either side
+            least_rate = least_share * self.cost_rate
         return Saving(
             practice=self.practice,
             inferred=self.world.current is None,
@@ -258,8 +261,8 @@ class Today:
             cost_rate=self.cost_rate,
             advised_cost_rate=advised,
             saving=float(_share(self.cost_rate, advised)),
-            saving_interval=(interval_of(savings)[0] - optimism, interval_of(savings)[1]),
-            rate_interval=(interval_of(lowered)[0], interval_of(rates)[1]),
+            saving_interval=(least_share, interval_of(savings)[1]),
+            rate_interval=(float(least_rate), interval_of(rates)[1]),
             optimism=optimism,
             savings=tuple(savings.tolist()),
             notes=tuple(self._notes()),
@@ -272,10 +275,8 @@ class Today:
             yield (
                 "Today's practice was inferred from the log. If it is wrong, state it in [current]."
             )
-        if world.current is None and log.lives:
-            yield (
-                "A list of lives shows no planned work, so units are taken to run to failure today."
-            )
+        if world.current is None and log.lives and not log.count(REPLACED):
+            yield ("These lives show no planned work, so units are taken to run to failure today.")
         if any(len(habit.policies) > 1 for habit in self.habits):
             yield (
                 "The log does not show when units are replaced today. They are taken to be "

@@ -159,6 +159,8 @@ def _change(result: Fit, advice: Advice, saving: Saving) -> Iterator[str]:
 def _no_change(result: Fit, advice: Advice, saving: Saving) -> Iterator[str]:
     assert result.decision
     yield from why_not(result)
+    if result.cautions:  # the best policy and today's may both rest on a misreading
+        return
     best = _lower(_policy([group.best for group in result.decision.groups]))
     if not any(saving.savings):
         yield f"The best policy found ({best}) is what you do today."
@@ -175,6 +177,8 @@ def _no_practice(result: Fit, advice: Advice) -> Iterator[str]:
     assert result.decision
     decision = result.decision
     yield from why_not(result)
+    if result.cautions:
+        return
     if len(within := _within(advice)) == len(decision.groups):
         yield f"Within that evidence, the model's best policy is this: {_lower(_policy(within))}."
     if advice.trusted and len(decision.groups) == 1:
@@ -206,11 +210,12 @@ def lines(result: Fit) -> list[str]:
     """What stands under the headline."""
     advice, saving = result.advice, saving_of(result)
     if not advice:
-        found = ["Give --scenario with your costs to get a policy."]
+        found = [*result.cautions, "Give --scenario with your costs to get a policy."]
     elif not saving:
         found = list(_no_practice(result, advice))
     else:
         found = list((_change if saving.change else _no_change)(result, advice, saving))
+    found = [f"Caution: {line}" if line in result.cautions else line for line in found]
     found += list(cautions_on_fit(result, found))
     if result.decision and (refits := len(result.decision.periods)) < FEWEST_REFITS:
         found.append(f"Caution: --bootstrap {refits} is too few to be 95% sure. Raise it.")

@@ -1,6 +1,6 @@
 """The wording and the figures of `due`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,16 @@ def _is_overdue(row: dict[str, Any]) -> bool:
     return bool((row["due_in"] or 0) < 0)
 
 
+def _cautions(result: Due) -> Sequence[str]:
+    """The signs that the log was misread. With a known lifetime, only they make the advice wait."""
+    if result.fit:
+        return result.fit.cautions
+    return result.advice.reasons if result.advice.action == "wait" else ()
+
+
 def _headline(result: Due) -> str:
+    if _cautions(result):
+        return "Settle how the log is read before you follow this list"
     first, scenario = result.rows[0], _scenario(result)
     if first["action"] == "none":
         return "No planned work is due"
@@ -155,8 +164,10 @@ def _(result: Due) -> Summary:
     units = sum(row.get("count", 1) for row in rows)
     overdue = sum(row.get("count", 1) for row in rows if _is_overdue(row))
     end = f"on {result.as_of} UTC" if result.as_of else "at the log's end"
-    lines = [f"Assets in service {end}: {units:,}. Overdue: {overdue:,}."]
-    lines += [*_grounds(result), *_attention(result)]
+    lines = [f"Caution: {one}" for one in _cautions(result)]
+    lines.append(f"Assets in service {end}: {units:,}. Overdue: {overdue:,}.")
+    lines += [line for line in _grounds(result) if line not in _cautions(result)]
+    lines += _attention(result)
     tables = [_work(result)]
     if len(result.policies) == 1:
         lines.append(f"The policy: {describe(scenario)}.")

@@ -133,6 +133,8 @@ def _read(log: Log) -> str:
         held = f"{read['assets']:,} lives and {events['failure']:,} failures"
         if found := log.units(log.inspected):
             held += f" ({found:,} between inspections)"
+        if events["replacement"]:
+            held += f", with {events['replacement']:,} planned replacements"
     else:
         held = (
             f"{read['assets']:,} assets, {events['failure']:,} failures, {events['pm']:,} PMs and "
@@ -157,7 +159,7 @@ def _(result: Fit) -> Summary:
         _goodness(result),
         *_passed(result),
         *covariates.lines(result),
-        *result.doubts,
+        *result.doubts[len(result.cautions) :],
     ]
     rows = [
         [name, amount(result.parameters[name]), between(ends, 4)]

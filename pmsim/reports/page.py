@@ -15,6 +15,7 @@ import tomli_w
 from analytic.model import Scenario
 from analytic.model.departures import DURATIONS
 from pmsim.analyses.result import Result
+from pmsim.files.layout import each_of
 from pmsim.library.published import Published
 from pmsim.reports import cells
 from pmsim.reports.summary import summarise
@@ -102,7 +103,8 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
                 yield from (flag, f"{key}={','.join(map(_value, values))}")
         elif name in ("columns", "codes", "where"):
             for key, item in value.items():
-                yield from (flag.removesuffix("s"), f"{key}={item}")
+                for one in each_of(item):
+                    yield from (flag.removesuffix("s"), f"{key}={one}")
         elif name == "covariate":
             for heading in value:
                 yield from (flag, heading)
@@ -134,7 +136,7 @@ def _rerun(document: dict[str, Any]) -> dict[str, Any]:
         source, tables = options.get("log", "log.csv"), options.get("costs")
     if command in ("fit", "due", "trace"):
         options.pop("tolerance", None)
-    words = ["pmsim", command, source, "--seed", str(document["seed"]), *_flags(options)]
+    words = ["pmsim", command, *each_of(source), "--seed", str(document["seed"]), *_flags(options)]
     if tables and "source" in tables:  # a written model is in the user's own file
         words[2] = f"FILE.py:{tables['model'].removeprefix('python:')}"
         words += _settings(tables)

@@ -5,13 +5,14 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analytic.model import InputError
-from pmsim.files.layout import COLUMNS, LogFormat
+from pmsim.files.layout import COLUMNS, LogFormat, each_of
 from pmsim.files.logs import delimited, workbook
 from pmsim.files.logs.headings import TOP, Header, Wanted, find_header, no_header
 from pmsim.files.logs.messages import rows_named
@@ -21,6 +22,8 @@ from pmsim.files.text import decode, read_bytes
 
 MAX_BYTES = 512 * 2**20
 MAX_ROWS = 5_000_000
+#: Rows are turned into columns so many at a time.
+BATCH = 200
 RULE = re.compile(r"[\s|+:]*[-=_─═]{3}[-=_─═\s|+:]*")
 
 
@@ -29,17 +32,36 @@ class Table(NamedTuple):
 
     #: The stripped text of the wanted columns, by the names that we know them by.
     cells: pd.DataFrame
-    header: Header
-    #: The other columns by heading. They are kept only if one of them might name the assets.
+    #: The heading, or the headings, that each of those was read from.
+    sources: dict[str, list[str]]
+    #: The other columns by heading, with their cells as they were written.
     others: dict[str, list[str]]
     separator: str = ""
     #: The code page, if it was guessed.
     encoding: str | None = None
 
+    @property
+    def headings(self) -> list[str]:
+        """Those of all its columns."""
+        return [*itertools.chain(*self.sources.values()), *self.others]
+
+    def heading(self, name: str) -> str:
+        """A wanted column's heading, as an option would give it."""
+        return "+".join(self.sources[name])
+
 
 def name_of(source: Any) -> str:
     """What to call a log or a register in a message."""
     return "the frame" if isinstance(source, pd.DataFrame) else str(source)
+
+
+def content_of(source: Any) -> bytes | pd.DataFrame:
+    """A frame, or what a file holds. It is read only once, since it may be a pipe."""
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise InputError("a log must be a path or a frame, or a list of them.")
+    return read_bytes(locate(source), MAX_BYTES)
 
 
 def as_text(value: Any) -> str:
@@ -123,6 +145,23 @@ def _joined(parts: Sequence[str]) -> str:
     return f"{year}-{month}-{day} {clock}".strip()
 
 
+def _columns(
+    rows: Iterator[tuple[int, Sequence[str]]], used: set[int], unused: list[int]
+) -> tuple[list[int], dict[int, list[str]]]:
+    """The rows' numbers, and their cells by place. Those that are used are stripped."""
+    numbers: list[int] = []
+    columns: dict[int, list[str]] = {place: [] for place in (*used, *unused)}
+    while batch := list(itertools.islice(rows, BATCH)):
+        labels, lines = zip(*batch, strict=True)
+        numbers += labels
+        cells = list(zip(*lines, strict=False))  # a row may end in blank cells of its own
+        for place in used:
+            columns[place] += [cell.strip() for cell in cells[place]]
+        for place in unused:
+            columns[place] += cells[place]
+    return numbers, columns
+
+
 def _table(
     rows: Iterable[Sequence[str]], header: Header, wanted: Wanted, remarks: list[str], first: int
 ) -> Table:
@@ -131,25 +170,21 @@ def _table(
         name = header.doubtful[0]
         remedy = f"Name one with --column {name}=HEADING" if name in COLUMNS else "Rename one"
         raise InputError(f"more than one column could be the {name}. {remedy}.")
-    unused = {i: cell.strip() for i, cell in enumerate(header.cells) if i not in header.used}
-    unused = {place: heading for place, heading in unused.items() if heading}
-    others = {} if "asset" in header.places else unused
-    columns: dict[int, list[str]] = {place: [] for place in (*header.used, *others)}
-    filling = [(column.append, place) for place, column in columns.items()]
-    numbers = []
-    key = header.places[wanted.needed[0]][0]
-    for number, row in _body(enumerate(rows, first), header, key, remarks):
-        numbers.append(number)
-        for add, place in filling:
-            add(row[place].strip())
+    headings = [cell.strip() for cell in header.cells]
+    unused = [place for place, text in enumerate(headings) if text and place not in header.used]
+    key = header.places[wanted.needed[0]][0] if wanted.needed else 0
+    numbers, columns = _columns(
+        _body(enumerate(rows, first), header, key, remarks), header.used, unused
+    )
     if unused:
-        remarks.append(f"These columns were not used: {', '.join(unused.values())}.")
-    cells = {}
+        remarks.append(f"These columns were not used: {', '.join(headings[i] for i in unused)}.")
+    cells, sources = {}, {}
     for name, places in header.places.items():
         parts = [columns[place] for place in places]
         cells[name] = parts[0] if len(parts) == 1 else list(map(_joined, zip(*parts, strict=True)))
+        sources[name] = [headings[place] for place in places]
     frame = pd.DataFrame(cells, index=np.array(numbers, int), dtype=object)
-    return Table(frame, header, {heading: columns[place] for place, heading in others.items()})
+    return Table(frame, sources, {headings[place]: columns[place] for place in unused})
 
 
 def _check_length(rows: int) -> None:
@@ -180,6 +215,8 @@ def _from_workbook(data: bytes, wanted: Wanted, sheet: str | None, remarks: list
     # A register's sheet is the one with no times. A log's has the most of the columns it needs.
     core = {"asset", "time", "event"} if "time" in wanted.needed else {"asset", "in_service"}
     scores = {name: len(core & header.places.keys()) for name, header in found.items()}
+    if not wanted.needed:
+        scores = {max(found, key=lambda name: len(grids[name])): 0}
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         remedy = "Pick one with --sheet" if "time" in core else "Save the register on its own"
@@ -193,7 +230,8 @@ def _from_workbook(data: bytes, wanted: Wanted, sheet: str | None, remarks: list
 
 def _from_text(data: bytes, wanted: Wanted, layout: LogFormat, remarks: list[str]) -> Table:
     _check_length(max(data.count(b"\n"), data.count(b"\r")))
-    words = [*layout.codes, *wanted.named.values(), *layout.where.values()]
+    given = (*wanted.named.values(), *layout.where.values())
+    words = [*layout.codes, *itertools.chain(*map(each_of, given))]
     text, guessed = decode(data, layout.encoding, [str(word) for word in words])
     if guessed:
         remarks.append(f"The text was read as {guessed}. If names look wrong, give --encoding.")
@@ -207,11 +245,12 @@ def _from_text(data: bytes, wanted: Wanted, layout: LogFormat, remarks: list[str
     return table._replace(separator=separator, encoding=guessed)
 
 
-def read_table(source: Any, wanted: Wanted, layout: LogFormat, remarks: list[str]) -> Table:
-    """The wanted columns of a file or a frame. What was passed over is added to `remarks`."""
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, wanted, remarks)
-    data = read_bytes(locate(source), MAX_BYTES)
+def read_table(
+    data: bytes | pd.DataFrame, wanted: Wanted, layout: LogFormat, remarks: list[str]
+) -> Table:
+    """The columns of a file's content or a frame. What was passed over is added to `remarks`."""
+    if isinstance(data, pd.DataFrame):
+        return _from_frame(data, wanted, remarks)
     if data.startswith(workbook.SIGNATURES):
         return _from_workbook(data, wanted, layout.sheet, remarks)
     if layout.sheet is not None:

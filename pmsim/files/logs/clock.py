@@ -16,11 +16,12 @@ from analytic.model.units import DAYS, days_in
 from pmsim.files.layout import MOMENTS, LogFormat
 from pmsim.files.logs import dates, numerals, readings
 from pmsim.files.logs.cells import as_text
-from pmsim.files.logs.messages import refuse
+from pmsim.files.logs.messages import Undescribed, flag, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 
 TIMES = ("time", "after", *MOMENTS)
 DEFAULT_UNITS = {"dates": "days", "durations": "hours"}
+INFINITE = ("inf", "Inf", "INF", "+inf", "+Inf", "infinity", "Infinity", "∞")
 #: Cells by the table and the column that they come from. Blank ones are left out.
 Columns = dict[tuple[str, str], pd.Series]
 
@@ -63,6 +64,7 @@ class Clock:
             np.isnan(origin),
             "the asset has no in-service date. Give a column in_service, a row with the event "
             "in_service, a register with --assets, or one date for all with --in-service.",
+            Undescribed,
         )
         age = (rows["time"] - origin) / self.unit
         if self.kind == "dates":
@@ -73,11 +75,13 @@ class Clock:
         refuse(rows, age > LARGEST, f"the time is above the limit of {LARGEST:g}.")
 
 
-def _kind(columns: Columns, rows: Rows) -> str:
+def _kind(columns: Columns, rows: Rows, layout: LogFormat) -> str:
     times = columns["events", "time"]
     entries = rows.events["event"].loc[times.index] == "in_service"
     anchored = entries.any() or any(name == "in_service" for _, name in columns)
-    if anchored and all(map(dates.COMPACT.fullmatch, times[~entries])):
+    # A few ages may look like 20210315 by chance.
+    sure = anchored or (len(times) > 2 and layout.times is None)
+    if layout.dates == "excel" or (sure and all(map(dates.COMPACT.fullmatch, times[~entries]))):
         return "dates"
     if numerals.look_numeric(times):
         return "numbers"
@@ -130,8 +134,11 @@ def _for_numbers(columns: Columns, remarks: list[str]) -> Columns:
     for (table, name), cells in columns.items():
         numeric = numerals.look_numeric(cells)
         if table == "option" and not (numeric or numerals.look_like_durations(cells)):
-            flag = name.replace("_", "-")
-            raise InputError(f"the times are numbers, so --{flag} must be one, not {cells[0]!r}.")
+            option = name.replace("_", "-")
+            raise InputError(
+                f"the times are numbers, so --{option} must be one, not {cells[0]!r}. If they are "
+                "a spreadsheet's day numbers, give --dates excel."
+            )
         if table == "option" and re.fullmatch(r"\d*\.(\d{1,2}|\d{4,})", cells[0]):
             cells = pd.Series([numerals.Exact(cells[0])], [0], dtype=object)  # no thousands mark
         if name == "in_service" and not (numeric or numerals.look_like_durations(cells)):
@@ -176,7 +183,9 @@ def _values(
             for key, cells in columns.items()
         }
     text = pd.concat(columns.values())
-    if kind == "dates":
+    if layout.dates == "excel":
+        values = dates.day_numbers(text, layout.decimal, rows.separator, remarks)
+    elif kind == "dates":
         values = dates.dates(text, layout.dates, remarks)
     else:
         values = numerals.numbers(text, layout.decimal, rows.separator)
@@ -206,15 +215,35 @@ def _accumulated(rows: Rows, clock: Clock, times: str) -> Rows:
     return replace(rows, events=events, passed=passed)
 
 
+def _with_open_ends(rows: Rows, layout: LogFormat, remarks: list[str]) -> pd.DataFrame:
+    """The events, with a blank time for each life that is open-ended. No other may have one.
+
+    Such a life ends at its last inspection, or at --end.
+    """
+    events, may_be_open = rows.events, (rows.events["event"] == "end") & rows.lives
+    has_limit = "after" in events or "in_service" in events or layout.in_service is not None
+    if rows.lives and "event" not in rows.sources and (has_limit or len(rows.register)):
+        may_be_open[:] = True
+    if may_be_open.any():
+        endless = may_be_open & events["time"].isin(INFINITE)
+        events = events.assign(time=events["time"].mask(endless, ""))
+    blank = events["time"].to_numpy() == ""
+    leave_out = flag("where", f"{rows.sources['time'][0]}!")
+    problem = f"the time is blank. To leave such rows out, give {leave_out}"
+    refuse(events, blank & (~may_be_open | blank.all()), problem)
+    if blank.any() and "event" not in rows.sources:
+        remarks.append(
+            f"A life with no time was taken not to have failed: {rows_named(events.index[blank])}."
+        )
+    return events
+
+
 def read_times(rows: Rows, layout: LogFormat, remarks: list[str]) -> tuple[Rows, Clock]:
     """The rows with a number, or NaN, in each of `TIMES`; and the clock that those are on."""
-    tables = {"events": rows.events, "passed": _needed(rows, layout), "register": rows.register}
-    # The end of a life may be left blank, for its last inspection or --end to give it.
-    may_be_blank = (rows.events["event"] == "end") & rows.lives
-    blank = rows.events["time"].to_numpy() == ""
-    refuse(rows.events, blank & (~may_be_blank | blank.all()), "the time is blank.")
+    events = _with_open_ends(rows, layout, remarks)
+    tables = {"events": events, "passed": _needed(rows, layout), "register": rows.register}
     columns = _columns(tables, layout)
-    kind = _kind(columns, rows)
+    kind = _kind(columns, rows, layout)
     if kind == "dates":
         columns = _for_dates(columns, tables, remarks)
     else:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from analytic.model import InputError
-from pmsim.files.logs.messages import refuse_cells, rows_named
+from pmsim.files.logs.messages import Undescribed, refuse_cells, rows_named
+from pmsim.files.logs.numerals import numbers, sample_of
 
 DAY = 86400.0
 #: Two-digit years are read as this year and the 99 that follow it.
@@ -26,24 +27,51 @@ YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\.?(?=$|[ T
 #: A date with its month in words. The second of its two numbers is the year, unless the first is.
 WORDED = re.compile(r"(?=.*[A-Za-z]{3})(\D*(\d+)[^\d:]+)(\d{1,4})(?![\d:])(.*)")
 ZONE = re.compile(
-    r"(?P<local>.*(?:\d:\d\d(?::\d\d(?:[.,]\d+)?)?|T\d{4,6})(?: ?[AP]M)?) ?"
+    r"(?P<local>.*(?:\d:\d\d(?::\d\d(?:[.,]\d+)?)?|T\d{4,6}| \d\d?(?= ?[AP]M))(?: ?[AP]M)?) ?"
     r"(?=[ZUG+-])(?:Z|UTC|GMT)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
     r"(?: \(.*\))?",
     re.IGNORECASE,
 )
 #: Such as CST, which names three different zones.
-NAMED_ZONE = re.compile(r":\d\d.* (?![AP]M$)[A-Z]{2,5}(?:[+-][\d:]+)?$")
+NAMED_ZONE = re.compile(r"(?::\d\d|\d ?[AaPp][Mm]).* (?![AP]M$)[A-Z]{2,5}(?:[+-][\d:]+)?$")
+#: Such as 08:00-16:00. It may be from one time of day to another, or a time and its offset.
+SPAN = re.compile(r"(?P<start>.* (?P<from>\d\d?):\d\d) ?[-\u2013] ?(?P<to>\d\d?):\d\d")
+#: A spreadsheet's number for 1 January 1970, and for the first day of the year 9999.
+DAY_OF_1970, DAY_OF_9999 = 25569, 2958101
+#: Its numbers for 1980 and 2060.
+USUAL_DAYS = (29221, 58441)
+MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+DAY_NUMBER = re.compile(r"\d{1,7}(?:[.,]\d+)?")
 
 
 def has_time_of_day(text: str) -> bool:
     """Whether a date gives more than its day."""
-    return bool(re.search(r"\d:\d|\dT\d|\d ?[AaPp][Mm]\b", text))
+    return bool(re.search(r"\d:\d|\dT\d|\d ?[AaPp][Mm]\b|^\d+[.,]\d+$", text))
 
 
-def _order(cells: pd.Series, spellings: list[str]) -> str | None:
+def look_like_dates(cells: pd.Series) -> bool:
+    """Whether most of the cells are spelled as dates are."""
+
+    def is_date(text: str) -> bool:
+        if text.isdecimal():
+            return bool(COMPACT.fullmatch(text))
+        worded = MONTH.search(text) and WORDED.fullmatch(text)
+        return bool(YEAR_FIRST.match(text) or YEAR_LAST.fullmatch(text) or worded)
+
+    return bool(sample_of(cells).map(is_date).mean() >= 0.5)
+
+
+def look_like_day_numbers(cells: pd.Series) -> bool:
+    """Whether the cells are all numbers that a spreadsheet would show as dates of our time."""
+    days = pd.to_numeric(sample_of(cells).str.replace(",", "."), errors="coerce")
+    return bool(len(days) and days.between(*USUAL_DAYS).all())
+
+
+def order_of(cells: pd.Series) -> str | None:
     """Whether the day or the month comes first, as the dates themselves show. None if neither."""
     day_first, month_first, unclear = set(), set(), set()
-    matches = [match for match in map(YEAR_LAST.fullmatch, spellings) if match]
+    matches = [match for match in map(YEAR_LAST.fullmatch, cells.unique()) if match]
+    matches = [match for match in matches if match[4] != "9999"]
     for match in matches:
         first, second = int(match[1]), int(match[3])
         if first > 12:
@@ -57,7 +85,7 @@ def _order(cells: pd.Series, spellings: list[str]) -> str | None:
         raise InputError(f"the dates are day-first in {day}, and month-first in {month}.")
     if unclear and not (day_first or month_first):
         hint = "could be day-first or month-first. Give --dates day-first or --dates month-first."
-        refuse_cells(cells, cells.isin(unclear), hint)
+        refuse_cells(cells, cells.isin(unclear), hint, Undescribed)
     if not matches:
         return None
     return "month-first" if month_first else "day-first"
@@ -65,11 +93,28 @@ def _order(cells: pd.Series, spellings: list[str]) -> str | None:
 
 def _without_zone(text: str) -> tuple[str, float]:
     """The local time, and how many seconds it is ahead of UTC: NaN if it does not say."""
-    zone = ZONE.fullmatch(text) if ":" in text or "T" in text else None
+    zone = ZONE.fullmatch(text) if re.search("[:TMm]", text) else None
     if not zone:
         return text, np.nan
     ahead = 3600 * int(zone["hours"] or 0) + 60 * int(zone["minutes"] or 0)
+    if ahead > 14 * 3600:
+        return "", np.nan  # no zone lies so far off
     return zone["local"], -ahead if zone["sign"] == "-" else ahead
+
+
+def _without_spans(texts: dict[int, str], assumed: set[str]) -> dict[int, str]:
+    """The texts with each span of time cut to its start, if they hold spans and not offsets."""
+    spans = {i: span for i, text in texts.items() if (span := SPAN.fullmatch(text))}
+    hours = [(int(span["from"]), int(span["to"])) for span in spans.values()]
+    # No zone is over 12 hours behind UTC. Only a span always ends after it starts.
+    beyond_zones = any(end > 12 for _, end in hours)
+    all_later = all(0 < start <= end for start, end in hours)
+    year_first = any(YEAR_FIRST.match(span[0]) for span in spans.values())
+    several_ends = len({end for _, end in hours}) > 2
+    if not (spans and (beyond_zones or (all_later and (several_ends or not year_first)))):
+        return texts
+    assumed.add("A span of time, such as 08:00-16:00, was read as its start.")
+    return texts | {i: span["start"] for i, span in spans.items()}
 
 
 def _full_year(year: str, assumed: set[str]) -> str:
@@ -123,12 +168,12 @@ def dates(cells: pd.Series, order: str | None, remarks: list[str]) -> pd.Series:
     unusual = {i: text for i, text in enumerate(distinct) if not PLAIN.fullmatch(text)}
     for i, text in unusual.items():
         never[i] = "9999" in text and bool(NEVER.search(text))
-    if order is None:
-        order = _order(cells, [text for i, text in unusual.items() if not never[i]])
+    if order is None and unusual:
+        order = order_of(cells)
         if order:
             remarks.append(f"The dates were read as {order}.")
     assumed: set[str] = set()
-    for i, text in unusual.items():
+    for i, text in _without_spans(unusual, assumed).items():
         local, ahead[i] = _without_zone(" ".join(text.split()))
         spellings[i] = None if never[i] else _spelled_out(local, order, assumed)
     seconds = _parsed(spellings) - np.nan_to_num(ahead)
@@ -143,3 +188,17 @@ def dates(cells: pd.Series, order: str | None, remarks: list[str]) -> pd.Series:
         assumed.add("Some dates give their offset from UTC. The others were taken to be in UTC.")
     remarks.extend(sorted(assumed))
     return pd.Series(seconds[which], cells.index)
+
+
+def day_numbers(
+    cells: pd.Series, decimal: str | None, separator: str, remarks: list[str]
+) -> pd.Series:
+    """As `dates`, where a number counts the days as a spreadsheet does. Dates may stand beside."""
+    which, distinct = pd.factorize(cells.to_numpy())
+    numeric = np.array([bool(DAY_NUMBER.fullmatch(text)) for text in distinct])[which]
+    days = numbers(cells[numeric], decimal, separator).to_numpy()
+    seconds = np.full(len(cells), np.nan)
+    seconds[numeric] = np.where(days < DAY_OF_9999, (days - DAY_OF_1970) * DAY, np.nan).round()
+    if not numeric.all():
+        seconds[~numeric] = dates(cells[~numeric], None, remarks)
+    return pd.Series(seconds, cells.index)

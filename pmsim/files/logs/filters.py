@@ -5,17 +5,34 @@ import pandas as pd
 
 from analytic.model import InputError
 from analytic.model.checks import Values
-from pmsim.files.layout import LogFormat, as_seen
+from pmsim.files.layout import LogFormat, as_seen, each_of
 from pmsim.files.logs.cells import as_text
 from pmsim.files.logs.headings import filter_on
 from pmsim.files.logs.messages import assets_named, refuse_cells
 from pmsim.files.logs.workbook import ERRORS
 
 
-def _matches(column: pd.Series, heading: str, value: str) -> Values:
+def _matches(column: pd.Series, heading: str, values: list[str]) -> Values:
     refuse_cells(column, column.isin(ERRORS), f"is an error, so --where can't test {heading}.")
-    seen = column.unique()
-    return column.isin([text for text in seen if as_seen(text) == as_seen(value)]).to_numpy()
+    wanted = set(map(as_seen, values))
+    return column.isin([text for text in column.unique() if as_seen(text) in wanted]).to_numpy()
+
+
+def _check_values(
+    columns: list[pd.Series], heading: str, values: list[str], negated: bool, remarks: list[str]
+) -> None:
+    """Points out a value that no row has. It may be a slip, or just not in this month's export."""
+    seen = [text for column in columns for text in column.unique()]
+    known = set(map(as_seen, seen))
+    absent = [value for value in values if as_seen(value) not in known]
+    problem = (
+        f"row has {' or '.join(map(repr, absent))} under {heading}. Its values include "
+        f"{', '.join(map(repr, seen[:8]))}."
+    )
+    if absent == values and not negated:
+        raise InputError(f"no {problem}")
+    if any(absent):
+        remarks.append(f"No {problem}")
 
 
 def _only_in_log(
@@ -34,20 +51,20 @@ def _only_in_log(
 
 
 def apply_filters(
-    log: pd.DataFrame, register: pd.DataFrame, names: Values, layout: LogFormat
+    log: pd.DataFrame, register: pd.DataFrame, names: Values, layout: LogFormat, remarks: list[str]
 ) -> tuple[Values, pd.DataFrame]:
     """Marks the log's rows that are kept, and gives what is left of the register."""
     kept, listed = np.ones(len(log), bool), np.ones(len(register), bool)
-    in_log_only = {}
-    for heading, wanted in layout.where.items():
-        column, value = filter_on(heading), as_text(wanted)
+    in_log_only: dict[str, Values] = {}
+    for key, wanted in layout.where.items():
+        negated = str(key).endswith("!") and filter_on(key) not in (*log, *register)
+        heading = key[:-1] if negated else key
+        column, values = filter_on(heading), [as_text(value) for value in each_of(wanted)]
         holders = [table for table in (log, register) if column in table]
         if not holders:
             raise InputError(f"has no column {heading!r}, which --where names.")
-        matches = [_matches(table[column], heading, value) for table in holders]
-        if not any(match.any() for match in matches):
-            seen = ", ".join(map(repr, holders[0][column].unique()[:8]))
-            raise InputError(f"no row has {value!r} under {heading}. Its values include {seen}.")
+        matches = [_matches(table[column], heading, values) != negated for table in holders]
+        _check_values([table[column] for table in holders], heading, values, negated, remarks)
         if column in log:
             kept &= matches[0]
         else:
@@ -61,7 +78,7 @@ def apply_filters(
         if column in register:
             listed &= matches[-1]
         else:
-            in_log_only[heading] = matches[0]
+            in_log_only[heading] = matches[0] & in_log_only.get(heading, True)
     removed = np.setdiff1d(register["asset"], register["asset"][listed])
     kept &= ~np.isin(log["asset"], removed)
     register = register[listed]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from analytic.model import InputError
-from pmsim.files.layout import COLUMNS, MOMENTS, LogFormat, folded
+from pmsim.files.layout import COLUMNS, MOMENTS, LogFormat, each_of, folded
+from pmsim.files.logs.messages import Undescribed
 
 #: The header must be within this many rows of the top.
 TOP = 100
@@ -28,7 +28,8 @@ class Wanted:
     """The columns to look for. A --where column goes by the name that `filter_on` gives."""
 
     usual: Mapping[str, Sequence[str]]
-    named: Mapping[str, str]
+    #: Each column's possible headings. A table may have only one of them.
+    named: Mapping[str, Sequence[str]]
     #: A row is the header only if it has all of these. The first is never blank in a sound row.
     needed: tuple[str, ...]
     lives: bool = False
@@ -51,7 +52,12 @@ class Header(NamedTuple):
 
     @property
     def score(self) -> int:
-        """Tells the header from a title that happens to hold the word "date"."""
+        """Tells the header from a title that happens to hold the word "date".
+
+        If no column is wanted by name, the header is the row with the most cells that are words.
+        """
+        if not self.places:
+            return len({cell for cell in self.cells if cell.strip()[:1].isalpha()})
         return len(self.places.keys() & {"asset", "time", "event", "in_service"})
 
 
@@ -65,40 +71,52 @@ def covariate_on(heading: str) -> str:
     return f"covariate {heading}"
 
 
-def _extras(layout: LogFormat, covariates: Sequence[str]) -> dict[str, str]:
-    filters = {filter_on(heading): str(heading) for heading in layout.where}
-    return filters | {covariate_on(heading): heading for heading in covariates}
+def _named(
+    layout: LogFormat, names: Iterable[str], covariates: Sequence[str]
+) -> dict[str, list[str]]:
+    named = {name: each_of(given) for name, given in layout.columns.items() if name in names}
+    for heading in map(str, layout.where):
+        # A "!" at the end turns the test round, unless it is part of a heading.
+        named |= {filter_on(one): [one] for one in (heading, heading.removesuffix("!"))}
+    return named | {covariate_on(heading): [heading] for heading in covariates}
 
 
 def for_log(layout: LogFormat, covariates: Sequence[str] = ()) -> Wanted:
     """The columns of a log. With a register, some that the user named may be there instead."""
     elsewhere = () if layout.assets is None else MOMENTS
-    named = [name for name, heading in layout.columns.items() if heading and name not in elsewhere]
-    needed = tuple(dict.fromkeys(["time", *named]))
-    return Wanted(IN_LOG, {**layout.columns, **_extras(layout, covariates)}, needed, layout.lives)
+    named = [name for name in layout.columns if all(layout.headings(name))]
+    needed = tuple(dict.fromkeys(["time", *(name for name in named if name not in elsewhere)]))
+    return Wanted(IN_LOG, _named(layout, COLUMNS, covariates), needed, layout.lives)
 
 
 def for_register(layout: LogFormat, covariates: Sequence[str]) -> Wanted:
     """The columns of a register."""
-    named = {name: heading for name, heading in layout.columns.items() if name in IN_REGISTER}
-    return Wanted(IN_REGISTER, named | _extras(layout, covariates), ("asset",))
+    return Wanted(IN_REGISTER, _named(layout, IN_REGISTER, covariates), ("asset",))
 
 
-def _header(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
+def parts_of(heading: str, headings: Sequence[str]) -> list[str]:
+    """The folded headings that one such as "Y+M+D" stands for; none if any is not there."""
+    whole = folded(heading)
+    parts = [whole] if whole in headings else [folded(part) for part in heading.split("+")]
+    return parts if heading and all(part in headings for part in parts) else []
+
+
+def header_of(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
+    """Where the wanted columns are, if this row is the header."""
     headings = [folded(cell) for cell in cells]
     places, doubtful = {}, []
-    for name, heading in wanted.named.items():
-        parts = [heading] if folded(heading) in headings else heading.split("+")
-        if heading and all(folded(part) in headings for part in parts):
-            places[name] = [headings.index(folded(part)) for part in parts]
-            if any(headings.count(folded(part)) > 1 for part in parts):
+    for name, possible in wanted.named.items():
+        present = {tuple(parts_of(heading, headings)) for heading in possible} - {()}
+        for parts in present:
+            places[name] = [headings.index(part) for part in parts]
+            if len(present) > 1 or any(headings.count(part) > 1 for part in parts):
                 doubtful.append(name)
     taken = {place for name in places if name in COLUMNS for place in places[name]}
     usual = dict(wanted.usual)
     if wanted.lives or not ("asset" in places or "asset" in headings):
         usual |= IN_LIVES
     for name, spellings in usual.items():
-        if name in places or wanted.named.get(name) == "":
+        if name in places or "" in wanted.named.get(name, ()):
             continue
         # A register may have the usual heading where the log has its own, or the reverse.
         if name in wanted.named and name not in IN_REGISTER:
@@ -113,17 +131,21 @@ def _header(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
 
 def find_header(top: Iterable[Sequence[str]], wanted: Wanted) -> Header | None:
     """The first of the rows that best suits the wanted columns, if any has those it needs."""
-    headers = (_header(depth, cells, wanted) for depth, cells in enumerate(top))
+    headers = (header_of(depth, cells, wanted) for depth, cells in enumerate(top))
     complete = [header for header in headers if header.places.keys() >= set(wanted.needed)]
     return max(complete, key=lambda header: header.score, default=None)
 
 
-def no_header(wanted: Wanted, top: Iterable[str]) -> InputError:
+def no_header(wanted: Wanted, top: Iterable[str]) -> Undescribed:
     """The error for a table in which `find_header` found nothing."""
-    columns = ", ".join(wanted.named.get(name) or name for name in wanted.needed)
+    columns = ", ".join(
+        " or ".join(wanted.named.get(name, [name])) or name for name in wanted.needed
+    )
     noun = "columns" if len(wanted.needed) > 1 else "column"
     seen = next((line for line in top if line.strip()), "")
-    return InputError(
-        f"no header row has the {noun} {columns}. The file starts with {seen[:120]!r}. "
-        "Name your own columns with --column asset=HEADING, and likewise for time and event."
+    remedy = "Name your own columns with --column asset=HEADING, and likewise for time and event."
+    if wanted.needed == ("asset",):
+        remedy = "If it has a heading of its own, give --column asset=HEADING once for each file."
+    return Undescribed(
+        f"no header row has the {noun} {columns}. The file starts with {seen[:120]!r}. {remedy}"
     )

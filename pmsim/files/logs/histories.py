@@ -8,13 +8,14 @@ import pandas as pd
 from analytic.model import InputError
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, STARTED
+from pmsim.files.layout import FAILING, REPLACING
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.log import Log
-from pmsim.files.logs.messages import AT_AGE_ZERO, assets_named, refuse, rows_named
+from pmsim.files.logs.messages import AT_AGE_ZERO, assets_named, flag, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 from pmsim.files.logs.spells import check_within, spells_of
 
-HAPPENINGS = ("failure", "pm", "replacement")
+HAPPENINGS = ("failure", "pm", "replacement", "failure+replacement")
 
 
 def _each(rows: Rows, values: pd.Series, assets: pd.Series, how: str) -> Values:
@@ -47,9 +48,12 @@ def _counts(rows: Rows, remarks: list[str]) -> Values:
     """How many units each asset stands for, or None if one each."""
     if "count" not in rows.events:
         return None
+    of_failures = (
+        f"{flag('column', 'failures', rows.sources['count'][0])} if it counts an asset's failures"
+    )
     remedy = (
-        "Give --lives if each row is a group of lives, or --column count= if that column is no "
-        "count of units."
+        f"Give {of_failures}, --lives if each row is a group of lives, or --column count= if it "
+        "counts something else, such as parts."
     )
     refuse(rows.events, rows.events["count"] == 0, f"the count is 0. {remedy}")
     counts = _agreed(rows, rows.events, "count", f"an asset's rows differ in their count. {remedy}")
@@ -57,12 +61,14 @@ def _counts(rows: Rows, remarks: list[str]) -> Values:
         return None
     remarks.append(
         f"The count was read as that many units with the same history, for "
-        f"{assets_named(rows.names[counts > 1])}. If it is no count of units, give --column count="
+        f"{assets_named(rows.names[counts > 1])}. Otherwise give {of_failures}, or "
+        "--column count=."
     )
     return np.nan_to_num(counts, nan=1).astype(np.int64)
 
 
-def _looks_like_lives(rows: Rows) -> bool:
+def looks_like_lives(rows: Rows) -> bool:
+    """Whether each asset has just one row, which is a failure or an end."""
     events = rows.events
     ends_a_life = events["event"].isin(["failure", "end"])
     return bool(ends_a_life.all() and events["asset"].is_unique and rows.register.empty)
@@ -76,7 +82,7 @@ def _closed(
     if not open_ended.any():
         return spells
     if clock.end < np.inf:
-        if _looks_like_lives(rows):
+        if looks_like_lives(rows):
             remarks.append(
                 "Each asset has one row, and those that failed were taken to be repaired and to "
                 "run on until --end. If each row is one unit's life, give --lives."
@@ -92,7 +98,7 @@ def _closed(
             "Give --end, or a column end in the register."
         )
     advice = "If they ran on without failing, this overstates wear: give --end."
-    if _looks_like_lives(rows):
+    if looks_like_lives(rows):
         advice = "That is right if each row is one unit's life, which --lives says outright."
     remarks.append(
         f"No end is given for {assets_named(rows.names[assets])}, so each is taken to end at its "
@@ -121,7 +127,7 @@ def _remark_on_late_records(
 def _renewed(rows: Rows, origin: Values, clock: Clock, remarks: list[str]) -> Values:
     """When the units in place at --start were new. The rows that are cut may show it."""
     events = rows.events
-    earlier = events[(events["event"] == "replacement") & (events["time"] < clock.start)]
+    earlier = events[events["event"].isin(REPLACING) & (events["time"] < clock.start)]
     replaced = _each(rows, earlier["time"], earlier["asset"], "max")
     if len(earlier):
         remarks.append(
@@ -179,10 +185,20 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
 
     entered, origin = origin, _renewed(rows, origin, clock, remarks)
     when_new = inside["time"] == origin[inside["asset"]]
-    refuse(inside, (inside["event"] == "failure") & when_new, AT_AGE_ZERO)
-    read = _as_log(rows, inside, spells, origin, clock, remarks)
+    refuse(inside, inside["event"].isin(FAILING) & when_new, AT_AGE_ZERO)
+    read = _as_log(rows, _one_by_one(inside), spells, origin, clock, remarks)
     age_known = (origin > entered)[np.unique(spells["asset"])]
     return replace(read, age_known=age_known, open_ended=open_ended), int(cut.sum())
+
+
+def _one_by_one(events: pd.DataFrame) -> pd.DataFrame:
+    """A row for each event, where one row stood for several."""
+    both = events["event"] == "failure+replacement"
+    replacements = events[both].assign(event="replacement")
+    events = events.assign(event=events["event"].mask(both, "failure"))
+    if "failures" in events:
+        events = events.loc[events.index.repeat(events["failures"].astype(int))]
+    return pd.concat([events, replacements]) if both.any() else events
 
 
 def _as_log(

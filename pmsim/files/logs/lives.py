@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pmsim.engines.samples import ENDED, FAILED, STARTED
+from pmsim.engines.samples import ENDED, FAILED, REPLACED, STARTED
+from pmsim.files.layout import FAILING
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import AT_AGE_ZERO, refuse, rows_named
@@ -15,9 +16,10 @@ def _check_events(rows: Rows, remarks: list[str]) -> None:
     lives = rows.events
     refuse(
         lives,
-        ~lives["event"].isin(["failure", "end"]),
-        "a life ends in a failure or an end, and has no other event. For a unit that was removed "
-        "unfailed, give --code CODE=end. For histories, name the asset column, with no --lives.",
+        ~lives["event"].isin([*FAILING, "replacement", "end"]),
+        "a life ends in a failure, a replacement or an end, and has no other event. For a unit "
+        "that was changed as planned, give --code CODE=replacement. For histories, name the asset "
+        "column, with no --lives.",
     )
     if lives["asset"].is_unique:
         return
@@ -54,11 +56,12 @@ def _with_register(rows: Rows) -> pd.DataFrame:
 
 def _with_ends(lives: pd.DataFrame, clock: Clock, only_failures: bool) -> pd.DataFrame:
     """The lives with `failed`, and with a time for those that are still running."""
-    failed = lives["event"] == "failure"
+    failed = lives["event"].isin(FAILING)
     undated = lives["time"].isna()
     if only_failures:
-        failed &= ~undated  # with no event column, the year 9999 is how a list says "running"
-    refuse(lives, failed & undated, "the year 9999 means no date, but a failure needs one.")
+        failed &= ~undated  # with no event column, having no time is how a list says "running"
+    ended = failed | (lives["event"] == "replacement")
+    refuse(lives, ended & undated, "the year 9999 means no date, but this event needs one.")
     refuse(lives, lives["after"] > lives["time"], "the unit was last seen sound after its time.")
     refuse(lives, lives["time"] > lives["end"], "the event comes after the asset's end.")
     time = lives["time"].fillna(lives["end"]).fillna(lives["after"]).fillna(clock.end)
@@ -71,7 +74,7 @@ def _with_ends(lives: pd.DataFrame, clock: Clock, only_failures: bool) -> pd.Dat
 def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
     """The lives as histories, and how many rows --start and --end left out or cut short."""
     _check_events(rows, remarks)
-    lives = _with_ends(_with_register(rows), clock, "event" not in rows.columns)
+    lives = _with_ends(_with_register(rows), clock, "event" not in rows.sources)
     origin = clock.origins(lives["in_service"], remarks)
     # A unit that is still running may have entered service after --end.
     clock.check(lives.assign(time=lives["time"].mask(lives["running"])), origin)
@@ -80,7 +83,9 @@ def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
     refuse(lives, (time < entry) & ~lives["running"], "the event comes before the asset's start.")
     refuse(lives, failed & (time == origin), AT_AGE_ZERO)
     # When each unit was last known to be sound. Where that is its time, the failure is exact.
-    sound = np.fmax(lives["after"], entry) if "after" in rows.columns else time
+    sound = np.fmax(lives["after"], entry) if "after" in rows.sources else time
+    found = lives["event"] == "found-failed"
+    sound = sound.mask(found & (sound >= time), entry)
     vague = failed & (sound < time)
     refuse(
         lives,
@@ -105,6 +110,7 @@ def lives_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int]:
         {
             "time": (time - origin) / clock.unit,
             "failed": failed & ~beyond,
+            "replaced": (lives["event"] == "replacement") & ~beyond,
             "entry": (entry - origin) / clock.unit,
             "after": ((sound - origin) / clock.unit).where(vague & ~beyond),
             "count": lives["count"],
@@ -119,17 +125,19 @@ def _as_log(ages: pd.DataFrame, rows: Rows, clock: Clock) -> Log:
     # In an order of their own, so that the order of the file changes no seeded result.
     ages = ages.iloc[np.lexsort([ages[name] for name in reversed(ages.columns)])]
     each, failed = np.arange(len(ages)), ages["failed"].to_numpy(bool)
-    none, failures = np.full(len(ages), np.nan), ages[failed]
-    after = np.concatenate([none, failures["after"], none])
+    ended = failed | ages["replaced"].to_numpy(bool)
+    none, events = np.full(len(ages), np.nan), ages[ended]
+    after = np.concatenate([none, events["after"], none])
+    kinds = np.where(failed[ended], FAILED, REPLACED)
     counts = ages["count"].to_numpy(np.int64)
     return Log.of(
-        np.concatenate([each, each[failed], each]),
-        np.concatenate([ages["entry"], failures["time"], ages["time"]]),
-        np.repeat([STARTED, FAILED, ENDED], [len(ages), len(failures), len(ages)]),
+        np.concatenate([each, each[ended], each]),
+        np.concatenate([ages["entry"], events["time"], ages["time"]]),
+        np.concatenate([np.full(len(ages), STARTED), kinds, np.full(len(ages), ENDED)]),
         after=None if np.isnan(after).all() else after,
         names=tuple(rows.names[ages["asset"]]),
         counts=None if (counts == 1).all() else counts,
         lives=True,
-        labels=np.concatenate([ages.index, failures.index, ages.index]),
+        labels=np.concatenate([ages.index, events.index, ages.index]),
         origins=ages["origin"].to_numpy(float) if clock.kind == "dates" else None,
     )

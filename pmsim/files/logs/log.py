@@ -39,7 +39,7 @@ class Log:
     #: For each row: where a failure was only found at `time`, the time at which the unit was last
     #: seen sound; otherwise NaN. None means that every failure's time is known. Only in lives.
     after: Values = None
-    #: Whether each asset is one life: a start, perhaps a failure, and an end at that same time.
+    #: Whether each asset is one life: a start, perhaps a failure or a replacement, and an end then.
     lives: bool = False
     #: What became of the file's rows: "read" is the sum of "used", "skipped", "filtered" and "cut".
     accounts: Mapping[str, int] = field(default_factory=dict)
@@ -63,6 +63,8 @@ class Log:
     part: str = ""
     #: For each row of a log as it was read, its label in the file. A spell's ends have 0.
     labels: Values = None
+    #: The ways in which the file may have been misread. No advice is given while there is one.
+    cautions: tuple[str, ...] = ()
 
     @classmethod
     def of(

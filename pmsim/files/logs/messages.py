@@ -1,8 +1,10 @@
 """Names the rows and the assets that an error or a remark is about.
 
 A row's label is its number in the log, or minus its number in the register. An option has 0.
+Of several logs, the rows of the nth are labelled from n × `PER_LOG` on.
 """
 
+import shlex
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,20 +13,41 @@ import pandas as pd
 
 from analytic.model import InputError
 
-AT_AGE_ZERO = "a failure at age 0 has no likelihood. Skip it, or give its time."
+PER_LOG = 10_000_000
+AT_AGE_ZERO = (
+    "a failure at age 0 has no likelihood. Give its time, or leave it out with "
+    "--where HEADING!=VALUE."
+)
+
+
+class Undescribed(InputError):
+    """The log can't be read until the user says more about it."""
+
+
+def flag(name: str, key: str, value: str = "") -> str:
+    """An option that can be pasted into a shell, such as --column 'event=Order type'."""
+    words = f"{key}={value}"
+    plain = words.replace("!=", "=")  # no shell takes that "!" for its own
+    return f"--{name} {words if shlex.quote(plain) == plain else shlex.quote(words)}"
+
+
+def _rows(numbers: list[int]) -> str:
+    noun = "rows" if len(numbers) > 1 else "row"
+    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
+    return f"{noun} {', '.join(map(str, numbers[:8]))}{more}"
 
 
 def rows_named(labels: Iterable[int]) -> str:
-    """Such as "rows 2, 5" or "row 3 of the register"."""
-    every = set(labels)
-    in_log = sorted(label for label in every if label > 0)
-    numbers = in_log or sorted(-label for label in every if label < 0)
-    if not numbers:
-        return "an option"
-    noun = "rows" if len(numbers) > 1 else "row"
-    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
-    where = "" if in_log else " of the register"
-    return f"{noun} {', '.join(map(str, numbers[:8]))}{more}{where}"
+    """Such as "rows 2, 5", "row 7 of log 2" or "row 3 of the register"."""
+    every = sorted(set(labels))
+    by_log: dict[int, list[int]] = {}
+    for label in every:
+        if label > 0:
+            by_log.setdefault(label // PER_LOG, []).append(label % PER_LOG)
+    if by_log:
+        return "; ".join(_rows(rows) + f" of log {log}" * bool(log) for log, rows in by_log.items())
+    in_register = sorted(-label for label in every if label < 0)
+    return f"{_rows(in_register)} of the register" if in_register else "an option"
 
 
 def assets_named(names: Iterable[str]) -> str:
@@ -35,13 +58,17 @@ def assets_named(names: Iterable[str]) -> str:
     return f"{len(every):,} {noun} ({', '.join(every[:5])}{more})"
 
 
-def refuse(rows: pd.DataFrame | pd.Series, bad: Any, problem: str) -> None:
+def refuse(
+    rows: pd.DataFrame | pd.Series, bad: Any, problem: str, kind: type[InputError] = InputError
+) -> None:
     """Raises an error that names the rows which `bad` marks, if there are any."""
     if bad.any():
-        raise InputError(f"{rows_named(rows.index[np.asarray(bad)])}: {problem}")
+        raise kind(f"{rows_named(rows.index[np.asarray(bad)])}: {problem}")
 
 
-def refuse_cells(cells: pd.Series, bad: Any, problem: str) -> None:
+def refuse_cells(
+    cells: pd.Series, bad: Any, problem: str, kind: type[InputError] = InputError
+) -> None:
     """Like `refuse`, but it quotes the first bad cell before the problem."""
     if bad.any():
-        refuse(cells, bad, f"{cells[np.asarray(bad)].iloc[0]!r} {problem}")
+        refuse(cells, bad, f"{cells[np.asarray(bad)].iloc[0]!r} {problem}", kind)

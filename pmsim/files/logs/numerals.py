@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pmsim.files.logs.messages import refuse_cells
+from pmsim.files.logs.messages import Undescribed, refuse_cells
 
 DURATION = re.compile(r"(-?)(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?|60\.0+)")
 
@@ -65,8 +65,19 @@ def numbers(cells: pd.Series, decimal: str | None, separator: str) -> pd.Series:
     refuse_cells(cells, ~np.isfinite(best), "is not a number like the others.")
     if other.notna().all():
         hint = "could hold a decimal mark or a thousands mark. Give --decimal . or --decimal ,"
-        refuse_cells(cells, best != other, hint)
+        refuse_cells(cells, best != other, hint, Undescribed)
     return best
+
+
+def is_unclear(cells: pd.Series) -> bool:
+    """Whether the cells are other numbers under each decimal mark."""
+    point, comma = (_read_as(cells, mark) for mark in ".,")
+    return bool(
+        point.notna().all()
+        and comma.notna().all()
+        and (point != comma).any()
+        and cells.str.contains(",").any()
+    )
 
 
 def look_like_durations(cells: pd.Series) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from pmsim.files.layout import REPLACING
 from pmsim.files.logs.messages import refuse
 
 #: Rows out of order pass for ages only if gaps would look so less often than this.
@@ -32,7 +33,7 @@ def from_gaps(rows: pd.DataFrame) -> pd.Series:
 def from_meter(rows: pd.DataFrame) -> pd.Series:
     """The ages, where each time counts from the asset's last replacement."""
     asset, reading = rows["asset"], rows["time"]
-    replaced = rows["event"] == "replacement"
+    replaced = rows["event"].isin(REPLACING)
     previous = reading.mask(replaced, 0.0).groupby(asset).shift(fill_value=0.0)
     refuse(
         rows,
@@ -71,7 +72,7 @@ def check_ages(rows: pd.DataFrame) -> None:
     down = (step < 0) & (rows["event"] != "end")  # an early end is refused later, as such
     if not down.any():
         return
-    after_replacement = rows.groupby("asset")["event"].shift() == "replacement"
+    after_replacement = rows.groupby("asset")["event"].shift().isin(REPLACING)
     like_meter = after_replacement[down].all()
     like_gaps = _is_otherwise_in_order(rows) and not _are_surely_ages(rows, step)
     if like_meter or like_gaps:

@@ -1,6 +1,5 @@
 """Gives the cells their meaning: whose each row is, what happened, and whether it is wanted."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,20 +7,23 @@ import pandas as pd
 
 from analytic.model import InputError
 from analytic.model.checks import Values
-from pmsim.files.layout import COLUMNS, MEANINGS, LogFormat, as_seen, folded
-from pmsim.files.logs.cells import Table
+from pmsim.files.layout import COLUMNS, FAILING, MEANINGS, LogFormat, as_seen, folded, meaning_of
+from pmsim.files.logs.cells import MAX_ROWS, Table
+from pmsim.files.logs.codes import LIKE_ASSET, LIKE_EVENT, status_readings
 from pmsim.files.logs.filters import apply_filters
-from pmsim.files.logs.messages import assets_named, refuse, refuse_cells, rows_named
+from pmsim.files.logs.messages import (
+    Undescribed,
+    assets_named,
+    flag,
+    refuse,
+    refuse_cells,
+    rows_named,
+)
 from pmsim.files.logs.numerals import numbers
 from pmsim.files.logs.workbook import ERRORS
 
 MAX_COUNT = 1e12
-#: Headings that give away an asset column or an event column which the user has not named.
-LIKE_ASSET = re.compile(
-    r"(asset|unit|equip|machine|system|serial|vehicle|engine|item|tag)\w{0,4}\.?(_?(id|no|n\w+))?"
-    r"\.?|id"
-)
-LIKE_EVENT = re.compile(r"status|state|cens|susp|event|fail(ed|ure)?$|^(type|delta|observed)$")
+BLANK_EVENT = "the event is blank. If a blank means something, say what with --code =MEANING."
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,14 @@ class Rows:
     In each frame the index labels the row, and `asset` is a place in `names`.
     """
 
-    #: The rows that are wanted. `event` is a meaning, and `count` is a number.
+    #: The rows that are wanted. `event` is a meaning, and `count` and `failures` are numbers.
     events: pd.DataFrame
     #: The skipped and filtered rows of the assets that stay. They still show that time passed.
     passed: pd.DataFrame
     register: pd.DataFrame
     names: Values
-    #: The columns that the log itself has.
-    columns: tuple[str, ...]
+    #: The columns that the log itself has, with their headings.
+    sources: dict[str, list[str]]
     lives: bool
     separator: str
     skipped: int
@@ -58,36 +60,50 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
             f"--times {layout.times} follows each asset from row to row, so it needs an asset "
             "column and no --lives."
         )
-    if "event" not in table.cells and layout.columns.get("event") != "":
-        for place, heading in enumerate(table.header.cells):
-            if place not in table.header.used and LIKE_EVENT.search(folded(heading)):
-                raise InputError(
-                    f"has no event column, but {heading!r} may say which units failed. Give "
-                    f"--column event={heading}, or --column event= if every row is a failure."
+    if "failures" in table.cells:
+        raise InputError(
+            "a life has only one failure, so --column failures needs an asset column and no "
+            "--lives. If a row stands for that many units, give "
+            f"{flag('column', 'count', table.heading('failures'))} in its place."
+        )
+    if "event" not in table.cells and "event" not in layout.columns:
+        for heading, column in table.others.items():
+            if LIKE_EVENT.search(folded(heading)):
+                values = list(dict.fromkeys(cell.strip() for cell in column))
+                raise Undescribed(
+                    f"has no event column, but {heading!r} may say which units failed. "
+                    f"{status_readings(heading, values)} If every row is a failure, give "
+                    "--column event=."
                 )
     if layout.lives:
         return
     for heading, column in table.others.items():
         if LIKE_ASSET.fullmatch(folded(heading)) and len(set(column)) < len(column):
-            raise InputError(
-                f"has no asset column, but {heading!r} repeats as if it were one. Give --column "
-                f"asset={heading}, or --lives if each row is one unit's life."
+            raise Undescribed(
+                f"has no asset column, but {heading!r} repeats as if it were one. Give "
+                f"{flag('column', 'asset', heading)}, or --lives if each row is one unit's life."
             )
 
 
-def _check_histories(table: Table) -> None:
-    if "event" not in table.cells:
-        raise InputError(
+def _only_in_lives(table: Table) -> str:
+    remedy = "Give --lives"
+    if not table.cells["asset"].is_unique:
+        remedy = "Give each unit one row, with its last sound inspection under after, and --lives"
+    return f"a failure between two inspections can only be read in a list of lives. {remedy}."
+
+
+def _check_histories(table: Table, layout: LogFormat) -> None:
+    if "event" not in table.cells and layout.columns.keys().isdisjoint({"event", "failures"}):
+        remedy = "--column event= if every row is a failure"
+        if table.cells["asset"].is_unique:
+            remedy = "--lives if each row is one unit's life that ended in failure"
+        raise Undescribed(
             "no header row has an event column. Name yours with --column event=HEADING, or give "
-            "--lives if each row is one unit's life that ended in failure."
+            f"{remedy}."
         )
     if "after" in table.cells:
-        refuse(
-            table.cells,
-            table.cells["after"] != "",
-            "a failure between two inspections can only be read in a list of lives. Give "
-            "--lives, or --column after= if that column means something else.",
-        )
+        other = "If that column means something else, give --column after=."
+        refuse(table.cells, table.cells["after"] != "", f"{_only_in_lives(table)} {other}")
 
 
 def _numbered(
@@ -114,18 +130,18 @@ def _numbered(
 def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[str]) -> pd.Series:
     """What each row's code means. A row that is filtered out may have any code."""
     if "event" not in log:
-        if layout.codes:
-            raise InputError("has no event column for --code. Give --column event=HEADING.")
+        if layout.codes and "event" not in layout.columns:
+            raise Undescribed("has no event column for --code. Give --column event=HEADING.")
         remarks.append("There is no event column, so every row was taken as a failure.")
         return pd.Series(pd.Categorical(["failure"] * len(log), MEANINGS), log.index)
-    known = {name: name for name in MEANINGS[:-1]}
-    known |= {folded(str(code)): folded(meaning) for code, meaning in layout.codes.items()}
+    known = {folded(name): name for name in MEANINGS[:-1]}
+    known |= {folded(str(code)): meaning_of(meaning) for code, meaning in layout.codes.items()}
     which, codes = pd.factorize(log["event"].to_numpy())
     each = pd.Categorical([known.get(folded(code)) for code in codes], MEANINGS)
     meanings = pd.Series(each[which], log.index)
     unknown = meanings.isna() & kept
     if unknown.any():
-        refuse(log, unknown & (log["event"] == ""), "the event is blank.")
+        refuse(log, unknown & (log["event"] == ""), BLANK_EVENT)
         strange = log["event"][unknown].unique()[:8]
         listed = ", ".join(map(repr, strange))
         which = f"code {listed} is" if strange.size == 1 else f"codes {listed} are"
@@ -134,6 +150,7 @@ def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[
             unknown,
             f"the event {which} not known. Say what a code means with --code CODE=MEANING, where "
             f"the meaning is one of {', '.join(MEANINGS)}.",
+            Undescribed,
         )
     counts = log["event"][(meanings == "skip") & kept].value_counts().sort_index()
     if len(counts):
@@ -143,15 +160,28 @@ def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[
 
 
 def _counts(cells: pd.Series, layout: LogFormat, separator: str) -> pd.Series:
-    """How many units each row stands for; NaN for a blank."""
+    """How many units or failures each row stands for; NaN for a blank."""
+    what = "units" if cells.name == "count" else "failures"
     given = cells[cells != ""]
     counts = numbers(given, layout.decimal, separator)
     refuse_cells(
         given,
         (counts < 0) | (counts > MAX_COUNT) | (counts % 1 != 0),
-        "is not a whole number of units. If that column is no count of units, give --column count=",
+        f"is not a whole number of {what}. If that column is no count of {what}, give --column "
+        f"{cells.name}=",
     )
     return counts.reindex(cells.index)
+
+
+def _with_failures(events: pd.DataFrame, layout: LogFormat, separator: str) -> pd.DataFrame:
+    """The rows with their numbers of failures. One with none shows only that its asset ran on."""
+    counts, failed = _counts(events["failures"], layout, separator), events["event"].isin(FAILING)
+    refuse(events, failed & counts.isna(), "the number of failures is blank.")
+    refuse(events, ~failed & (counts > 1), "the row has a number of failures, but is no failure.")
+    if counts[failed].sum() > MAX_ROWS:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} failures.")
+    meanings = events["event"].mask(failed & (counts == 0), "skip")
+    return events.assign(event=meanings, failures=counts.where(failed, 1.0))
 
 
 def _check_cells(table: pd.DataFrame, names: Values) -> None:
@@ -187,17 +217,21 @@ def rows_of(table: Table, register: pd.DataFrame, layout: LogFormat, remarks: li
     if lives:
         _check_lives(table, layout)
     else:
-        _check_histories(table)
+        _check_histories(table, layout)
     if lives and not layout.lives:
         remarks.append("There is no asset column, so each row was read as one unit's life.")
     log, register, names = _numbered(table.cells, register, remarks)
-    kept, register = apply_filters(log, register, names, layout)
+    kept, register = apply_filters(log, register, names, layout, remarks)
     log = log.assign(event=_meanings(log, kept, layout, remarks))
+    if not lives:
+        refuse(log, kept & (log["event"] == "found-failed"), _only_in_lives(table))
     events = log[kept & (log["event"] != "skip")]
     _check_cells(events, names)
     _check_cells(register, names)
     if "count" in events:
         events = events.assign(count=_counts(events["count"], layout, table.separator))
+    if "failures" in events:
+        events = _with_failures(events, layout, table.separator)
     if "count" in events and lives:
         refuse(events, events["count"].isna(), "the count is blank.")
         if (empty := events["count"] == 0).any():
@@ -220,7 +254,7 @@ def rows_of(table: Table, register: pd.DataFrame, layout: LogFormat, remarks: li
         passed=passed,
         register=register,
         names=names,
-        columns=tuple(table.cells),
+        sources=table.sources,
         lives=lives,
         separator=table.separator,
         skipped=int(kept.sum()) - len(events),

@@ -46,7 +46,7 @@ def with_modes(log: Log, rows: Rows) -> Log:
 
 def check_covariates(table: Table, register: pd.DataFrame, headings: Sequence[str]) -> None:
     """Refuses a heading that is not there, or whose column says what became of the units."""
-    places = table.header.places
+    places = table.sources
     for heading in headings:
         column = covariate_on(heading)
         if column not in places and column not in register:

@@ -8,6 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from analytic.model import InputError
+from pmsim.files.logs import sparse
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 #: What a spreadsheet shows in a cell whose formula failed.
@@ -40,7 +41,7 @@ def _error_cells(sheet: bytes) -> Iterator[tuple[int, int, str]]:
             continue
         row, column = int(element.get("r", row + 1)), 0
         for cell in element.iterfind("{*}c"):
-            column = _column_number(cell.get("r", "")) or column + 1
+            column = sparse.column_number(cell.get("r", "").rstrip("0123456789")) or column + 1
             value = cell.findtext("{*}v")
             unsolved = cell.find("{*}f") is not None and not value and cell.get("t") != "str"
             if cell.get("t") == "e" or unsolved:
@@ -48,39 +49,64 @@ def _error_cells(sheet: bytes) -> Iterator[tuple[int, int, str]]:
         element.clear()
 
 
-def _column_number(address: str) -> int:
-    number = 0
-    for letter in address.rstrip("0123456789"):
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number
+def _restore_errors(grid: list[list[Any]], sheet: bytes) -> None:
+    for row, column, text in _error_cells(sheet):
+        grid.extend([] for _ in range(row + 1 - len(grid)))
+        grid[row].extend([""] * (column + 1 - len(grid[row])))
+        grid[row][column] = text
 
 
-def _restore_errors(grids: dict[str, list[list[Any]]], archive: zipfile.ZipFile) -> None:
+def _grids(data: bytes, sheet: str | None) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    if sheet is not None and sheet not in book.sheet_names:
+        raise InputError(f"has no sheet {sheet!r}. Its sheets: {', '.join(book.sheet_names)}.")
+    return {
+        name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for name in (book.sheet_names if sheet is None else [sheet])
+    }
+
+
+def _repacked(archive: zipfile.ZipFile, changed: dict[str, bytes]) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, changed.get(name) or archive.read(name))
+    return packed.getvalue()
+
+
+def _xlsx_grids(
+    data: bytes, archive: zipfile.ZipFile, sheet: str | None
+) -> dict[str, list[list[Any]]]:
     files = _sheet_files(archive)
+    sheets = {name: archive.read(files[name]) for name in files if sheet in (None, name)}
+    row_numbers = {}
+    for name, text in sheets.items():
+        if sparse.is_sparse(text):
+            sheets[name], row_numbers[name] = sparse.closed_up(text)
+    if row_numbers:
+        data = _repacked(archive, {files[name]: sheets[name] for name in row_numbers})
+    grids = _grids(data, sheet)
     for name, grid in grids.items():
-        for row, column, text in _error_cells(archive.read(files[name])):
-            grid.extend([] for _ in range(row + 1 - len(grid)))
-            grid[row].extend([""] * (column + 1 - len(grid[row])))
-            grid[row][column] = text
+        _restore_errors(grid, sheets[name])
+    for name, numbers in row_numbers.items():  # so that a message names the row that the user sees
+        rows = dict(zip(numbers, grids[name], strict=False))
+        last = max((n for n, row in rows.items() if "".join(map(str, row)).strip()), default=0)
+        grids[name] = [rows.get(number, []) for number in range(1, last + 1)]
+    return grids
 
 
 def read_grids(data: bytes, sheet: str | None, limit: int) -> dict[str, list[list[Any]]]:
     """Each sheet's rows by its name, or those of `sheet` alone. `limit` is in unpacked bytes."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if archive and sum(part.file_size for part in archive.infolist()) > limit:
             raise InputError(f"unpacks to more than the limit of {limit // 2**20} MB.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"has no sheet {sheet!r}. Its sheets: {', '.join(book.sheet_names)}.")
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in (book.sheet_names if sheet is None else [sheet])
-        }
         if archive and "xl/workbook.xml" in archive.namelist():
-            _restore_errors(grids, archive)
+            return _xlsx_grids(data, archive, sheet)
+        return _grids(data, sheet)
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
         raise InputError(f"is not a workbook that can be read: {error}.") from None
-    return grids

@@ -1,0 +1,34 @@
+"""Makes one event of the rows of a work order."""
+
+from dataclasses import replace
+
+from pmsim.files.layout import FAILING, REPLACING, as_seen
+from pmsim.files.logs.messages import refuse, rows_named
+from pmsim.files.logs.rows import Rows
+
+
+def by_order(rows: Rows, remarks: list[str]) -> Rows:
+    """The rows, with one for each kind of work in an order on an asset, at the order's first time.
+
+    A row with no order stays an event of its own.
+    """
+    if "order" not in rows.events:
+        return rows
+    events = rows.events
+    work = events["event"].isin([*FAILING, *REPLACING, "pm"]) | rows.lives
+    lines = events[work & (events["order"] != "")]
+    lines = lines.assign(order=lines["order"].map(as_seen))
+    order = ["asset", "order"] if "asset" in rows.sources else ["order"]
+    for name in lines.columns.intersection(["count", "failures", "mode"]):
+        given = lines[lines[name].notna() & (lines[name] != "")]
+        differs = given.groupby([*order, "event"], observed=True)[name].transform("nunique") > 1
+        refuse(given, differs, f"the rows of one order differ in their {name}.")
+    events = events.copy()
+    events.loc[lines.index, "time"] = lines.groupby(order)["time"].transform("min")
+    again = lines.index[lines.duplicated([*order, "event"])]
+    if len(again):
+        remarks.append(
+            "The rows of an order were read as one event, at its earliest time. That skips "
+            f"{rows_named(again)}."
+        )
+    return replace(rows, events=events.drop(again), skipped=rows.skipped + len(again))

@@ -1,0 +1,246 @@
+"""A last check of sense on what was read.
+
+What is all but surely wrong is refused. What is only likely to be wrong gets a caution, which
+withholds advice until the user settles it.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from analytic.model import InputError
+from analytic.model.checks import Values
+from pmsim.engines.samples import FAILED
+from pmsim.files.layout import FAILING, LogFormat, as_seen, folded
+from pmsim.files.logs import codes
+from pmsim.files.logs.cells import Table
+from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.dates import DAY, USUAL_DAYS, look_like_day_numbers
+from pmsim.files.logs.log import Log
+from pmsim.files.logs.messages import PER_LOG, Undescribed, flag, refuse, rows_named
+from pmsim.files.logs.numerals import sample_of
+from pmsim.files.logs.rows import Rows
+
+UNITS = {
+    "seconds": "seconds?|secs?",
+    "minutes": "minutes?|mins",
+    "hours": "hours?|hrs?|h",
+    "days": "days?",
+    "weeks": "weeks?|wks?",
+    "months": "months?",
+    "years": "years?|yrs?",
+    "km": "km|kilomet(?:er|re)s?",
+    "miles": "miles?",
+    "cycles": "cycles?",
+}
+LIKE_DATE = re.compile(r"\b(date|datum|fecha)\b")
+#: Numbers that are dates: their range, and how to have them read.
+AS_NUMBERS = {
+    "a spreadsheet's day numbers": (*USUAL_DAYS, "give --dates excel"),
+    "years": (1950, 2060, "give --in-service the year in which the assets were new"),
+    "years and months": (195001, 206012, "write them as full dates"),
+    "seconds since 1970": (6e8, 3e9, "write them as dates"),
+}
+TOTAL = re.compile(r"(.* )?(sub-?)?totals?:?|sum(me|a)?:?|gesamt.*|average:?|mean:?")
+#: What systems write for a date that is not known. All earlier dates than the first count too.
+EPOCHS = ("1900-01-01", "1901-01-01", "1904-01-01", "1970-01-01")
+FAR_FUTURE = "2099-01-01"
+#: A placeholder lies at least so far from every real date.
+APART = 20 * 365.25 * DAY
+
+
+def _words(text: str) -> str:
+    """A heading with spaces between its words, however they were joined."""
+    return as_seen(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", text))
+
+
+def _units_in(text: str) -> list[str]:
+    return [unit for unit, names in UNITS.items() if re.search(rf"\b({names})\b", _words(text))]
+
+
+def check_unit(table: Table, clock: Clock) -> None:
+    """Refuses numbers whose heading gives another unit than the scenario or --time-unit does."""
+    heading = table.heading("time")
+    own, asked = _units_in(heading), _units_in(clock.label)
+    if clock.kind == "numbers" and len(own) == 1 and asked and own[0] not in asked:
+        raise InputError(
+            f"the heading {heading!r} says that the times are in {own[0]}, but the time unit is "
+            f"{clock.label!r}, and numbers are not converted. Make it {own[0]}, as time_unit in "
+            f"the scenario and any --time-unit, and give the scenario's own times in {own[0]}."
+        )
+
+
+def check_totals(table: Table, rows: Rows) -> None:
+    """Refuses a table of lives that ends in a total or a mean."""
+    if not rows.lives or rows.events.index[-1] != table.cells.index[-1]:
+        return
+    labels = dict(table.others)
+    if "asset" in table.cells:
+        labels[table.heading("asset")] = table.cells["asset"].tolist()
+    for heading, cells in labels.items():
+        if not TOTAL.fullmatch(as_seen(cells[-1])):
+            continue
+        column = pd.Series(cells, table.cells.index, dtype=object)[rows.events.index]
+        words = [text for text in column.unique() if TOTAL.fullmatch(as_seen(text))]
+        totals = column.isin(words)
+        if column[totals].is_unique or rows.events["time"].idxmax() == column.index[-1]:
+            leave_out = " ".join(flag("where", f"{heading}!", word.strip()) for word in words[:8])
+            refuse(column, totals, f"{cells[-1]!r} is no unit's life. Leave it out: {leave_out}")
+
+
+def _like_a_total(rows: Rows) -> Iterator[str]:
+    times = rows.events["time"].to_numpy()
+    if rows.lives and times.size > 5 and np.isclose(times[-1], times[:-1].sum(), 1e-4, 0):
+        yield (
+            f"The time in {rows_named(rows.events.index[-1:])} is the sum of all the others. If "
+            "it is a total, delete it or leave it out with --where HEADING!=VALUE."
+        )
+
+
+def _seconds(date: str) -> float:
+    return float(np.datetime64(date, "s").astype(float))
+
+
+def check_placeholders(table: Table, register: Table, rows: Rows, clock: Clock) -> None:
+    """Refuses a date such as 1 January 1900 that lies decades from all the others."""
+    if clock.kind != "dates":
+        return
+    sources = ((table, rows.events), (table, rows.passed), (register, rows.register))
+    columns = [
+        (source, name, frame[name].dropna())
+        for source, frame in sources
+        for name in ("in_service", "time", "end")
+        if name in source.sources
+    ]
+    every = np.unique(np.concatenate([dates.unique() for *_, dates in columns]))
+    # Dates that --end cuts off do no harm. A day either way allows for a time zone.
+    suspect = (every < _seconds(EPOCHS[0])) | (every >= _seconds(FAR_FUTURE)) & (every < clock.end)
+    suspect |= (np.abs(every[:, None] - list(map(_seconds, EPOCHS))) < DAY).any(axis=1)
+    real = every[~suspect]
+    if not real.size:
+        return
+    false = every[suspect & ((every < real[0] - APART) | (every > real[-1] + APART))]
+    for source, name, dates in columns:
+        bad = dates.isin(false)
+        # A whole fleet may date from 1970, with records that begin much later.
+        if bad.any() and not (bad.all() and abs(dates.min()) < DAY):
+            text = source.cells.at[dates.index[bad][0], name]
+            remedy = f"leave such rows out with {flag('where', source.heading(name) + '!', text)}"
+            if name == "end":
+                remedy = "give --end if it means that the asset is still in service"
+            refuse(dates, bad, f"{text!r} stands in for no date. Give the real one, or {remedy}.")
+
+
+def check_day_numbers(table: Table, layout: LogFormat) -> None:
+    """Refuses a spreadsheet's day numbers that are surely no ages."""
+    times = sample_of(table.cells["time"])
+    if layout.dates == "excel" or layout.times or not look_like_day_numbers(times[times != ""]):
+        return
+    # With a day number for entering service too, the ages come out right in days.
+    anchored = "in_service" in table.cells or layout.assets is not None
+    anchored |= str(layout.in_service).isdecimal()
+    if anchored and _units_in(layout.time_unit or "days") == ["days"]:
+        return
+    if LIKE_DATE.search(_words(table.heading("time"))):
+        raise Undescribed(
+            f"the times under {table.heading('time')!r}, such as {times.max()}, look like a "
+            "spreadsheet's day numbers. If they are, give --dates excel. If they are ages, give "
+            "--times age."
+        )
+
+
+def _like_dates(rows: Rows, log: Log, clock: Clock, layout: LogFormat) -> Iterator[str]:
+    times = rows.events["time"].dropna()
+    if clock.kind != "numbers" or layout.times or len(times) < 3 or log.oldest < times.min():
+        return
+    for kind, (low, high, remedy) in AS_NUMBERS.items():
+        # Ages of that size are spread more widely than some decades of dates are.
+        if low <= times.min() and times.max() <= min(high, 1.4 * times.min()):
+            yield (
+                f"The times were read as ages, but they run only from {times.min():.10g} to "
+                f"{times.max():.10g}, like dates written as {kind}. If they are dates, "
+                f"{remedy}. If they are ages, give --times age."
+            )
+
+
+def _bunched(log: Log) -> Values:
+    """Marks the failures that share their time with others, long after any earlier failure."""
+    timed = np.flatnonzero((log.event == FAILED) & ~log.inspected & ~log.tied)
+    moment = log.time[timed]
+    if log.origins is not None:
+        moment = moment + log.origins[log.asset[timed]] / log.unit_seconds
+    moments, which = np.unique(moment.round(6), return_inverse=True)
+    shared = np.bincount(which, log.weights[timed])[which] >= 3
+    long_after = np.diff(moments, prepend=-np.inf)[which] >= 0.1 * log.since_new[timed]
+    return timed[shared & long_after]
+
+
+def at_inspections(table: Table, log: Log, layout: LogFormat) -> Iterator[str]:
+    """A caution if many failures were probably only found at their time."""
+    # "--column after=" says that there were no inspections; and so does "after=" the time itself.
+    if "" in layout.headings("after") or table.sources.get("after") == table.sources["time"]:
+        return
+    bunched = _bunched(log)
+    if log.units(bunched) < max(10, log.count(FAILED) / 4):
+        return
+    remedy = "name the column with the inspection before it, as --column after=HEADING"
+    if "event" in table.cells and log.lives:
+        found = table.cells["event"][log.labels[bunched]].unique()[:3]
+        recode = " ".join(flag("code", code, "found-failed") for code in found)
+        remedy = f"give {recode} where that was a unit's first inspection; otherwise {remedy}"
+    if not log.lives:
+        remedy = "list each unit's life in one row, and " + remedy
+    exact = "give --column after="
+    if log.inspected.any():  # the other rows still need that column
+        exact = "put each one's after just before its time"
+    yield (
+        f"Many failures share one inspection's time: {log.units(bunched):,} of "
+        f"{log.count(FAILED):,}, as in {rows_named(log.labels[bunched])}. They were read as "
+        f"happening just then. If they were only found then, {remedy}. If their times are exact, "
+        f"{exact}."
+    )
+
+
+def _unfailed_modes(table: Table, rows: Rows, layout: LogFormat) -> Iterator[str]:
+    """A mode such as "Suspended" says that the unit did not fail."""
+    if "mode" not in rows.events or table.sources["mode"] == table.sources.get("event"):
+        return
+    modes = rows.events["mode"][rows.events["event"].isin(FAILING)]
+    values = list({folded(text): text for text in modes.unique()}.values())
+    readings = codes.status_readings(table.heading("mode"), values)
+    if surely := codes.matching(codes.SURELY_UNFAILED, values):
+        refuse(modes, modes.isin(surely), f"{surely[0]!r} is no mode of failure. {readings}")
+    said = "event" in rows.sources or "event" in layout.columns
+    if not said and codes.matching(codes.UNFAILED, values):
+        yield (
+            f"Every row was read as a failure, but a mode may say that the unit did not fail. "
+            f"{readings} If every row is a failure, give --column event=."
+        )
+
+
+def _overlap(rows: Rows) -> Iterator[str]:
+    events = rows.events
+    if events.index[0] < PER_LOG or "asset" not in rows.sources or "order" in rows.sources:
+        return
+    events = events[events["event"] != "in_service"]
+    each = events.assign(log=events.index // PER_LOG).drop_duplicates(
+        ["asset", "time", "event", "log"]
+    )
+    if (again := each.duplicated(["asset", "time", "event"])).any():
+        yield (
+            f"The logs seem to overlap, since an earlier one holds the same as "
+            f"{rows_named(each.index[again])}. Each was counted again. Take the overlap out, or "
+            "name the column of order numbers with --column order=HEADING."
+        )
+
+
+def cautions_on_sense(
+    table: Table, rows: Rows, log: Log, clock: Clock, layout: LogFormat
+) -> Iterator[str]:
+    """What was read in a way that is allowed, but is likely to be wrong."""
+    yield from _like_dates(rows, log, clock, layout)
+    yield from _like_a_total(rows)
+    yield from _unfailed_modes(table, rows, layout)
+    yield from _overlap(rows)

@@ -1,0 +1,46 @@
+"""Joins the tables of several logs into one."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from analytic.model import InputError
+from pmsim.files.layout import MOMENTS, LogFormat
+from pmsim.files.logs.cells import Table
+from pmsim.files.logs.messages import PER_LOG
+
+#: The columns in which a blank says nothing, so that a file may go without them.
+OPTIONAL = (*MOMENTS, "order", "mode")
+
+
+def _completed(table: Table, names: list[str], layout: LogFormat, number: int) -> pd.DataFrame:
+    """A log's cells, with what it would mean by each column that only the other logs have."""
+    cells = table.cells
+    implied = {"count": "1", "failures": "1", "after": cells["time"]}
+    if "" in layout.headings("event"):
+        implied["event"] = "failure"
+    for name in names:
+        if name in cells:
+            continue
+        if not (name in implied or name in OPTIONAL or name.startswith("covariate ")):
+            remedy = f"If it has its own heading for that, give --column {name}=HEADING for each."
+            if name.startswith("where "):
+                name, remedy = name.removeprefix("where "), "--where needs it in each."
+            raise InputError(f"log {number} has no {name} column, but another has. {remedy}")
+        cells = cells.assign(**{name: implied.get(name, "")})
+    return cells.astype(object).set_axis(cells.index + number * PER_LOG)
+
+
+def joined(tables: Sequence[Table], layout: LogFormat) -> Table:
+    """One table with the rows of all, in order."""
+    if len(tables) == 1:
+        return tables[0]
+    sources = {name: heading for one in reversed(tables) for name, heading in one.sources.items()}
+    frames = [_completed(one, list(sources), layout, n) for n, one in enumerate(tables, 1)]
+    others: dict[str, list[str]] = {heading: [] for one in tables for heading in one.others}
+    for heading, column in others.items():
+        for one in tables:
+            column.extend(one.others.get(heading, [""] * len(one.cells)))
+    separator = ";" if any(one.separator == ";" for one in tables) else tables[0].separator
+    encoding = next((one.encoding for one in tables if one.encoding), None)
+    return Table(pd.concat(frames), sources, others, separator, encoding)

@@ -1,0 +1,234 @@
+"""Says in one message all that a log still needs: its headings and codes, and a `[log]` table.
+
+It suggests, and never decides: whatever the user has not said is left as a question mark.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from analytic.model import InputError
+from pmsim.files.layout import MEANINGS, LogFormat, folded, meaning_of
+from pmsim.files.log_table import UNFILLED, to_log_table
+from pmsim.files.logs import codes, dates, numerals
+from pmsim.files.logs.cells import read_table
+from pmsim.files.logs.headings import Wanted, for_log, header_of
+
+MOST_COLUMNS, MOST_CODES, EXAMPLES, LONGEST = 60, 200, 3, 40
+LIKE_KIND = re.compile(r"typ|kind|event|categor|class|code|activity")
+#: A line of the table: its key, its value, and what to say beside it. A "#" key may be left out.
+Line = tuple[str, Any, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A heading and its cells."""
+
+    heading: str
+    cells: pd.Series
+
+    @cached_property
+    def filled(self) -> pd.Series:
+        """The cells that are not blank."""
+        return self.cells[self.cells != ""]
+
+    @cached_property
+    def values(self) -> list[str]:
+        """Its distinct values, the commonest first."""
+        return list({folded(text): text for text in self.cells.value_counts().index}.values())
+
+    @cached_property
+    def kind(self) -> str:
+        """What most of it holds: "dates", "numbers", "text", or "nothing"."""
+        if self.filled.empty:
+            return "nothing"
+        if dates.look_like_dates(self.filled):
+            return "dates"
+        numeric = numerals.look_numeric(self.filled) or numerals.look_like_durations(self.filled)
+        return "numbers" if numeric else "text"
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether a few values come again and again."""
+        most = codes.MOST_CODES if self.kind == "text" else codes.MOST_STATES
+        few = len(self.values) <= min(most, len(self.cells) - 1)
+        return few and self.kind in ("text", "numbers")
+
+    def __str__(self) -> str:
+        if self.kind == "nothing":
+            return f"{self.heading}: blank"
+        if self.has_codes:
+            return f"{self.heading}: {', '.join(repr(text[:LONGEST]) for text in self.values)}"
+        examples = ", ".join(repr(text[:LONGEST]) for text in self.filled.unique()[:EXAMPLES])
+        return f"{self.heading}: {self.kind}, such as {examples}"
+
+
+def _columns(contents: Sequence[Any], layout: LogFormat) -> list[Column]:
+    """All the columns of the logs, whether or not their header can be told by its headings."""
+    found: dict[str, list[str]] = {}
+    for content in contents:
+        try:
+            table = read_table(content, for_log(layout), layout, [])
+        except InputError:
+            table = read_table(content, Wanted({}, {}, ()), layout, [])
+        used = {table.heading(name): table.cells[name] for name in table.sources}
+        for heading, cells in (used | table.others).items():
+            found.setdefault(heading, []).extend(cell.strip() for cell in cells)
+    return [Column(heading, pd.Series(cells, dtype=object)) for heading, cells in found.items()]
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _section(title: str, given: dict[str, Any], asked: list[Line], remark: str = "") -> list[str]:
+    """A table with what the user gave, and then what is asked."""
+    lines = [(str(key), value, "") for key, value in given.items()] + asked
+    written = []
+    for key, value, note in lines:
+        optional, name = key.startswith("# ") and bool(note), key
+        if optional:
+            name = key.removeprefix("# ")
+        name = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+        written.append("# " * optional + f"{name} = {_toml(value)}" + f"  # {note}" * bool(note))
+    return ["", f"[{title}]" + f"  # {remark}" * bool(remark), *written] if written else []
+
+
+def _perhaps(columns: list[Column]) -> str:
+    return f" Perhaps {' or '.join(one.heading for one in columns[:4])}." if columns else ""
+
+
+class Survey:
+    """A log's columns, and which of them the layout has found."""
+
+    def __init__(self, columns: list[Column], layout: LogFormat) -> None:
+        self.columns, self.layout = columns, layout
+        places = header_of(0, [one.heading for one in columns], for_log(layout)).places
+        self.found = {name: columns[own[0]] for name, own in places.items()}
+        self.free = [one for one in columns if one not in self.found.values()]
+        dated = [one for one in self.free if one.kind == "dates"]
+        self.dated = [one for one in columns if one.kind == "dates"]
+        self.times = dated + [one for one in self.free if one.kind == "numbers" and not dated]
+        time = self.found.get("time")
+        self.has_dates = (time.kind == "dates" if time else bool(dated)) or layout.dates == "excel"
+
+    def lacks(self, name: str) -> bool:
+        """Whether a column was neither found nor said to be absent."""
+        return name not in self.found and "" not in self.layout.headings(name)
+
+    @cached_property
+    def events(self) -> list[Column]:
+        """The columns that could say what happened, the likeliest first."""
+        if not self.lacks("event"):
+            return [self.found["event"]] if "event" in self.found else []
+
+        def likeness(column: Column) -> tuple[bool, bool, bool, bool, float]:
+            values, heading = column.values, folded(column.heading)
+            return (
+                any(meaning_of(value) in MEANINGS for value in values),
+                not codes.matching(codes.DONE, values),
+                bool(LIKE_KIND.search(heading) or codes.LIKE_EVENT.search(heading)),
+                column.kind == "text" and not any(map(str.isdigit, "".join(values))),
+                -sum(map(len, values)),
+            )
+
+        coded = [one for one in self.free if one.has_codes and len(one.values) > 1]
+        return sorted(coded, key=likeness, reverse=True)
+
+    def options(self) -> Iterator[Line]:
+        """The keys of `[log]` itself."""
+        layout = self.layout
+        if self.has_dates and self.lacks("in_service") and layout.assets is layout.in_service:
+            yield "# in_service", UNFILLED, "one date for all assets, if no column has it"
+            yield "# assets", UNFILLED, "or a register, with each asset and its in_service"
+        if self.has_dates and layout.dates is None:
+            try:
+                dates.order_of(pd.concat([one.filled for one in self.dated]))
+            except InputError:
+                yield "dates", UNFILLED, "day-first or month-first"
+        numeric = [self.found["time"]] if "time" in self.found else self.times
+        numeric = [one for one in numeric if one.kind == "numbers" and layout.dates is None]
+        if any(dates.look_like_day_numbers(one.filled) for one in numeric):
+            yield "# dates", "excel", "if the times are a spreadsheet's day numbers"
+            yield "# in_service", UNFILLED, "and then one date for all assets, if no column has it"
+        elif layout.decimal is None and any(numerals.is_unclear(one.filled) for one in numeric):
+            yield "decimal", UNFILLED, "the decimal mark: . or ,"
+        if not layout.lives:
+            yield "# lives", True, "if each row is one unit's whole life"
+
+    def headings(self) -> Iterator[Line]:
+        """The keys of `[log.columns]`."""
+        if self.lacks("asset") and not self.layout.lives:
+            named = [one for one in self.free if codes.LIKE_ASSET.search(folded(one.heading))]
+            yield "asset", UNFILLED, f'which machine, or "" for a list of lives.{_perhaps(named)}'
+        if self.lacks("time"):
+            yield "time", UNFILLED, f"the date or the age.{_perhaps(self.times)}"
+        if self.lacks("event"):
+            note = 'what happened, or "" if every row is a failure.'
+            yield "event", UNFILLED, note + _perhaps(self.events[:2])
+        if (
+            self.has_dates
+            and self.lacks("in_service")
+            and self.layout.assets is self.layout.in_service
+        ):
+            note = 'when the asset was new, or "" if that is given above.'
+            yield "in_service", UNFILLED, note + _perhaps(self.times)
+        if self.lacks("order") and not self.layout.lives:
+            yield "# order", UNFILLED, "the work order, if one job has several rows"
+        if self.lacks("count") and any(one.kind == "numbers" for one in self.free):
+            yield "# count", UNFILLED, "if a row stands for several units"
+
+    def unknown_codes(self) -> Iterator[Line]:
+        """The keys of `[log.codes]`."""
+        known = {folded(str(code)) for code in (*self.layout.codes, *MEANINGS[:-1])}
+        values = self.events[0].values[:MOST_CODES] if self.events else []
+        yield from ((value, UNFILLED, "") for value in values if folded(value) not in known)
+
+    def filters(self) -> Iterator[Line]:
+        """The keys of `[log.where]`."""
+        for column in self.free:
+            if column.has_codes and column not in self.events[:1]:  # noqa: SIM102
+                if void := codes.not_done(column.values):
+                    yield f"{column.heading}!", void, "leaves out work that was not done: check it"
+
+    def table(self) -> list[str]:
+        """The `[log]` table, with what is known and what is to be filled in."""
+        given = to_log_table(self.layout)
+        given.pop("end", None)
+        columns, known, where = (given.pop(name, {}) for name in ("columns", "codes", "where"))
+        asked = list(self.headings())
+        columns = {name: own for name, own in columns.items() if name not in [k for k, *_ in asked]}
+        under = f"those under {self.events[0].heading}: " if self.events else ""
+        return [
+            *(_section("log", given, list(self.options())) or ["", "[log]"]),
+            *_section("log.columns", columns, asked),
+            *_section("log.codes", known, list(self.unknown_codes()), under + ", ".join(MEANINGS)),
+            *_section("log.where", where, list(self.filters())),
+        ]
+
+
+def all_that_is_missing(contents: Sequence[Any], layout: LogFormat) -> list[str]:
+    """The lines that go under the first error; none if the logs hold no table at all."""
+    columns = []
+    with suppress(InputError):
+        columns = _columns(contents, layout)
+    if not columns or all(one.kind == "nothing" for one in columns):
+        return []
+    survey = Survey(columns, layout)
+    end = " Give the day of the export as --end DATE." * (survey.has_dates and layout.end is None)
+    return [
+        "",
+        "The log's columns:",
+        *(f"  {column}" for column in columns[:MOST_COLUMNS]),
+        *[f"  and {len(columns) - MOST_COLUMNS:,} more"] * (len(columns) > MOST_COLUMNS),
+        "",
+        f'To describe it once, fill in each "{UNFILLED}" below. Put the table at the end of your '
+        f"scenario, or in a file of its own, and give that as --scenario FILE.{end}",
+        *survey.table(),
+    ]
