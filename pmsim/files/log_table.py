@@ -67,7 +67,7 @@ def overridden(stored: LogFormat, given: LogFormat) -> LogFormat:
 
     Columns, codes and filters are replaced one by one, so that a new code keeps the others.
     """
-    changes = {}
+    changes: dict[str, Any] = {}
     for name in KEYS:
         value = getattr(given, name)
         if isinstance(value, Mapping):

@@ -20,6 +20,7 @@ from analytic.model.checks import Values
 from analytic.model.lifetimes import FAMILIES
 from pmsim.engines.samples import FAILED, MAINTAINED, STARTED
 from pmsim.files.logs.log import Log
+from pmsim.fitting.replay import Action, ages_after
 from pmsim.kernel import rules
 
 PM_EFFECTS: dict[str, Any] = {
@@ -32,7 +33,7 @@ PM_EFFECTS: dict[str, Any] = {
 }
 REPAIR_EFFECTS = ("minimal", "kijima1", "kijima2")
 #: With fewer units than this to step through at once, plain floats are faster than arrays.
-NARROW = 12
+NARROW = 100
 Point = dict[str, float]
 
 
@@ -136,8 +137,8 @@ class Likelihood:
         self.known: dict[tuple[float, ...], Replay] = {}
 
     @cached_property
-    def _steps(self) -> tuple[list[Step], list[Step]]:
-        """The nth actions of all units, grouped by kind; then the rest, to be taken one by one."""
+    def _steps(self) -> tuple[list[Step], dict[int, list[Action]]]:
+        """The nth actions of all units, grouped by kind; then each unit's rest, by first row."""
         sizes = np.bincount(self.rank)
         wide = int(np.count_nonzero(sizes >= NARROW)) or 1
         groups = np.split(np.argsort(self.rank, kind="stable"), sizes.cumsum()[:wide])
@@ -147,9 +148,11 @@ class Likelihood:
             for kind in (FAILED, MAINTAINED)
             if (rows := group[self.event[group] == kind]).size
         ]
-        rest = np.sort(groups[wide])
-        columns = self.event[rest], rest, rest - 1, self.wait[rest], self.period[rest]
-        return together, list(map(Step, *(column.tolist() for column in columns)))
+        rest, alone = np.sort(groups[wide]), {}
+        for rows in np.split(rest, np.flatnonzero(self.rank[rest] == wide))[1:]:
+            columns = self.event[rows] == MAINTAINED, self.wait[rows], self.period[rows]
+            alone[int(rows[0])] = list(zip(*(column.tolist() for column in columns), strict=True))
+        return together, alone
 
     @cached_property
     def _pm_counts(self) -> tuple[Values, Values]:
@@ -201,17 +204,16 @@ class Likelihood:
         # Just after each action: the virtual age, and those that the last PM and repair left.
         age = np.where(self.event == STARTED, self.time, 0.0)
         pm_age, repair_age = np.zeros(age.size), age.copy()
-        together, singly = self._steps
+        together, alone = self._steps
         for step in together:
             rows, previous = step.rows, step.previous
             after = acted(step, age[previous], pm_age[previous], repair_age[previous])
             age[rows], _, _, pm_age[rows], repair_age[rows] = after
-        for step in singly:
-            row, previous = step.rows, step.previous
-            after = acted(
-                step, age.item(previous), pm_age.item(previous), repair_age.item(previous)
-            )
-            age[row], _, _, pm_age[row], repair_age[row] = after
+        effects = self.model.pm_effect, point.get("theta", 0.0), self.model.repair_effect, theta
+        for first, actions in alone.items():
+            start = age.item(first - 1), pm_age.item(first - 1), repair_age.item(first - 1)
+            rows = slice(first, first + len(actions))
+            age[rows], pm_age[rows] = ages_after(actions, start, *effects)
         begin = age[self.last] + self.since
         begin[self.unseen] = 0.0
         reached = age[self.pms - 1] + self.wait[self.pms]

@@ -319,4 +319,4 @@ def test_a_story_still_compiles_in_a_worker_of_the_users_own():
     here, there = (
         pmsim.simulate(one, seed=1, cycles=50, engine="batch") for one in (run_to_failure, sent)
     )
-    assert there.simulated.cost_rate == here.simulated.cost_rate
+    assert there.cost_rate == here.cost_rate

@@ -212,7 +212,7 @@ def test_a_placeholder_date_and_a_late_export_are_pointed_out(read):
 
     assert "longer" not in (clean := remarks("2020-01-01", "2020-01-01")) and "--start" not in clean
     assert "longer than the rest for 1 asset (0)" in remarks("1921-05-04", "2020-01-01")
-    with pytest.raises(InputError, match="'1900-01-01' stands in for no date"):
+    with pytest.raises(pmsim.InputError, match="'1900-01-01' stands in for no date"):
         remarks("1900-01-01", "2020-01-01")
     assert "give --start" in remarks("2017-01-01", "2017-01-01")
 

@@ -1,3 +1,4 @@
+import itertools
 import math
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from pytest import approx
 import analytic
 import pmsim
 from pmsim.engines.samples import FAILED, MAINTAINED
+from pmsim.files.logs.read import read_log
 from pmsim.fitting import likelihood, peaks
 from pmsim.fitting.bootstrap import redrawn
 from pmsim.fitting.ranking import point_of
@@ -188,15 +190,18 @@ def test_a_unit_that_does_not_age_leaves_theta_and_the_model_in_doubt():
     assert "can't determine theta" in fit.doubts[1]
 
 
-def test_arrays_and_floats_replay_a_log_alike(monkeypatch):
-    log = simulated({"pm": EFFECTS["canfield"]}, cycles=40)
-    options = {"family": "weibull", "pm_effect": "canfield", "repair_effect": "kijima1"}
-    fit = pmsim.fit(log, **options)
-    monkeypatch.setattr(likelihood, "NARROW", 1000)
-    point = {"shape": 2.5, "scale": 0.5, "theta": 0.5, "repair_theta": 0.9}
-    assert likelihood.Likelihood(fit.log, fit.model)(point) == approx(
-        fit.surface.likelihood(point), rel=1e-12
-    )
+@pytest.mark.parametrize("repair", ["minimal", "kijima1", "kijima2"])
+@pytest.mark.parametrize("pm", likelihood.PM_EFFECTS)
+def test_the_kernels_rules_and_plain_floats_replay_a_log_alike(pm, repair, monkeypatch):
+    log = read_log(simulated({"pm": EFFECTS["canfield"]}, cycles=40), pmsim.LogFormat())
+    model = likelihood.Model("weibull", pm, repair)
+    for levels in itertools.product((0.0, 0.3, 1.0), repeat=len(model.levels)):
+        point = {"shape": 2.5, "scale": 0.5, **dict(zip(model.levels, levels, strict=True))}
+        ages = []
+        for narrow in (1, 20, 1000):  # by the rules, by both in turn, and on floats
+            monkeypatch.setattr(likelihood, "NARROW", narrow)
+            ages.append(likelihood.Likelihood(log, model).intervals(model.lifetime(point), point))
+        assert np.array(ages[1:]) == approx(np.array(ages[:1] * 2), rel=1e-12, abs=1e-15)
 
 
 def test_the_trend_test_by_hand():

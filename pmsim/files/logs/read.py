@@ -79,7 +79,8 @@ def _table(
     """The rows of all the logs."""
     wanted = for_log(layout, covariates)
     if len(contents) == 1:
-        return read_table(*contents.values(), wanted, layout, remarks)
+        (content,) = contents.values()
+        return read_table(content, wanted, layout, remarks)
     tables = []
     for number, (name, content) in enumerate(contents.items(), 1):
         own: list[str] = []

@@ -75,7 +75,7 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
                     f"{status_readings(heading, values)} If every row is a failure, give "
                     "--column event=."
                 )
-    if layout.lives:
+    if layout.lives or "asset" in layout.columns:
         return
     for heading, column in table.others.items():
         if LIKE_ASSET.fullmatch(folded(heading)) and len(set(column)) < len(column):

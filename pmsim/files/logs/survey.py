@@ -128,17 +128,18 @@ class Survey:
         if not self.lacks("event"):
             return [self.found["event"]] if "event" in self.found else []
 
-        def likeness(column: Column) -> tuple[bool, bool, bool, bool, float]:
+        def likeness(column: Column) -> tuple[int, ...]:
             values, heading = column.values, folded(column.heading)
             return (
                 any(meaning_of(value) in MEANINGS for value in values),
                 not codes.matching(codes.DONE, values),
                 bool(LIKE_KIND.search(heading) or codes.LIKE_EVENT.search(heading)),
+                len(values) > 1,
                 column.kind == "text" and not any(map(str.isdigit, "".join(values))),
                 -sum(map(len, values)),
             )
 
-        coded = [one for one in self.free if one.has_codes and len(one.values) > 1]
+        coded = [one for one in self.free if one.has_codes]
         return sorted(coded, key=likeness, reverse=True)
 
     def options(self) -> Iterator[Line]:
