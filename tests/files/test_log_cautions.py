@@ -88,9 +88,10 @@ def test_an_asset_is_found_under_any_heading():
     assert not cautions(frame, lives=True)
 
 
-def test_an_order_with_two_kinds_of_work_gives_one_of_each_at_its_first_time():
+@pytest.mark.parametrize("none", ["", "N/A", "0"])
+def test_an_order_with_two_kinds_of_work_gives_one_of_each_at_its_first_time(none):
     rows = [("W1", 10, "failure"), ("W1", 11, "failure"), ("W1", 12, "replacement")]
-    rows += [("", 20, "failure"), ("", 20, "failure"), ("", 30, "end")]
+    rows += [(none, 20, "failure"), (none, 20, "failure"), ("", 30, "end")]
     frame = pd.DataFrame(rows, columns=["job", "time", "event"]).assign(asset="A")
     log = read_log(frame, LogFormat(columns={"order": "job"}))
     assert log.time.tolist() == [0, 10, 10, 20, 20, 30]

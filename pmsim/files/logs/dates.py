@@ -41,7 +41,7 @@ DAY_OF_1970, DAY_OF_9999 = 25569, 2958101
 #: Its numbers for 1980 and 2060.
 USUAL_DAYS = (29221, 58441)
 MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
-DAY_NUMBER = re.compile(r"\d{1,7}(?:[.,]\d+)?")
+DAY_NUMBER = re.compile(r"\d{1,7}(?:[.,]\d+)?(?:[eE]\+?\d+)?")
 
 
 def has_time_of_day(text: str) -> bool:

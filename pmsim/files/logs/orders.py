@@ -1,10 +1,14 @@
 """Makes one event of the rows of a work order."""
 
 from dataclasses import replace
+from unicodedata import normalize
 
 from pmsim.files.layout import FAILING, REPLACING, as_seen
 from pmsim.files.logs.messages import refuse, rows_named
 from pmsim.files.logs.rows import Rows
+
+#: What exports write for a job that has no order. Such jobs have nothing to do with one another.
+NO_ORDER = ("", "-", "--", "?", "0", "n/a", "na", "nan", "null", "none", "unknown")
 
 
 def by_order(rows: Rows, remarks: list[str]) -> Rows:
@@ -16,8 +20,9 @@ def by_order(rows: Rows, remarks: list[str]) -> Rows:
         return rows
     events = rows.events
     work = events["event"].isin([*FAILING, *REPLACING, "pm"]) | rows.lives
-    lines = events[work & (events["order"] != "")]
-    lines = lines.assign(order=lines["order"].map(as_seen))
+    spellings = {text: as_seen(normalize("NFKC", text)) for text in events["order"].unique()}
+    lines = events.assign(order=events["order"].map(spellings))
+    lines = lines[work & ~lines["order"].isin(NO_ORDER)]
     order = ["asset", "order"] if "asset" in rows.sources else ["order"]
     for name in lines.columns.intersection(["count", "failures", "mode"]):
         given = lines[lines[name].notna() & (lines[name] != "")]
