@@ -27,7 +27,7 @@ import numpy as np
 
 from analytic.forms.course import course
 from analytic.forms.effects import steady
-from analytic.forms.quadrature import FADED, annuity, discounted, integral, panels
+from analytic.forms.quadrature import FADED, Curve, annuity, discounted, integral, panels
 from analytic.forms.schedule import after, per_period
 from analytic.forms.warranty import cover
 from analytic.model.checks import MAX_PERIODS, InputError, Values
@@ -48,6 +48,23 @@ class Counts(NamedTuple):
     replacements: Values = 0.0
     warranty: Values = 0.0
     length: Values = 1.0
+
+
+def _after_fading(failures: Curve, delta: float) -> float:
+    """The discounted failures from δt = FADED on, if their rate goes on growing as it does there.
+
+    They matter only where it grows about as fast as the discount shrinks them.
+    """
+    before, then = np.diff(failures((FADED + np.array([-1.0, 0.0, 1.0])) / delta))
+    if not then < math.inf:
+        return math.inf
+    if not then > before * 1.001 > 0:
+        return 0.0
+    growth = math.log(then / before)  # in units of δ
+    if growth >= 1:
+        return math.inf
+    rate = then * growth / math.expm1(growth)
+    return float(math.exp(-FADED) * rate / (1 - growth))
 
 
 class Pricer:
@@ -157,9 +174,10 @@ class Pricer:
         failures = discounted(path.failures, path.knots, end, delta)
         repairs = discounted(path.repairs, path.knots, end, delta) if policy.repairs else 0.0
         if delta and policy.repairs and np.isinf(end).all():
-            early, late = path.failures(FADED / delta * np.array([0.5, 1.0]))
-            if not late <= early * math.exp(FADED / 2):  # failures outgrow the discount
+            rest = _after_fading(path.failures, delta)
+            if rest == math.inf:
                 return Counts(math.inf, math.inf)
+            failures, repairs = failures + rest, repairs + rest
         planned = np.where(np.isinf(end), 0.0, np.exp(-delta * end) * path.running(end))
         lasts = np.minimum(end, FADED / delta) if delta else end
         length = integral(lambda t: np.exp(-delta * t) * path.running(t), path.knots, lasts)

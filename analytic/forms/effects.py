@@ -165,6 +165,13 @@ def _(effect: Canfield, life: Lifetime, a: Values, x: Values) -> Starts:
     return age, _earlier(jumps), 1.0
 
 
+def _end_weight(ratio: Values) -> Values:
+    """Euler and Maclaurin's 1/24, made exact for terms that each have this ratio to the last."""
+    half = np.nan_to_num(np.log(ratio), posinf=0.0, neginf=0.0) / 2
+    exact = (1 - half / np.sinh(half)) / (4 * half * np.sinh(half))
+    return np.where(np.abs(half) < 0.01, (1 - 17 / 60 * half**2) / 24, exact)
+
+
 @late.register
 def _(effect: Canfield, life: Lifetime, a: Values, x: Values, k: Values) -> Starts:
     # The first jumps of the offset are summed, and the rest is their integral. A discount fades
@@ -177,14 +184,15 @@ def _(effect: Canfield, life: Lifetime, a: Values, x: Values, k: Values) -> Star
     def area(i: Values) -> Values:
         return life.increase(a + (i + 0.5) * wear, x - wear) / wear
 
-    def slope(i: Values) -> Values:  # for Euler and Maclaurin's first correction
-        return np.nan_to_num(jump(i) - jump(i - 1), posinf=0.0)
+    def correction(i: Values) -> Values:
+        before, after = jump(i - 1), jump(i)
+        return np.nan_to_num((after - before) * _end_weight(after / before), posinf=0.0)
 
     early = np.arange(terms).reshape(-1, *[1] * max(np.ndim(k), np.ndim(x)))
     first = np.where(early + 0.5 < k, jump(early), 0.0).sum(0)
     more = np.maximum(k - terms, 0)
     alike = more * wear <= CANCELS * (a + x)  # the integral would cancel
-    summed = area(terms + more) - area(terms) - (slope(terms + more) - slope(terms)) / 24
+    summed = area(terms + more) - area(terms) - (correction(terms + more) - correction(terms))
     rest = np.where(alike, more * jump(terms + more / 2), summed)
     return a + k * wear, np.where(wear == x, 0.0, first + np.where(more > 0, rest, 0.0)), 1.0
 

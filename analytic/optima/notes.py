@@ -6,6 +6,7 @@ from analytic.display import time_text, time_unit
 from analytic.model.checks import NEVER
 from analytic.model.effects import Canfield
 from analytic.model.scenario import Scenario
+from analytic.optima.sequential import MAX_BESIDE_NEVER, MAX_UNEQUAL
 
 BEYOND = "A cycle longer than the search reaches may be cheaper, but by only about 0.1% or less."
 
@@ -51,6 +52,13 @@ def notes_on(
         notes.append("Do not round a period down, or one more job may fall within the horizon.")
         if timed == ["periods"]:
             notes.append("Under a horizon the search for unequal periods is local, not exhaustive.")
+    if timed == ["periods"] and "replace_after" in asked.undecided and not capped:
+        count = decided["replace_after"]
+        if count != NEVER and (count == MAX_BESIDE_NEVER or count >= MAX_UNEQUAL):
+            notes.append(
+                f"Unequal periods were searched for up to {min(count, MAX_UNEQUAL)} in a cycle. A "
+                "longer cycle of them may cost less."
+            )
     if asked.warranty and (asked.warranty.replacements or 0) > 1:
         notes.append("As in the paper, only the last warranty replacement is charged its share.")
     if asked.departures.active != chosen.departures.active:

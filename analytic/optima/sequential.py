@@ -21,7 +21,8 @@ from analytic.model.terms import HORIZON_EDGE, Objective
 from analytic.optima import horizon, periodic
 from analytic.optima.search import Candidate, best, descend, minimize
 
-MAX_UNEQUAL = 200
+#: The most periods that are searched; and the most where equal ones are best never replaced.
+MAX_UNEQUAL, MAX_BESIDE_NEVER = 200, 48
 #: How many of a long cycle's periods are free in the first, rough search.
 KNOTS = 6
 #: The step of a numerical slope, as a share of the mean period.
@@ -100,7 +101,7 @@ def _downhill(cost: Curve, start: Values, lowest: Values) -> Values:
         return values[0] * y.size, (ahead - behind) / (2 * NUDGE) * y.size
 
     bounds = scipy.optimize.Bounds(lowest, np.inf)
-    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 100}
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 2000}
     return minimize(
         with_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     ).x
@@ -185,5 +186,7 @@ def candidates(scenario: Scenario) -> list[Candidate]:
     start = best(at(min(count, most)) for count in counts).decisions.get("replace_after", 1)
     if equal.limit and at(start).rate >= equal.rate:
         return found
-    found.append(descend(at, start, min(most, 48) if equal.limit else most, gain=1e-8))
+    found.append(
+        descend(at, start, min(most, MAX_BESIDE_NEVER) if equal.limit else most, gain=1e-8)
+    )
     return [_within_horizon(scenario, candidate) for candidate in found]

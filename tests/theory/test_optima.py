@@ -239,3 +239,13 @@ def test_ever_lighter_pm_is_seen_even_where_doing_nothing_beats_all_usual_levels
     assert analytic.cost_rate(light) < idle / 2
     with pytest.raises(InputError, match="no best policy"):
         analytic.optimize(scenario)
+
+
+@pytest.mark.slow
+def test_a_note_says_when_unequal_periods_reach_the_longest_cycle_that_is_searched():
+    policy = {"kind": "sequential", "periods": "optimal", "replace_after": "optimal"}
+    changes = {"policy": policy, "pm": EFFECTS["kijima1"]}
+    long = optimize(make(changes, {"costs": {"repair": 1, "pm": 1e-5, "replacement": 50}}))
+    assert len(long.scenario.decisions["periods"]) >= 200
+    assert any("up to 200 in a cycle" in note for note in long.notes)
+    assert not optimize(make(changes)).notes

@@ -98,7 +98,7 @@ def test_a_warrantys_ages_cost_the_same_together_or_one_by_one(
 
 
 @pytest.mark.parametrize("period", [0.05, 0.8, 1.2, 1.7, 2.07, 3, 5])
-@pytest.mark.parametrize("share", [0.7, 0.9])
+@pytest.mark.parametrize("share", [0.7, 0.9, 0.999])
 def test_failures_that_grow_nearly_as_fast_as_the_discount_shrinks_them(share, period):
     """With a Gompertz hazard, Canfield's ages and offsets both make geometric series."""
     life, growth = Gompertz(0.05, 0.65), 1 / 0.65
@@ -116,6 +116,15 @@ def test_failures_that_grow_nearly_as_fast_as_the_discount_shrinks_them(share, p
     )
     exact = delta * (failures + 3 * worth / (1 - worth))
     assert analytic.cost_rate(scenario) == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.999, 1.001])
+def test_a_unit_left_alone_whose_failures_grow_nearly_as_fast_as_the_discount(share):
+    life, growth = Gompertz(0.05, 0.65), 1 / 0.65
+    objective = Objective(discount_rate=growth / share)
+    scenario = Scenario(life, Periodic("never", 1), Costs(4, repair=1), objective=objective)
+    exact = life.hazard(0.0) / (1 - share) if share < 1 else np.inf
+    assert analytic.cost_rate(scenario) == pytest.approx(exact, rel=1e-8)
 
 
 def test_failures_that_outgrow_the_discount_cost_without_limit_at_every_period():
