@@ -18,7 +18,7 @@ def on_log(
         Argument(metavar="LOG...", help="CSV, TSV or xlsx files, read as one; or an example."),
     ],
     scenario: Annotated[
-        str | None, Option(metavar="FILE", help="The costs, the policy to optimise, and any [log].")
+        str | None, Option(metavar="FILE", help="The costs, the policy, and how the log is read.")
     ] = None,
     family: Annotated[
         str | None, Option(metavar="NAMES", help="Lifetime families. The data choose by default.")

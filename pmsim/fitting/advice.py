@@ -176,7 +176,8 @@ class Adviser:
             for part in today.parts
             for habit in part.today
         ]
-        spend = spend_check(log, lives)
+        # Time after a failure that was found only later would be charged for more failures.
+        spend = None if log.inspected.any() else spend_check(log, lives)
         held = Advice("wait", today.practice[0][0], (), self.evidence, None, self.within, spend)
         if doubts := list(_doubts(self.diagnosis, spend)):
             reasons = (*doubts, *[self.ends] * self.beyond)

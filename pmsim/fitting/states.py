@@ -77,7 +77,7 @@ def in_service(log: Log) -> tuple[Values, list[str]]:
     if log.open_ended and not (lives and log.count(FAILED)):
         raise InputError(
             "some assets have no end, so their age today is not known. Give --end, or an end row "
-            "for each."
+            "for each; or --lives, if each row is one unit's life."
         )
     ends = ends_of(log)
     final = (log.event == FAILED) & ~log.renewed & (log.time == ends[log.asset])

@@ -1,5 +1,7 @@
 """What an unused column could mean, and whether what was read makes sense."""
 
+import io
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -190,3 +192,79 @@ def test_a_stray_cell_far_from_the_table(address, tmp_path):
     book.save(file)
     with pytest.raises(InputError, match="row 1048576: the time is blank"):
         read_log(file, LogFormat())
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text.replace(" ", "\n")), dtype=str, keep_default_na=False)
+
+
+def test_logs_in_two_units_are_not_pooled():
+    logs = [table("Days 420 610"), table("Hours 12000 16000")]
+    with pytest.raises(InputError, match="'Days' and 'Hours' are in different units"):
+        read_log(logs, LogFormat(columns={"time": ["Days", "Hours"]}))
+
+
+def test_a_filter_on_other_values_does_not_settle_a_status():
+    frame = export("statuses")
+    caution = cautions(frame, **DATED, where={"status!": "COMP"})
+    assert "--where status!=COMP --where status!=CANCELLED" in caution
+    assert not cautions(frame, **DATED, where={"status!": ["COMP", ""]})
+
+
+def test_a_count_in_only_one_of_several_logs():
+    logs = [
+        table("time,event 420,failure 610,failure 750,failure"),
+        table("time,event,N 1000,end,36"),
+    ]
+    assert "--column count=N" in cautions(logs)
+    assert read_log(logs, LogFormat(columns={"count": "N"})).summary()["assets"] == 39
+
+
+@pytest.mark.parametrize(
+    ("text", "layout", "words"),
+    [
+        ("time,event,Qty 4,failure,1 6,failure,2 9,end,0", {}, "is 0 for all that had not failed"),
+        ("time,Why 1,seal 2,shaft 3,leak 4,belt 5,coil 6, 7,", {}, "--code =end"),
+        ("time,Cost 1,510 2,620 3,730 4,840 5,950 6,0 7,0", {}, "--code 0=end"),
+        ("time,n,left 4,1,3 6,2,5 7,1,9 9,3,20", {"columns": {"count": "n"}}, "had not failed"),
+    ],
+)
+def test_units_that_had_not_failed_are_not_lost(text, layout, words):
+    assert words in cautions(table(text), **layout)
+
+
+def test_the_cost_of_a_failure_is_no_count():
+    rng = np.random.default_rng(1)
+    frame = lives(rng)
+    assert not cautions(frame.assign(cost=rng.integers(500, 900, 60) * (frame["event"] != "end")))
+
+
+def test_a_standing_order_is_not_one_job():
+    frame = export("job-lines").assign(order="S1")
+    assert "several jobs" in cautions(frame, **DATED, columns={"order": "order"})
+
+
+def test_a_dated_export_needs_its_end():
+    assert "--end" in cautions(export("iso-dates"), in_service="2020-01-01")
+
+
+def test_a_filter_that_empties_the_register_is_named():
+    register = pd.DataFrame({"asset": [f"M{n}" for n in range(1, 7)], "status": "Active"})
+    with pytest.raises(InputError, match="--where status=Active"):
+        cautions(export("statuses"), **DATED, assets=register, where={"status": "CLOSED"})
+
+
+def test_the_open_side_of_an_interval_as_minitab_writes_it():
+    plain, columns = export("open-ended"), {"time": "upper", "after": "lower"}
+    starred = plain.replace({"upper": {"inf": "*"}, "lower": {"0": "*"}})
+    one, other = (read_log(frame, LogFormat(columns=columns)) for frame in (plain, starred))
+    assert one.digest() == other.digest()
+
+
+def test_failures_that_were_found_late_still_get_advice():
+    rng = np.random.default_rng(1)
+    ages, visits = 1000 * rng.weibull(3, 400), rng.choice(np.arange(200, 2001, 200), 400)
+    frame = pd.DataFrame({"time": visits, "event": np.where(ages < visits, "found-failed", "end")})
+    costs = {"costs": {"replacement": 1, "failure": 9}}
+    fit = pmsim.fit(frame, **PLAIN, scenario=costs, bootstrap=39, seed=1, jobs=1)
+    assert fit.advice.action == "change"

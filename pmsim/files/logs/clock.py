@@ -22,6 +22,8 @@ from pmsim.files.logs.rows import Rows
 TIMES = ("time", "after", *MOMENTS)
 DEFAULT_UNITS = {"dates": "days", "durations": "hours"}
 INFINITE = ("inf", "Inf", "INF", "+inf", "+Inf", "infinity", "Infinity", "∞")
+#: What Minitab and R write at the open side of an interval.
+NO_BOUND = ("*", "NA")
 #: Cells by the table and the column that they come from. Blank ones are left out.
 Columns = dict[tuple[str, str], pd.Series]
 
@@ -225,8 +227,10 @@ def _with_open_ends(rows: Rows, layout: LogFormat, remarks: list[str]) -> pd.Dat
     if rows.lives and "event" not in rows.sources and (has_limit or len(rows.register)):
         may_be_open[:] = True
     if may_be_open.any():
-        endless = may_be_open & events["time"].isin(INFINITE)
+        endless = may_be_open & events["time"].isin(INFINITE + NO_BOUND * ("after" in events))
         events = events.assign(time=events["time"].mask(endless, ""))
+    if "after" in events:
+        events = events.assign(after=events["after"].mask(events["after"].isin(NO_BOUND), ""))
     blank = events["time"].to_numpy() == ""
     leave_out = flag("where", f"{rows.sources['time'][0]}!")
     problem = f"the time is blank. To leave such rows out, give {leave_out}"

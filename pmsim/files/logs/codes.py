@@ -66,14 +66,21 @@ def _as_events(heading: str, values: Sequence[str], unfailed: Sequence[str]) -> 
     return " ".join([flag("column", "event", heading), *codes])
 
 
-def status_readings(heading: str, values: Sequence[str]) -> str:
-    """The flags for each way in which a column could say which units failed."""
+def status_readings(heading: str, values: Sequence[str], likely: Sequence[str] = ()) -> str:
+    """The flags for each way in which a column could say which units failed.
+
+    Among many values, only a known word or a `likely` one is offered as that of the unfailed.
+    """
+    if not 0 < len(values) <= MOST_CODES:
+        return "If it does, add a column event, with failure or end in each row."
     if all(meaning_of(value) in MEANINGS for value in values):
         return f"If it does, give {flag('column', 'event', heading)}."
     if unfailed := matching(UNFAILED, values):
         readings = [unfailed]
     elif len(values) <= MOST_STATES:
         readings = [[value] for value in values]
+    elif likely:
+        readings = [list(likely)]
     else:
         return f"If it does, give {flag('column', 'event', heading)}, and a --code for each value."
     return " ".join(

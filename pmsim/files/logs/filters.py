@@ -8,7 +8,7 @@ from analytic.model.checks import Values
 from pmsim.files.layout import LogFormat, as_seen, each_of
 from pmsim.files.logs.cells import as_text
 from pmsim.files.logs.headings import filter_on
-from pmsim.files.logs.messages import assets_named, refuse_cells
+from pmsim.files.logs.messages import assets_named, flag, refuse_cells
 from pmsim.files.logs.workbook import ERRORS
 
 
@@ -77,6 +77,12 @@ def apply_filters(
                 )
         if column in register:
             listed &= matches[-1]
+            if column in log and not matches[-1].any():
+                keep = flag("where", heading, register[column].iloc[0])
+                raise InputError(
+                    f"--where {heading} acts on the register's {heading} too, and removes all its "
+                    f"assets. Add a value that they have, as {keep} does, or rename that column."
+                )
         else:
             in_log_only[heading] = matches[0] & in_log_only.get(heading, True)
     removed = np.setdiff1d(register["asset"], register["asset"][listed])

@@ -1,10 +1,11 @@
 """Finds the header among a table's first rows, and the place of each wanted column in it."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pmsim.files.layout import COLUMNS, MOMENTS, LogFormat, each_of, folded
+from pmsim.files.layout import COLUMNS, MOMENTS, LogFormat, as_seen, each_of, folded
 from pmsim.files.logs.messages import Undescribed
 
 #: The header must be within this many rows of the top.
@@ -21,6 +22,19 @@ IN_LOG = {
 #: In work orders, "start" is when the job began. So it is only found unasked in a list of lives.
 IN_LIVES = {"start": ("start",)}
 IN_REGISTER = {name: (name,) for name in ("asset", *MOMENTS)}
+#: The words for each unit that a heading may name.
+UNITS = {
+    "seconds": "seconds?|secs?",
+    "minutes": "minutes?|mins",
+    "hours": "hours?|hrs?|h",
+    "days": "days?",
+    "weeks": "weeks?|wks?",
+    "months": "months?",
+    "years": "years?|yrs?",
+    "km": "km|kilomet(?:er|re)s?",
+    "miles": "miles?",
+    "cycles": "cycles?",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,8 @@ class Wanted:
     #: A row is the header only if it has all of these. The first is never blank in a sound row.
     needed: tuple[str, ...]
     lives: bool = False
+    #: The columns that go by their usual headings in a table that lacks the named one.
+    shared: tuple[str, ...] = ()
 
 
 class Header(NamedTuple):
@@ -61,6 +77,16 @@ class Header(NamedTuple):
         return len(self.places.keys() & {"asset", "time", "event", "in_service"})
 
 
+def words_of(text: str) -> str:
+    """A heading with spaces between its words, however they were joined."""
+    return as_seen(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", text))
+
+
+def units_in(text: str) -> list[str]:
+    """The units that a heading or a label names."""
+    return [unit for unit, names in UNITS.items() if re.search(rf"\b({names})\b", words_of(text))]
+
+
 def filter_on(heading: str) -> str:
     """The name of the column that --where looks at."""
     return f"where {heading}"
@@ -81,17 +107,20 @@ def _named(
     return named | {covariate_on(heading): [heading] for heading in covariates}
 
 
-def for_log(layout: LogFormat, covariates: Sequence[str] = ()) -> Wanted:
-    """The columns of a log. With a register, some that the user named may be there instead."""
-    elsewhere = () if layout.assets is None else MOMENTS
+def for_log(layout: LogFormat, covariates: Sequence[str] = (), several: bool = False) -> Wanted:
+    """The columns of a log. Some that the user named may be in the register, or in another log."""
+    elsewhere: tuple[str, ...] = () if layout.assets is None else MOMENTS
+    if several:
+        elsewhere = COLUMNS
     named = [name for name in layout.columns if all(layout.headings(name))]
     needed = tuple(dict.fromkeys(["time", *(name for name in named if name not in elsewhere)]))
-    return Wanted(IN_LOG, _named(layout, COLUMNS, covariates), needed, layout.lives)
+    shared = COLUMNS if several else tuple(IN_REGISTER)
+    return Wanted(IN_LOG, _named(layout, COLUMNS, covariates), needed, layout.lives, shared)
 
 
 def for_register(layout: LogFormat, covariates: Sequence[str]) -> Wanted:
     """The columns of a register."""
-    return Wanted(IN_REGISTER, _named(layout, IN_REGISTER, covariates), ("asset",))
+    return Wanted(IN_REGISTER, _named(layout, IN_REGISTER, covariates), ("asset",), shared=COLUMNS)
 
 
 def parts_of(heading: str, headings: Sequence[str]) -> list[str]:
@@ -118,8 +147,7 @@ def header_of(depth: int, cells: Sequence[str], wanted: Wanted) -> Header:
     for name, spellings in usual.items():
         if name in places or "" in wanted.named.get(name, ()):
             continue
-        # A register may have the usual heading where the log has its own, or the reverse.
-        if name in wanted.named and name not in IN_REGISTER:
+        if name in wanted.named and name not in wanted.shared:
             continue
         found = [i for i, heading in enumerate(headings) if heading in spellings and i not in taken]
         if found:

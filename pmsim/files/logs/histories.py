@@ -68,9 +68,9 @@ def _counts(rows: Rows, remarks: list[str]) -> Values:
 
 
 def looks_like_lives(rows: Rows) -> bool:
-    """Whether each asset has just one row, which is a failure or an end."""
+    """Whether each asset has just one row, which could end a life."""
     events = rows.events
-    ends_a_life = events["event"].isin(["failure", "end"])
+    ends_a_life = events["event"].isin([*FAILING, "replacement", "end"])
     return bool(ends_a_life.all() and events["asset"].is_unique and rows.register.empty)
 
 

@@ -3,7 +3,12 @@
 from dataclasses import replace
 from unicodedata import normalize
 
+import numpy as np
+import pandas as pd
+
 from pmsim.files.layout import FAILING, REPLACING, as_seen
+from pmsim.files.logs.clock import Clock
+from pmsim.files.logs.dates import DAY
 from pmsim.files.logs.messages import refuse, rows_named
 from pmsim.files.logs.rows import Rows
 
@@ -11,13 +16,25 @@ from pmsim.files.logs.rows import Rows
 NO_ORDER = ("", "-", "--", "?", "0", "n/a", "na", "nan", "null", "none", "unknown")
 
 
-def by_order(rows: Rows, remarks: list[str]) -> Rows:
+def _too_long(lines: pd.DataFrame, first: pd.Series, rows: Rows, clock: Clock) -> list[str]:
+    """A caution on rows that come so long after their order's first that they are other jobs."""
+    longest = max(0.1 * np.ptp(rows.events["time"].dropna()), 60 * DAY * (clock.kind == "dates"))
+    if not (late := lines["time"] - first > longest).any():
+        return []
+    return [
+        f"Some orders run for so long that they may hold several jobs, as in "
+        f"{rows_named(lines.index[late])}. Each was still read as one event. Give each job a "
+        "number of its own, or leave the order blank in those rows."
+    ]
+
+
+def by_order(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Rows, list[str]]:
     """The rows, with one for each kind of work in an order on an asset, at the order's first time.
 
-    A row with no order stays an event of its own.
+    A row with no order stays an event of its own. Any cautions come second.
     """
     if "order" not in rows.events:
-        return rows
+        return rows, []
     events = rows.events
     work = events["event"].isin([*FAILING, *REPLACING, "pm"]) | rows.lives
     spellings = {text: as_seen(normalize("NFKC", text)) for text in events["order"].unique()}
@@ -29,11 +46,12 @@ def by_order(rows: Rows, remarks: list[str]) -> Rows:
         differs = given.groupby([*order, "event"], observed=True)[name].transform("nunique") > 1
         refuse(given, differs, f"the rows of one order differ in their {name}.")
     events = events.copy()
-    events.loc[lines.index, "time"] = lines.groupby(order)["time"].transform("min")
+    events.loc[lines.index, "time"] = first = lines.groupby(order)["time"].transform("min")
     again = lines.index[lines.duplicated([*order, "event"])]
     if len(again):
         remarks.append(
             "The rows of an order were read as one event, at its earliest time. That skips "
             f"{rows_named(again)}."
         )
-    return replace(rows, events=events.drop(again), skipped=rows.skipped + len(again))
+    merged = replace(rows, events=events.drop(again), skipped=rows.skipped + len(again))
+    return merged, _too_long(lines, first, rows, clock)

@@ -77,7 +77,7 @@ def _table(
     contents: dict[str, Any], layout: LogFormat, covariates: Sequence[str], remarks: list[str]
 ) -> Table:
     """The rows of all the logs."""
-    wanted = for_log(layout, covariates)
+    wanted = for_log(layout, covariates, several=len(contents) > 1)
     if len(contents) == 1:
         (content,) = contents.values()
         return read_table(content, wanted, layout, remarks)
@@ -129,7 +129,8 @@ def _read(
     sense.check_unit(table, clock)
     sense.check_totals(table, rows)
     sense.check_placeholders(table, register, rows, clock)
-    rows, log, cut = _histories_or_lives(by_order(rows, remarks), clock, remarks)
+    rows, on_orders = by_order(rows, clock, remarks)
+    rows, log, cut = _histories_or_lives(rows, clock, remarks)
     if needs_failure and not (log.event == FAILED).any():
         within = " between --start and --end" if cut else ""
         raise InputError(f"has no failure{within}, so there is nothing to fit.")
@@ -146,6 +147,7 @@ def _read(
         unit_seconds=None if clock.kind == "numbers" else clock.unit,
     )
     cautions = (
+        *on_orders,
         *cautions_on_columns(table, rows, log, layout),
         *sense.cautions_on_sense(table, rows, log, clock, layout),
     )

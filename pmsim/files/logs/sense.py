@@ -18,23 +18,12 @@ from pmsim.files.logs import codes
 from pmsim.files.logs.cells import Table
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.dates import DAY, USUAL_DAYS, look_like_day_numbers
+from pmsim.files.logs.headings import units_in, words_of
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import PER_LOG, Undescribed, flag, refuse, rows_named
 from pmsim.files.logs.numerals import sample_of
 from pmsim.files.logs.rows import Rows
 
-UNITS = {
-    "seconds": "seconds?|secs?",
-    "minutes": "minutes?|mins",
-    "hours": "hours?|hrs?|h",
-    "days": "days?",
-    "weeks": "weeks?|wks?",
-    "months": "months?",
-    "years": "years?|yrs?",
-    "km": "km|kilomet(?:er|re)s?",
-    "miles": "miles?",
-    "cycles": "cycles?",
-}
 LIKE_DATE = re.compile(r"\b(date|datum|fecha)\b")
 #: Numbers that are dates: their range, and how to have them read.
 AS_NUMBERS = {
@@ -51,19 +40,10 @@ FAR_FUTURE = "2099-01-01"
 APART = 20 * 365.25 * DAY
 
 
-def _words(text: str) -> str:
-    """A heading with spaces between its words, however they were joined."""
-    return as_seen(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", text))
-
-
-def _units_in(text: str) -> list[str]:
-    return [unit for unit, names in UNITS.items() if re.search(rf"\b({names})\b", _words(text))]
-
-
 def check_unit(table: Table, clock: Clock) -> None:
     """Refuses numbers whose heading gives another unit than the scenario or --time-unit does."""
     heading = table.heading("time")
-    own, asked = _units_in(heading), _units_in(clock.label)
+    own, asked = units_in(heading), units_in(clock.label)
     if clock.kind == "numbers" and len(own) == 1 and asked and own[0] not in asked:
         raise InputError(
             f"the heading {heading!r} says that the times are in {own[0]}, but the time unit is "
@@ -129,7 +109,7 @@ def check_placeholders(table: Table, register: Table, rows: Rows, clock: Clock) 
             text = source.cells.at[dates.index[bad][0], name]
             remedy = f"leave such rows out with {flag('where', source.heading(name) + '!', text)}"
             if name == "end":
-                remedy = "give --end if it means that the asset is still in service"
+                remedy = "leave the cell blank if the asset is still in service, and give --end"
             refuse(dates, bad, f"{text!r} stands in for no date. Give the real one, or {remedy}.")
 
 
@@ -141,9 +121,9 @@ def check_day_numbers(table: Table, layout: LogFormat) -> None:
     # With a day number for entering service too, the ages come out right in days.
     anchored = "in_service" in table.cells or layout.assets is not None
     anchored |= str(layout.in_service).isdecimal()
-    if anchored and _units_in(layout.time_unit or "days") == ["days"]:
+    if anchored and units_in(layout.time_unit or "days") == ["days"]:
         return
-    if LIKE_DATE.search(_words(table.heading("time"))):
+    if LIKE_DATE.search(words_of(table.heading("time"))):
         raise Undescribed(
             f"the times under {table.heading('time')!r}, such as {times.max()}, look like a "
             "spreadsheet's day numbers. If they are, give --dates excel. If they are ages, give "
@@ -220,6 +200,34 @@ def _unfailed_modes(table: Table, rows: Rows, layout: LogFormat) -> Iterator[str
         )
 
 
+def _no_survivors(table: Table, rows: Rows, layout: LogFormat) -> Iterator[str]:
+    """A column of parts, such as Qty, is 0 wherever nothing failed."""
+    unasked = rows.lives and "count" in rows.sources and "count" not in layout.columns
+    if unasked and "end" in rows.passed["event"].array and "end" not in rows.events["event"].array:
+        heading = table.heading("count")
+        yield (
+            f"{heading!r} was read as a count of units, and is 0 for all that had not failed. If "
+            "it counts something else, such as parts, give --column count=. If it is right, give "
+            f"{flag('column', 'count', heading)}."
+        )
+
+
+def _cut_at_last_events(log: Log) -> Iterator[str]:
+    """An export ends on one day for all its assets, and not at each one's last event."""
+    if not log.open_ended or log.origins is None or log.like_lives:
+        return
+    last = np.roll(log.first, -1)
+    ends = log.origins / log.unit_seconds + log.time[last]
+    at_an_event = log.span[last] == 0
+    missing = (ends.max() - ends)[at_an_event].sum() / log.span.sum()
+    if missing > 0.1:
+        yield (
+            "Assets with no end were taken to stop at their last event. If they ran on, the time "
+            f"observed is at least {missing:.0%} longer, with no further failure. Give the day of "
+            "the export as --end, and an end to each asset that was retired."
+        )
+
+
 def _overlap(rows: Rows) -> Iterator[str]:
     events = rows.events
     if events.index[0] < PER_LOG or "asset" not in rows.sources or "order" in rows.sources:
@@ -243,4 +251,6 @@ def cautions_on_sense(
     yield from _like_dates(rows, log, clock, layout)
     yield from _like_a_total(rows)
     yield from _unfailed_modes(table, rows, layout)
+    yield from _no_survivors(table, rows, layout)
+    yield from _cut_at_last_events(log)
     yield from _overlap(rows)

@@ -7,7 +7,9 @@ import pandas as pd
 from analytic.model import InputError
 from pmsim.files.layout import MOMENTS, LogFormat
 from pmsim.files.logs.cells import Table
+from pmsim.files.logs.headings import units_in
 from pmsim.files.logs.messages import PER_LOG
+from pmsim.files.logs.numerals import look_numeric
 
 #: The columns in which a blank says nothing, so that a file may go without them.
 OPTIONAL = (*MOMENTS, "order", "mode")
@@ -31,11 +33,22 @@ def _completed(table: Table, names: list[str], layout: LogFormat, number: int) -
     return cells.astype(object).set_axis(cells.index + number * PER_LOG)
 
 
+def _heading_of_times(tables: Sequence[Table]) -> list[str]:
+    """That of a log which names its unit, if any does. Numbers in two units are refused."""
+    numeric = (one for one in tables if look_numeric(one.cells["time"]))
+    named = {tuple(units): one for one in numeric if (units := units_in(one.heading("time")))}
+    if len(named) > 1:
+        headings = " and ".join(repr(one.heading("time")) for one in named.values())
+        raise InputError(f"the times under {headings} are in different units. Convert them to one.")
+    return next(iter(named.values()), tables[0]).sources["time"]
+
+
 def joined(tables: Sequence[Table], layout: LogFormat) -> Table:
     """One table with the rows of all, in order."""
     if len(tables) == 1:
         return tables[0]
     sources = {name: heading for one in reversed(tables) for name, heading in one.sources.items()}
+    sources["time"] = _heading_of_times(tables)
     frames = [_completed(one, list(sources), layout, n) for n, one in enumerate(tables, 1)]
     others: dict[str, list[str]] = {heading: [] for one in tables for heading in one.others}
     for heading, column in others.items():

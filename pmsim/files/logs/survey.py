@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,8 @@ from analytic.model import InputError
 from pmsim.files.layout import MEANINGS, LogFormat, folded, meaning_of
 from pmsim.files.log_table import UNFILLED, to_log_table
 from pmsim.files.logs import codes, dates, numerals
-from pmsim.files.logs.cells import read_table
-from pmsim.files.logs.headings import Wanted, for_log, header_of
+from pmsim.files.logs.cells import content_of, read_table
+from pmsim.files.logs.headings import Wanted, for_log, for_register, header_of
 
 MOST_COLUMNS, MOST_CODES, EXAMPLES, LONGEST = 60, 200, 3, 40
 LIKE_KIND = re.compile(r"typ|kind|event|categor|class|code|activity")
@@ -69,12 +69,12 @@ class Column:
         return f"{self.heading}: {self.kind}, such as {examples}"
 
 
-def _columns(contents: Sequence[Any], layout: LogFormat) -> list[Column]:
+def _columns(contents: Sequence[Any], wanted: Wanted, layout: LogFormat) -> list[Column]:
     """All the columns of the logs, whether or not their header can be told by its headings."""
     found: dict[str, list[str]] = {}
     for content in contents:
         try:
-            table = read_table(content, for_log(layout), layout, [])
+            table = read_table(content, wanted, layout, [])
         except InputError:
             table = read_table(content, Wanted({}, {}, ()), layout, [])
         used = {table.heading(name): table.cells[name] for name in table.sources}
@@ -180,6 +180,8 @@ class Survey:
         ):
             note = 'when the asset was new, or "" if that is given above.'
             yield "in_service", UNFILLED, note + _perhaps(self.times)
+        if self.has_dates and self.lacks("in_service") and self.layout.assets is not None:
+            yield "# in_service", UNFILLED, "if the register has a heading of its own for that"
         if self.lacks("order") and not self.layout.lives:
             yield "# order", UNFILLED, "the work order, if one job has several rows"
         if self.lacks("count") and any(one.kind == "numbers" for one in self.free):
@@ -214,11 +216,28 @@ class Survey:
         ]
 
 
+def _listed(columns: list[Column]) -> Iterator[str]:
+    yield from (f"  {column}" for column in columns[:MOST_COLUMNS])
+    if len(columns) > MOST_COLUMNS:
+        yield f"  and {len(columns) - MOST_COLUMNS:,} more"
+
+
+def _of_register(layout: LogFormat) -> Iterator[str]:
+    if layout.assets is None:
+        return
+    with suppress(InputError):
+        own = replace(layout, sheet=None)
+        columns = _columns([content_of(layout.assets)], for_register(own, ()), own)
+        yield "The register's columns, which may hold asset, in_service, start and end:"
+        yield from _listed(columns)
+        yield 'Where the two files differ, list both headings, as in asset = ["Unit", "Tag"].'
+
+
 def all_that_is_missing(contents: Sequence[Any], layout: LogFormat) -> list[str]:
     """The lines that go under the first error; none if the logs hold no table at all."""
     columns = []
     with suppress(InputError):
-        columns = _columns(contents, layout)
+        columns = _columns(contents, for_log(layout), layout)
     if not columns or all(one.kind == "nothing" for one in columns):
         return []
     survey = Survey(columns, layout)
@@ -226,8 +245,8 @@ def all_that_is_missing(contents: Sequence[Any], layout: LogFormat) -> list[str]
     return [
         "",
         "The log's columns:",
-        *(f"  {column}" for column in columns[:MOST_COLUMNS]),
-        *[f"  and {len(columns) - MOST_COLUMNS:,} more"] * (len(columns) > MOST_COLUMNS),
+        *_listed(columns),
+        *_of_register(layout),
         "",
         f'To describe it once, fill in each "{UNFILLED}" below. Put the table at the end of your '
         f"scenario, or in a file of its own, and give that as --scenario FILE.{end}",

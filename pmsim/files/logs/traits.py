@@ -12,6 +12,7 @@ from pmsim.files.errors import about
 from pmsim.files.layout import LogFormat, as_seen
 from pmsim.files.logs import numerals
 from pmsim.files.logs.cells import Table
+from pmsim.files.logs.codes import status_readings
 from pmsim.files.logs.design import Design, Term
 from pmsim.files.logs.headings import covariate_on
 from pmsim.files.logs.log import Log
@@ -37,7 +38,11 @@ def with_modes(log: Log, rows: Rows) -> Log:
         return log
     failed = log.event == FAILED
     cells = rows.events["mode"].loc[log.labels[failed]]
-    refuse(cells, cells == "", 'the failure has no mode. Give it one, such as "unknown".')
+    remedy = 'Give it one, such as "unknown".'
+    if "event" not in rows.sources:
+        values = list(rows.events["mode"].unique())
+        remedy += f" {status_readings(rows.sources['mode'][0], values, [''])}"
+    refuse(cells, cells == "", f"the failure has no mode. {remedy}")
     names, which = np.unique(_spelled_alike(cells).to_numpy(object), return_inverse=True)
     mode = np.full(failed.size, -1)
     mode[failed] = which

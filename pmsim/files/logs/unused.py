@@ -13,11 +13,12 @@ import pandas as pd
 
 from analytic.model.checks import Values
 from pmsim.engines.samples import FAILED
-from pmsim.files.layout import FAILING, REPLACING, LogFormat, folded
+from pmsim.files.layout import COLUMNS, FAILING, REPLACING, LogFormat, each_of, folded
 from pmsim.files.logs import codes
 from pmsim.files.logs.cells import Table
+from pmsim.files.logs.headings import filter_on
 from pmsim.files.logs.log import Log
-from pmsim.files.logs.messages import flag
+from pmsim.files.logs.messages import PER_LOG, flag
 from pmsim.files.logs.rows import Rows
 
 #: A reading changes the answer if it moves the number, the rate or the ages of failures so much.
@@ -60,31 +61,45 @@ class Column:
 
 
 def _as_status(column: Column, size: int) -> Iterator[str]:
-    if codes.could_be_status(column.few, size):
+    # A cause, a date or a cost of failure is blank, or 0, for a unit that has not failed.
+    nothing = column.blank if column.blank.any() or column.counts is None else column.counts == 0
+    often_nothing = bool(nothing.sum() > 1 and 0.1 <= nothing.mean() <= 0.9)
+    if often_nothing or codes.could_be_status(column.few, size):
+        likely = ["" if column.blank.any() else "0"] * often_nothing
         yield (
             f"Every row was read as a failure, but {column.heading!r} could say which units "
-            f"failed. {codes.status_readings(column.heading, column.few)} If every row is a "
-            "failure, give --column event=."
+            f"failed. {codes.status_readings(column.heading, column.few, likely)} If every row is "
+            "a failure, give --column event=."
         )
 
 
-def _as_state_of_work(column: Column) -> Iterator[str]:
+def _as_survivors(column: Column, rows: Rows) -> Iterator[str]:
+    if "count" in rows.sources and column.counts is not None and _could_count(column.counts, True):
+        yield (
+            f"Every unit was read as a failure, but {column.heading!r} could count those that had "
+            "not failed. If it does, give them rows of their own, with the event end. If not, give "
+            "--column event=."
+        )
+
+
+def _as_state_of_work(column: Column, layout: LogFormat) -> Iterator[str]:
     heading, values = column.heading, column.few
     readings = [codes.not_done(values)]
     if codes.VOID.fullmatch(folded(heading)) and len(values) == 2:
         readings = [[value] for value in values]
     if not 0 < len(readings[0]) < len(values):
         return
+    already = [str(value) for value in each_of(layout.where.get(f"{heading}!", []))]
     leave_out = " ".join(
         f"To leave out {' and '.join(map(repr, one))}, give "
-        f"{' '.join(flag('where', f'{heading}!', value) for value in one)}."
+        f"{' '.join(flag('where', f'{heading}!', value) for value in already + one)}."
         for one in readings
     )
     keep = [flag("where", heading, value) for value in values]
-    keep = keep if "" in values else [flag("where", f"{heading}!")]
+    keep = keep if "" in values else [flag("where", f"{heading}!", one) for one in [*already, ""]]
     yield (
-        f"{heading!r} could say that some work was never done, but every row was counted. "
-        f"{leave_out} To keep every row, give {' '.join(keep)}."
+        f"{heading!r} could say that some work was never done, but it was counted. "
+        f"{leave_out} To count it, give {' '.join(keep)}."
     )
 
 
@@ -127,9 +142,23 @@ def _is_summary(events: pd.DataFrame) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
+def _could_count(numbers: Values, in_summary: bool) -> bool:
+    """Whether these are like counts, and not like row numbers, years, settings or costs."""
+    if np.isnan(numbers).any() or numbers.max() <= 1 or numbers.min() == numbers.max():
+        return False
+    if np.unique(numbers).size == numbers.size and np.ptp(numbers) < 1.5 * numbers.size:
+        return False
+    least = numbers[numbers > 0].min()
+    like_settings = np.ptp(numbers) < least / 4 or np.gcd.reduce(numbers.astype(int)) >= SMALL
+    return bool(least <= SMALL or (in_summary and not like_settings))
+
+
 def _as_units(column: Column, rows: Rows, log: Log) -> Iterator[str]:
     counts, events = column.counts, rows.events
-    if np.isnan(counts).any() or counts.max() <= 1 or counts.min() == counts.max():
+    if events.index[0] > PER_LOG:  # a log that lacks the column has one unit to a row
+        counts = np.nan_to_num(counts, nan=1.0)
+    unfailed = counts[events["event"] == "end"]
+    if np.isnan(counts).any() or (unfailed.size and not unfailed.any()):
         return
     places = events.index.get_indexer(log.labels)
     own, asset = counts[places[places >= 0]], log.asset[places >= 0]
@@ -137,11 +166,8 @@ def _as_units(column: Column, rows: Rows, log: Log) -> Iterator[str]:
     each[asset] = own
     if (each[asset] != own).any():
         return
-    numbering = np.unique(each).size == each.size and np.ptp(each) < 1.5 * each.size
     summary = rows.lives and _is_summary(events)
-    # Years and settings lie far from 0, or are round.
-    like_settings = np.ptp(each) < each.min() / 4 or np.gcd.reduce(each.astype(int)) >= SMALL
-    if numbering or (each.min() > SMALL and (like_settings or not summary)):
+    if not _could_count(each, summary):
         return
     # Any column of numbers, taken as weights, moves the figures a little by chance.
     chance = 3 * min(each.std() / each.mean(), 1) / math.sqrt(log.count(FAILED))
@@ -202,21 +228,34 @@ def _as_order(columns: list[Column], events: pd.DataFrame, exposure: float) -> I
         )
 
 
+def _only_thinned(table: Table, layout: LogFormat) -> dict[str, list[str]]:
+    """The columns from which --where only takes some values. It says nothing of the others."""
+    read = [table.sources[name] for name in COLUMNS if name in table.sources]
+    found = {}
+    for key, values in layout.where.items():
+        heading = str(key).removesuffix("!")
+        name = filter_on(heading)
+        unsettled = heading not in layout.where and "" not in each_of(values)
+        if unsettled and name in table.sources and table.sources[name] not in read:
+            found[heading] = table.cells[name].tolist()
+    return found
+
+
 def cautions_on_columns(table: Table, rows: Rows, log: Log, layout: LogFormat) -> Iterator[str]:
     """What the unused columns could mean, where the user has not said."""
     events = rows.events
     places = table.cells.index.get_indexer(events.index)
-    columns = [
-        Column(heading, np.array(cells, object)[places]) for heading, cells in table.others.items()
-    ]
+    unused = table.others | _only_thinned(table, layout)
+    columns = [Column(name, np.array(cells, object)[places]) for name, cells in unused.items()]
     said = {*rows.sources, *layout.columns}
     judge_counts = said.isdisjoint({"count", "failures"}) and log.count(FAILED) > 0
+    all_failed = "event" not in said and events["time"].notna().all()
     for column in columns:
-        if "event" not in said:
-            yield from _as_status(column, len(events))
+        if all_failed:
+            yield from list(_as_status(column, len(events))) or _as_survivors(column, rows)
         if "asset" not in said and not layout.lives:
             yield from _as_asset(column, events)
-        yield from _as_state_of_work(column)
+        yield from _as_state_of_work(column, layout)
         if judge_counts and column.counts is not None:
             yield from _as_units(column, rows, log)
             if not rows.lives:
