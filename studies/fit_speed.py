@@ -47,7 +47,7 @@ for assets in (1, 50):
 
 # The default choice of model on a few long histories, where units can't be stepped together.
 ROWS, TARGET = 5000, 30
-HISTORIES = {
+HISTORIES: dict[str, dict[str, Any]] = {
     "minimal repair": {"pm.effect": "kijima2"},
     "imperfect repair": {"pm.effect": "kijima2", "departures.repair_theta": 0.7},
 }
@@ -55,7 +55,7 @@ for kind, changes in {} if study.quick else HISTORIES.items():
     world = pmsim.load("pump", changes).decide(period=2, replace_after=ROWS)
     events = pmsim.simulate(world, seed=SEED, cycles=5, events=True).events
     log = events.groupby("asset").head(ROWS // 5)
-    seconds, _ = race({kind: lambda log=log: pmsim.fit(log).as_json()}, 1)[kind]  # type: ignore[misc]
+    seconds, _ = race({kind: lambda log=log: pmsim.fit(log).as_json()}, 1)[kind]
     print(f"The default choice of model on {len(log):,} rows with {kind}: {seconds:.1f} s")
     rows.append((f"default fit of 5 machines with {kind} / {TARGET} s", seconds / TARGET))
 
