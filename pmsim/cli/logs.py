@@ -15,7 +15,7 @@ def on_log(
     *,
     log: Annotated[
         list[str],
-        Argument(metavar="LOG...", help="CSV, TSV or xlsx files, read as one; or an example."),
+        Argument(metavar="LOG", help="CSV, TSV or xlsx files, read as one; or an example."),
     ],
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="The costs, the policy, and how the log is read.")

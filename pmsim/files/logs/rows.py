@@ -134,7 +134,7 @@ def _numbered(
 def _meanings(log: pd.DataFrame, kept: Values, layout: LogFormat, remarks: list[str]) -> pd.Series:
     """What each row's code means. A row that is filtered out may have any code."""
     if "event" not in log:
-        if layout.codes and "event" not in layout.columns:
+        if layout.codes:
             raise Undescribed("has no event column for --code. Give --column event=HEADING.")
         remarks.append("There is no event column, so every row was taken as a failure.")
         return pd.Series(pd.Categorical(["failure"] * len(log), MEANINGS), log.index)
