@@ -23,7 +23,11 @@ from pmsim.files.text import decode, read_bytes
 MAX_BYTES = 512 * 2**20
 MAX_ROWS = 5_000_000
 #: Rows are turned into columns so many at a time.
-BATCH = 200
+BATCH = 128
+#: A column with more values than this is taken not to repeat them.
+REPEATED = 50_000
+#: Some rows' numbers, and their cells.
+Batch = tuple[Sequence[int], list[Sequence[str]]]
 RULE = re.compile(r"[\s|+:]*[-=_─═]{3}[-=_─═\s|+:]*")
 
 
@@ -96,32 +100,46 @@ def _is_furniture(row: Sequence[str], header: Header, titles: set[str], ruled: b
     return len(row) != len(header.cells) and _outline(row) in titles
 
 
+def _are_regular(batch: list[Sequence[str]], header: Header, key: int) -> bool:
+    """Whether each row is as wide as the header, and has a digit first in the key column."""
+    if set(map(len, batch)) != {len(header.cells)}:
+        return False
+    keys = [row[key] for row in batch]
+    return min(keys) >= "0" and max(keys) < ":" and header.cells[key] not in keys
+
+
 def _body(
-    rows: Iterator[tuple[int, Sequence[str]]], header: Header, key: int, remarks: list[str]
-) -> Iterator[tuple[int, Sequence[str]]]:
-    """The numbered rows under the header, each at least as wide as it is."""
-    above = {number: _outline(row) for number, row in itertools.islice(rows, header.depth)}
+    rows: Iterator[Sequence[str]], first: int, header: Header, key: int, remarks: list[str]
+) -> Iterator[Batch]:
+    """The rows under the header, each at least as wide as it is. They are numbered from `first`."""
+    top = enumerate(itertools.islice(rows, header.depth), first)
+    above = {number: _outline(row) for number, row in top}
     titles = set(above.values()) - {""}
     next(rows)
     if titles:
         numbers = [number for number, words in above.items() if words]
         remarks.append(f"The text above the header, in {rows_named(numbers)}, was not read.")
-    width, heading = len(header.cells), header.cells[key]
+    width, done = len(header.cells), first + header.depth + 1
     ruled = width > 2 and not header.cells[0] and not header.cells[-1]
     wide, furniture = [], []
-    for number, row in rows:
-        if len(row) == width and row[key][:1].isdigit() and row[key] != heading:
-            yield number, row  # nearly every row, so it is spared the tests below
+    while batch := list(itertools.islice(rows, BATCH)):
+        places, done = range(done, done + len(batch)), done + len(batch)
+        if _are_regular(batch, header, key):  # as nearly all are, so they are spared the tests
+            yield places, batch
             continue
-        text = "".join(row)
-        if not text.strip() or RULE.fullmatch(text):
-            continue
-        if _is_furniture(row, header, titles, ruled):
-            furniture.append(number)
-        elif "".join(row[width:]).strip():
-            wide.append(number)
-        else:
-            yield number, [*row, *[""] * (width - len(row))]
+        kept = {}
+        for number, row in zip(places, batch, strict=True):
+            text = "".join(row)
+            if not text.strip() or RULE.fullmatch(text):
+                continue
+            if _is_furniture(row, header, titles, ruled):
+                furniture.append(number)
+            elif "".join(row[width:]).strip():
+                wide.append(number)
+            else:
+                kept[number] = [*row, *[""] * (width - len(row))]
+        if kept:
+            yield list(kept), list(kept.values())
     if wide:
         raise InputError(
             f"{rows_named(wide)}: more cells than the header has. Is a comma not in quotes?"
@@ -146,19 +164,21 @@ def _joined(parts: Sequence[str]) -> str:
 
 
 def _columns(
-    rows: Iterator[tuple[int, Sequence[str]]], used: set[int], unused: list[int]
+    batches: Iterator[Batch], used: set[int], unused: list[int]
 ) -> tuple[list[int], dict[int, list[str]]]:
     """The rows' numbers, and their cells by place. Those that are used are stripped."""
     numbers: list[int] = []
     columns: dict[int, list[str]] = {place: [] for place in (*used, *unused)}
-    while batch := list(itertools.islice(rows, BATCH)):
-        labels, lines = zip(*batch, strict=True)
+    # Most unused cells repeat, and one copy of each takes far less memory and time.
+    seen: dict[int, dict[str, str]] = {place: {} for place in unused}
+    for labels, rows in batches:
         numbers += labels
-        cells = list(zip(*lines, strict=False))  # a row may end in blank cells of its own
+        cells = list(zip(*rows, strict=False))  # a row may end in blank cells of its own
         for place in used:
             columns[place] += [cell.strip() for cell in cells[place]]
-        for place in unused:
-            columns[place] += cells[place]
+        for place, known in seen.items():
+            own = cells[place]
+            columns[place] += own if len(known) > REPEATED else map(known.setdefault, own, own)
     return numbers, columns
 
 
@@ -173,9 +193,7 @@ def _table(
     headings = [cell.strip() for cell in header.cells]
     unused = [place for place, text in enumerate(headings) if text and place not in header.used]
     key = header.places[wanted.needed[0]][0] if wanted.needed else 0
-    numbers, columns = _columns(
-        _body(enumerate(rows, first), header, key, remarks), header.used, unused
-    )
+    numbers, columns = _columns(_body(iter(rows), first, header, key, remarks), header.used, unused)
     if unused:
         remarks.append(f"These columns were not used: {', '.join(headings[i] for i in unused)}.")
     cells, sources = {}, {}

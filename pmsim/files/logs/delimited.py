@@ -68,7 +68,17 @@ def _is_stray(lines: Sequence[str], separator: str, header: Header) -> bool:
 def split(
     lines: Sequence[str], separator: str, header: Header, remarks: list[str]
 ) -> Iterator[list[str]]:
-    """The rows of the text. A quoted cell may run over lines, unless those lines are rows."""
+    """The rows of the text."""
+    if max(map(len, lines)) < csv.field_size_limit() and not any('"' in line for line in lines):
+        rows: Iterator[list[str]] = _reader(lines, separator)
+        return rows
+    return _with_quotes(lines, separator, header, remarks)
+
+
+def _with_quotes(
+    lines: Sequence[str], separator: str, header: Header, remarks: list[str]
+) -> Iterator[list[str]]:
+    """A quoted cell may run over lines, unless those lines are rows."""
     lines = [*lines, "\n"]  # only a quote that is never closed joins this line to another
     used = header.used
     done, number = 0, 0

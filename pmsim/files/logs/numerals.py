@@ -1,6 +1,7 @@
 """Numbers and durations as people write them. A spelling that could mean two things is refused."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ class Exact(str):
 
 def _float(text: str) -> float:
     try:
-        return float(text) if "_" not in text else np.nan
+        return float(text)
     except ValueError:
         return np.nan
 
@@ -55,10 +56,11 @@ def look_numeric(cells: pd.Series) -> bool:
 
 def numbers(cells: pd.Series, decimal: str | None, separator: str) -> pd.Series:
     """The cells as numbers. Without `decimal`, the mark is the one that suits them all."""
-    if decimal != "," and separator != ";":
-        quick = cells.map(_float).astype(float)
-        if np.isfinite(quick).all():
-            return quick
+    if decimal != "," and separator != ";" and "_" not in "".join(cells.to_numpy()):
+        with suppress(ValueError):
+            plain = cells.to_numpy().astype(float)
+            if np.isfinite(plain).all():
+                return pd.Series(plain, cells.index)
     readings = [_read_as(cells, mark) for mark in decimal or ".,"]
     readings.sort(key=lambda reading: reading.isna().sum())
     best, other = readings[0], readings[-1]

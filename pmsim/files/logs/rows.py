@@ -227,8 +227,8 @@ def rows_of(table: Table, register: pd.DataFrame, layout: LogFormat, remarks: li
     log, register, names = _numbered(table.cells, register, remarks)
     kept, register = apply_filters(log, register, names, layout, remarks)
     log = log.assign(event=_meanings(log, kept, layout, remarks))
-    if not lives:
-        refuse(log, kept & (log["event"] == "found-failed"), _only_in_lives(table))
+    if not lives and (found := kept & (log["event"] == "found-failed")).any():
+        refuse(log, found, _only_in_lives(table))
     events = log[kept & (log["event"] != "skip")]
     _check_cells(events, names)
     _check_cells(register, names)

@@ -5,6 +5,7 @@ gets a caution with the flags for each reading. Any of those flags settles it.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -19,7 +20,7 @@ from pmsim.files.logs.cells import Table
 from pmsim.files.logs.headings import filter_on
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import PER_LOG, flag
-from pmsim.files.logs.rows import Rows
+from pmsim.files.logs.rows import MAX_COUNT, Rows
 
 #: A reading changes the answer if it moves the number, the rate or the ages of failures so much.
 MATTERS = 0.05
@@ -27,6 +28,7 @@ MATTERS = 0.05
 SMALL = 5
 #: The rows of one order lie within this share of the mean time between orders.
 CLOSE = 0.2
+WHOLE = re.compile(r"\s*(\d+(,\d{3})*(\.0+)?)?\s*")
 
 
 class Column:
@@ -51,13 +53,18 @@ class Column:
     @cached_property
     def counts(self) -> Values:
         """Each row's whole number, or NaN for a blank. None if it holds anything else."""
-        found = []
-        for text in self._written:
-            digits = text.strip().removesuffix(".0").replace(",", "")
-            if digits and not (digits.isdecimal() and len(digits) < 13):
+        if not all(WHOLE.fullmatch(text) for text in self._written[:100]):
+            return None
+        try:
+            numbers = self._written.astype(float)
+        except ValueError:  # some are blank or have thousands marks, or are no numbers after all
+            bare = [text.replace(",", "") for text in self._written]
+            numbers = pd.to_numeric(np.array(bare, object), errors="coerce")
+            if any(bare[place].strip() for place in np.flatnonzero(np.isnan(numbers))):
                 return None
-            found.append(float(digits or "nan"))
-        return np.array(found)[self.which]
+        given = numbers[~np.isnan(numbers)]
+        whole = (given >= 0) & (given <= MAX_COUNT) & (given == given.round())
+        return numbers[self.which] if whole.all() else None
 
 
 def _as_status(column: Column, size: int) -> Iterator[str]:
@@ -153,6 +160,13 @@ def _could_count(numbers: Values, in_summary: bool) -> bool:
     return bool(least <= SMALL or (in_summary and not like_settings))
 
 
+def _varies_within_assets(numbers: Values, events: pd.DataFrame) -> bool:
+    asset = events["asset"].to_numpy()
+    each = np.zeros(asset.max() + 1)
+    each[asset] = numbers
+    return bool((each[asset] != numbers).any())
+
+
 def _as_units(column: Column, rows: Rows, log: Log) -> Iterator[str]:
     counts, events = column.counts, rows.events
     if events.index[0] > PER_LOG:  # a log that lacks the column has one unit to a row
@@ -160,12 +174,12 @@ def _as_units(column: Column, rows: Rows, log: Log) -> Iterator[str]:
     unfailed = counts[events["event"] == "end"]
     if np.isnan(counts).any() or (unfailed.size and not unfailed.any()):
         return
+    if not rows.lives and _varies_within_assets(counts, events):
+        return
     places = events.index.get_indexer(log.labels)
     own, asset = counts[places[places >= 0]], log.asset[places >= 0]
     each = np.ones(log.asset.max() + 1)
     each[asset] = own
-    if (each[asset] != own).any():
-        return
     summary = rows.lives and _is_summary(events)
     if not _could_count(each, summary):
         return
@@ -189,7 +203,7 @@ def _as_failures(column: Column, events: pd.DataFrame) -> Iterator[str]:
     # Counts of failures are mostly small; or else they are made for all assets at set times.
     mostly_one = (own <= 1).mean() >= 0.4
     at_set_times = events["time"][failed].nunique() <= failed.sum() / 3
-    per_asset = pd.Series(own).groupby(events["asset"].to_numpy()[failed]).nunique().max() == 1
+    per_asset = not _varies_within_assets(own, events[["asset"]][failed])
     if (mostly_one or at_set_times) and not (
         per_asset and own.size > 2 * events["asset"].nunique()
     ):
@@ -203,6 +217,9 @@ def _as_failures(column: Column, events: pd.DataFrame) -> Iterator[str]:
 def _lines_merged(column: Column, events: pd.DataFrame, exposure: float) -> int:
     """How many rows would go if this were the order's number; 0 if it does not act like one."""
     work = events["event"].isin([*FAILING, *REPLACING, "pm"]).to_numpy()
+    # There are as many numbers as jobs, and no job has a hundred rows as a rule.
+    if not work.sum() / 100 < column.which.max() + 1 <= len(events) - MATTERS * work.sum():
+        return 0
     asset, event = events["asset"].to_numpy(np.int64), events["event"].cat.codes.to_numpy()
     keys = (column.which * (asset.max() + 1) + asset) * (event.max() + 1) + event
     if pd.unique(keys[work]).size > (1 - MATTERS) * work.sum():
