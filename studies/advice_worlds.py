@@ -281,10 +281,6 @@ ORDINARY = {
         [weibull(3, 2.5)], NO_PM, [periodic(10, 1)], 20, 14, repair_theta=0.5
     ),
     "Kijima I PM, too seldom": PUMP,
-    "Kijima II PM, too seldom": World([weibull(3, 2, 0.4, 2)], MEND, [periodic(2, 5)], 20, 12),
-    "perfect PM, on three schedules": World(
-        [weibull(2.5, 1.5, 0)], MEND, [periodic(t, "never") for t in (0.4, 1.5, 2.5)], 30, 12
-    ),
 }
 #: Within the families, with nothing to gain.
 ALREADY_BEST = {
@@ -293,6 +289,11 @@ ALREADY_BEST = {
 }
 #: Within the families, but the best policy lies past all that the log has seen.
 BEYOND = {
+    "weak Kijima II PM, too seldom": World([weibull(3, 2, 0.7, 2)], MEND, [periodic(2, 4)], 20, 12),
+    "Kijima II PM, too seldom": World([weibull(3, 2, 0.4, 2)], MEND, [periodic(2, 5)], 20, 12),
+    "perfect PM, on three schedules": World(
+        [weibull(2.5, 1.5, 0)], MEND, [periodic(t, "never") for t in (0.4, 1.5, 2.5)], 30, 12
+    ),
     "replaced far too early": World([weibull(2, 4)], MILD, [age(1.3)], 120, 14),
     "PM far too often": World([weibull(2, 1.2, 0)], MEND, [periodic(0.3, "never")], 40, 10),
 }

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from advice_trial import trial
 from advice_worlds import ALREADY_BEST, END, WORLDS, age, periodic
 from helpers import slow_except, within
 
@@ -81,3 +82,11 @@ def test_running_to_failure_costs_one_failure_in_a_mean_life():
 @pytest.mark.parametrize("name", ALREADY_BEST)
 def test_nothing_is_saved_where_today_is_best(name):
     assert WORLDS[name].best_cost == pytest.approx(WORLDS[name].cost_today, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_rival_model_gets_a_safer_policy_and_not_a_wait():
+    """In this log Kijima I fits nearly as well as II, and they differ most on long lives."""
+    result = trial("weak Kijima II PM, too seldom", 2012)
+    assert result["action"] == "change" and result["saving"] > 0.5
+    assert "best on average" in result["reasons"][1]

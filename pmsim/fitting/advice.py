@@ -17,12 +17,14 @@ import numpy as np
 
 from analytic.display import time_text
 from analytic.model import Scenario
+from analytic.model.checks import NEVER
 from pmsim.engines.samples import FAILED
 from pmsim.fitting.cycles import cycle_of
 from pmsim.fitting.decision import Decision
 from pmsim.fitting.diagnosis import Diagnosis
-from pmsim.fitting.evidence import Evidence, best_within
+from pmsim.fitting.evidence import Evidence, best_on_average, best_within, periods_of
 from pmsim.fitting.patterns import Check, is_tied_to_a_season
+from pmsim.fitting.practice import SLACK
 from pmsim.fitting.saving import NoSaving, Saving
 from pmsim.fitting.sensitivity import Priced, savings_under_doubt
 from pmsim.fitting.spend import spend_check
@@ -31,12 +33,15 @@ from pmsim.fitting.trial import Trial, trial_for
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream, generator
 from pmsim.subjects import policy_of
+from pmsim.subjects.scenarios import has_closed_form
 
 Action = Literal["change", "keep", "wait", "trial"]
 #: With fewer failures, neither the lifetime's family nor any check can be trusted.
 FEWEST_FAILURES = 10
 #: A smaller share of today's cost is not worth a trial, or a move to the edge of the evidence.
 WORTHWHILE = 0.02
+#: If so large a saving is in doubt, a safer policy is looked for; on so many refits.
+LARGE_SAVING, AVERAGED = 0.1, 40
 #: How sure the saving must be once the model is freed: if it passed its checks, and if it did not.
 SURE, SURE_IF_FLAGGED = 0.85, 0.975
 #: The most groups of assets whose lives are followed step by step.
@@ -114,8 +119,11 @@ def _lives(
     pairs = sorted(zip(today.parts, policies, strict=True), key=lambda pair: -pair[0].weight)
     for part, policy in pairs[:MOST_GROUPS]:
         for habit in part.today:
-            cycle = cycle_of(habit.scenario, oldest)
             # What a unit would cost beyond the log is no argument for a change.
+            kept = habit.scenario
+            if not kept.policy.repairs and periods_of(kept).sum() > SLACK * oldest:
+                kept = kept.decide(period=NEVER)
+            cycle = cycle_of(kept, oldest)
             cost = min(habit.cost, cycle.cost_rate()) if cycle.cut_off else habit.cost
             now.append(Priced(cycle, part.weight * habit.share, cost))
         then.append(Priced(cycle_of(policy, oldest), part.weight, today.cost_of(part, policy)))
@@ -158,6 +166,23 @@ class Adviser:
         savings = savings_under_doubt(self.diagnosis.exposure, self.diagnosis.checks, *lives, rng)
         return bool(np.mean(savings > 0) >= (SURE_IF_FLAGGED if self.findings else SURE))
 
+    def _safer(self, today: Today) -> tuple[list[Scenario], Saving] | None:
+        """The policies with the least mean cost over the refits, if their saving is shown.
+
+        The fitted model's best may lean on what sets it apart from a rival that fits as well.
+        """
+        policies = []
+        for group in self.decision.groups:
+            draws = [draw for draw in group.draws[:AVERAGED] if has_closed_form(draw)]
+            if not draws or len(self.decision.groups) > MOST_GROUPS:
+                return None
+            policy = best_on_average(group.world, draws, group.best, self.evidence, self.request)
+            if policy is None:
+                return None
+            policies.append(policy)
+        saving = today.saving(policies, self.evidence, "safer")
+        return (policies, saving) if saving.saving_interval[0] > 0 else None
+
     def without_practice(self, unknown: NoSaving, units: int) -> Advice:
         """The advice where there is nothing to set a policy against."""
         doubts = list(_doubts(self.diagnosis, None))
@@ -190,11 +215,16 @@ class Adviser:
         saving, reasons = None, ("The data can't tell the best policy from today's practice.",)
         if gain > (WORTHWHILE if self.beyond else 0):
             saving = today.saving(within, self.evidence)
-        if saving and saving.saving_interval[0] > 0:
-            if self._survives(today, within):
-                change = replace(held, action="change", scenario=within[self.main], trial=trial)
-                change = replace(change, reasons=tuple(self._grounds()), trusted=True)
-                return change, replace(saving, change=True)
+        shown = (within, saving) if saving and saving.saving_interval[0] > 0 else None
+        if not shown and gain > LARGE_SAVING:
+            shown = self._safer(today)
+        if shown:
+            policies, sure = shown
+            if self._survives(today, policies):
+                change = replace(held, action="change", scenario=policies[self.main], trial=trial)
+                grounds = tuple(self._grounds(safer=policies is not within))
+                change = replace(change, reasons=grounds, within=policies, trusted=True)
+                return change, replace(sure, change=True)
             reasons = (*self.findings, self._rests_on_the_model())
         else:
             held = replace(held, trusted=not self.beyond)
@@ -210,8 +240,10 @@ class Adviser:
             return replace(held, action="keep", reasons=reasons), saving
         return replace(held, reasons=reasons), saving
 
-    def _grounds(self) -> Iterator[str]:
+    def _grounds(self, safer: bool) -> Iterator[str]:
         yield "The saving is shown, and the policy stays within what the log has seen."
+        if safer:
+            yield "It is the policy that does best on average over the models that fit the log."
         if self.beyond:
             yield f"The model would go further. {self.ends}"
         if self.findings:

@@ -40,7 +40,8 @@ class Cycle(NamedTuple):
     def cost_rate(self, factors: Values = 1.0) -> Values:
         """The long-run cost, with the intensity in the steps times each row of `factors`.
 
-        A unit that is run to failure is followed only as far as it was cut off.
+        A unit that is run to failure is followed only as far as it was cut off. Those that get so
+        far may be the sound ones among some weak, so they are taken to last as long again.
         """
         scenario, expected = self.scenario, self.expected * factors
         if scenario.policy.repairs:
@@ -49,8 +50,10 @@ class Cycle(NamedTuple):
         reached = expected.cumsum(-1)
         length = np.exp(expected / 2 - reached) @ self.width
         lasts = np.exp(-reached[..., -1])
-        planned = 0.0 if self.cut_off else scenario.costs.replacement * lasts
-        return (planned + self.failure_cost * (1 - lasts)) / length
+        failures = self.failure_cost * (1 - lasts)
+        if self.cut_off:
+            return failures / (length + lasts * self.width.sum())
+        return (failures + scenario.costs.replacement * lasts) / length
 
 
 def _cut(periods: Values, oldest: float) -> Values:

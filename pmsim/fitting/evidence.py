@@ -4,6 +4,7 @@ No model has a part in those limits. One that finds no wear is right only as far
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -120,11 +121,18 @@ def best_within(
     """The cheapest policy within the evidence, given the `best` of all; None if there is none."""
     if evidence.holds(best):
         return best
+    return best_on_average(world, [world], best, evidence, request)
+
+
+def best_on_average(
+    world: Scenario, draws: Sequence[Scenario], best: Scenario, evidence: Evidence, request: Request
+) -> Scenario | None:
+    """The policy within the evidence whose mean cost over some draws of the world is least."""
     lines = _lines(world, best, evidence, has_closed_form(world))
     if world.policy.decision == "failures" or world.policy.decision not in world.undecided:
         lines = [[one for one in line if evidence.holds(world.decide(**one))] for line in lines]
     if not (lines := [line for line in lines if line]):
         return None
-    rates = [prices(world, line, request) for line in lines]
+    rates = [np.mean([prices(draw, line, request) for draw in draws], axis=0) for line in lines]
     decisions, rate = cheapest(lines, rates, world.policy.decision)
     return world.decide(**decisions) if rate < math.inf else None

@@ -219,13 +219,13 @@ class Today:
         return float(_share(self.cost_rate, self._cost_under(policies)))
 
     def _in_refits(
-        self, policies: Sequence[Scenario], evidence: Evidence | None
+        self, policies: Sequence[Scenario], evidence: Evidence | None, name: str
     ) -> list[list[float]]:
         parts, tasks = self.parts, []
         weights = [part.weight for part in parts]
         today = [[(kept.scenario.policy, kept.share) for kept in part.today] for part in parts]
-        # An older resume folder holds the optimum's savings under the first of these names.
-        name = "saving" if list(policies) == [part.group.best for part in parts] else "bounded"
+        if list(policies) == [part.group.best for part in parts]:
+            name = "saving"  # as an older resume folder has it
         refits = list(zip(*(part.group.draws for part in parts), strict=True))
         for index, draws in enumerate(refits):
             groups, pricing = (
@@ -239,9 +239,14 @@ class Today:
         return list(self.workers.map(_priced, tasks, seconds, list))
 
     @np.errstate(invalid="ignore")  # two costs may both be without limit
-    def saving(self, policies: Sequence[Scenario], evidence: Evidence | None = None) -> Saving:
-        """The saving of a policy for each group, which may have been chosen within `evidence`."""
-        rows = self._in_refits(policies, evidence)
+    def saving(
+        self, policies: Sequence[Scenario], evidence: Evidence | None = None, name: str = "bounded"
+    ) -> Saving:
+        """The saving of a policy for each group, which may have been chosen within `evidence`.
+
+        `name` tells its tasks from another policy's in a resume folder.
+        """
+        rows = self._in_refits(policies, evidence, name)
         today, then = np.array([row[:2] for row in rows], dtype=float).T
         # The policy looks better than the true best by as much, on average, as it is really worse.
         again = np.array([row for row in rows if len(row) > 2], dtype=float)

@@ -244,3 +244,18 @@ def test_risk_soon_is_for_30_days_or_a_tenth_of_the_mean_life(unit, span):
     for row in pmsim.due(log, scenario=scenario, seed=1).rows:
         risk = 1 - np.exp((row["age"] ** 2 - (row["age"] + span) ** 2) / 100**2)
         assert row["risk_soon"] == approx(risk, rel=1e-4)
+
+
+@pytest.mark.parametrize("current", [None, {"kind": "age", "period": 20}])
+def test_a_young_fleet_whose_weak_few_fail_early_is_not_told_to_replace(current):
+    """The other 70% last for decades, so planned replacement would treble the cost."""
+    rng = np.random.default_rng(1)
+    ages = np.where(rng.random(3000) < 0.3, 1.2 * rng.weibull(3, 3000), 25 * rng.weibull(1.5, 3000))
+    log = pd.DataFrame(
+        {"time": ages.clip(max=1.3), "event": np.where(ages < 1.3, "failure", "end")}
+    )
+    costs = {"costs": {"failure": 9000, "replacement": 1000}}
+    costs["current"] = current or {"kind": "age", "period": "never"}
+    result = pmsim.fit(log, scenario=costs, family="weibull", bootstrap=39, seed=1, jobs=1)
+    assert result.current.saving_interval[0] > 0  # the model alone is sure of a saving
+    assert result.advice.action == "wait"
