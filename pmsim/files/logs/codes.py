@@ -19,10 +19,12 @@ UNFAILED = re.compile(
 #: Words for work that was never done, in the languages and the systems that are met most.
 VOID = re.compile(
     r"(cancel|void|reject|delet|duplicat|withdraw|abandon|storn|annul|anul|gelösch|abgelehnt).*"
-    r"|can|canc|cncl|cxl|dlfl|dlt|dup|not_(done|required)|false_alarm|no_fault(_found)?|nff"
+    r"|canc|cncl|cxl|dlfl|dlt|dup|not_(done|required)|false_alarm|no_fault(_found)?|nff"
 )
-#: Words for work that is still to be done. They count only beside a word for work that is done.
-OPEN = re.compile(r"open|pending|planned|scheduled|requested|draft|wappr|appr|crtd|offen|ouvert")
+#: Words for work that is not done, if they stand beside one for work that is. CAN is Canada too.
+OPEN = re.compile(
+    r"open|pending|planned|scheduled|requested|draft|wappr|appr|can|crtd|offen|ouvert"
+)
 DONE = re.compile(r"closed?|comp(leted?)?|done|finished|teco|clsd|erledigt|abgeschlossen|terminé")
 #: Headings that give away an asset column or an event column which the user has not named.
 LIKE_ASSET = re.compile(

@@ -70,6 +70,8 @@ def _counts(rows: Rows, remarks: list[str]) -> Values:
 def looks_like_lives(rows: Rows) -> bool:
     """Whether each asset has just one row, which could end a life."""
     events = rows.events
+    if "failures" in events and (events["failures"] > 1).any():
+        return False
     ends_a_life = events["event"].isin([*FAILING, "replacement", "end"])
     return bool(ends_a_life.all() and events["asset"].is_unique and rows.register.empty)
 

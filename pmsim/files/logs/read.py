@@ -36,9 +36,9 @@ def read_log(
     """The checked histories in a log, with remarks on what was assumed.
 
     `source` is a file, a bundled example's name or a frame; or a list, which is read as one log.
-    `layout` says how to read it.
-    `covariates` are headings in the log or its register. Only a log that is to be fitted
-    `needs_failure`.
+    `layout` says how to read it. `covariates` are headings in the log or its register. Only a log
+    that is to be fitted `needs_failure`.
+
     Whatever could be read in two ways raises an `InputError` that names the rows and the remedy.
 
     >>> import pandas as pd
