@@ -25,7 +25,7 @@ MAX_ROWS = 5_000_000
 #: Rows are turned into columns so many at a time.
 BATCH = 128
 #: A column with more values than this is taken not to repeat them.
-REPEATED = 50_000
+REPEATED = 20_000
 #: Some rows' numbers, and their cells.
 Batch = tuple[Sequence[int], list[Sequence[str]]]
 RULE = re.compile(r"[\s|+:]*[-=_─═]{3}[-=_─═\s|+:]*")
@@ -38,7 +38,7 @@ class Table(NamedTuple):
     cells: pd.DataFrame
     #: The heading, or the headings, that each of those was read from.
     sources: dict[str, list[str]]
-    #: The other columns by heading, with their cells as they were written.
+    #: The other columns by heading.
     others: dict[str, list[str]]
     separator: str = ""
     #: The code page, if it was guessed.
@@ -163,27 +163,41 @@ def _joined(parts: Sequence[str]) -> str:
     return f"{year}-{month}-{day} {clock}".strip()
 
 
+class _Stripped(dict[str, str]):
+    """One stripped copy of each text. Most cells repeat, so that saves much memory and time."""
+
+    def __missing__(self, text: str) -> str:
+        self[text] = stripped = text.strip()
+        return stripped
+
+
 def _columns(
-    batches: Iterator[Batch], used: set[int], unused: list[int]
+    batches: Iterator[Batch], places: Iterable[int], strip: bool
 ) -> tuple[list[int], dict[int, list[str]]]:
-    """The rows' numbers, and their cells by place. Those that are used are stripped."""
+    """The rows' numbers, and their cells by place. A workbook's or a frame's need no `strip`."""
     numbers: list[int] = []
-    columns: dict[int, list[str]] = {place: [] for place in (*used, *unused)}
-    # Most unused cells repeat, and one copy of each takes far less memory and time.
-    seen: dict[int, dict[str, str]] = {place: {} for place in unused}
+    columns: dict[int, list[str]] = {place: [] for place in places}
+    stripped = {place: _Stripped() for place in columns}
     for labels, rows in batches:
         numbers += labels
         cells = list(zip(*rows, strict=False))  # a row may end in blank cells of its own
-        for place in used:
-            columns[place] += [cell.strip() for cell in cells[place]]
-        for place, known in seen.items():
-            own = cells[place]
-            columns[place] += own if len(known) > REPEATED else map(known.setdefault, own, own)
+        for place, known in stripped.items():
+            if not strip:
+                columns[place] += cells[place]
+            elif len(known) < REPEATED:
+                columns[place] += map(known.__getitem__, cells[place])
+            else:
+                columns[place] += map(str.strip, cells[place])
     return numbers, columns
 
 
 def _table(
-    rows: Iterable[Sequence[str]], header: Header, wanted: Wanted, remarks: list[str], first: int
+    rows: Iterable[Sequence[str]],
+    header: Header,
+    wanted: Wanted,
+    remarks: list[str],
+    first: int,
+    strip: bool = False,
 ) -> Table:
     """The table in some rows of text, which are numbered from `first`."""
     if header.doubtful:
@@ -193,7 +207,9 @@ def _table(
     headings = [cell.strip() for cell in header.cells]
     unused = [place for place, text in enumerate(headings) if text and place not in header.used]
     key = header.places[wanted.needed[0]][0] if wanted.needed else 0
-    numbers, columns = _columns(_body(iter(rows), first, header, key, remarks), header.used, unused)
+    numbers, columns = _columns(
+        _body(iter(rows), first, header, key, remarks), [*header.used, *unused], strip
+    )
     if unused:
         remarks.append(f"These columns were not used: {', '.join(headings[i] for i in unused)}.")
     cells, sources = {}, {}
@@ -259,7 +275,7 @@ def _from_text(data: bytes, wanted: Wanted, layout: LogFormat, remarks: list[str
         raise no_header(wanted, (line.rstrip("\n") for line in lines))
     separator, header = found
     rows = delimited.split(lines, separator, header, remarks)
-    table = _table(rows, header, wanted, remarks, first=1)
+    table = _table(rows, header, wanted, remarks, first=1, strip=True)
     return table._replace(separator=separator, encoding=guessed)
 
 

@@ -16,9 +16,6 @@ class Exact(str):
 
     __slots__ = ()
 
-    def strip(self, chars: str | None = None) -> str:
-        return self  # a plain `strip` would give a plain string
-
 
 def _float(text: str) -> float:
     try:

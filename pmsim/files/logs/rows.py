@@ -69,7 +69,7 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
     if "event" not in table.cells and "event" not in layout.columns:
         for heading, column in table.others.items():
             if LIKE_EVENT.search(folded(heading)):
-                values = list(dict.fromkeys(cell.strip() for cell in column))
+                values = list(dict.fromkeys(column))
                 raise Undescribed(
                     f"has no event column, but {heading!r} may say which units failed. "
                     f"{status_readings(heading, values)} If every row is a failure, give "
@@ -79,7 +79,7 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
         return
     for heading, column in table.others.items():
         if LIKE_ASSET.fullmatch(folded(heading)) and len(set(column)) < len(column):
-            of_units = all(cell.strip().isdecimal() for cell in column)
+            of_units = all(cell.isdecimal() for cell in column)
             counts = f" If it counts units, give --lives {flag('column', 'count', heading)}."
             raise Undescribed(
                 f"has no asset column, but {heading!r} repeats as if it were one. Give "

@@ -66,7 +66,7 @@ def check_totals(table: Table, rows: Rows) -> None:
         words = [text for text in column.unique() if TOTAL.fullmatch(as_seen(text))]
         totals = column.isin(words)
         if column[totals].is_unique or rows.events["time"].idxmax() == column.index[-1]:
-            leave_out = " ".join(flag("where", f"{heading}!", word.strip()) for word in words[:8])
+            leave_out = " ".join(flag("where", f"{heading}!", word) for word in words[:8])
             refuse(column, totals, f"{cells[-1]!r} is no unit's life. Leave it out: {leave_out}")
 
 

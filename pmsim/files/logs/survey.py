@@ -79,7 +79,7 @@ def _columns(contents: Sequence[Any], wanted: Wanted, layout: LogFormat) -> list
             table = read_table(content, Wanted({}, {}, ()), layout, [])
         used = {table.heading(name): table.cells[name] for name in table.sources}
         for heading, cells in (used | table.others).items():
-            found.setdefault(heading, []).extend(cell.strip() for cell in cells)
+            found.setdefault(heading, []).extend(cells)
     return [Column(heading, pd.Series(cells, dtype=object)) for heading, cells in found.items()]
 
 

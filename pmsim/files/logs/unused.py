@@ -28,7 +28,7 @@ MATTERS = 0.05
 SMALL = 5
 #: The rows of one order lie within this share of the mean time between orders.
 CLOSE = 0.2
-WHOLE = re.compile(r"\s*(\d+(,\d{3})*(\.0+)?)?\s*")
+WHOLE = re.compile(r"(\d+(,\d{3})*(\.0+)?)?")
 
 
 class Column:
@@ -43,12 +43,12 @@ class Column:
         """Its values, if it has so few that they could be codes."""
         if self._written.size > 4 * codes.MOST_CODES:
             return []
-        return list({folded(text): text.strip() for text in self._written}.values())
+        return list({folded(text): text for text in self._written}.values())
 
     @cached_property
     def blank(self) -> Values:
         """Marks the rows with no value."""
-        return np.array([not text.strip() for text in self._written])[self.which]
+        return (self._written == "")[self.which]
 
     @cached_property
     def counts(self) -> Values:
@@ -60,7 +60,7 @@ class Column:
         except ValueError:  # some are blank or have thousands marks, or are no numbers after all
             bare = [text.replace(",", "") for text in self._written]
             numbers = pd.to_numeric(np.array(bare, object), errors="coerce")
-            if any(bare[place].strip() for place in np.flatnonzero(np.isnan(numbers))):
+            if any(bare[place] for place in np.flatnonzero(np.isnan(numbers))):
                 return None
         given = numbers[~np.isnan(numbers)]
         whole = (given >= 0) & (given <= MAX_COUNT) & (given == given.round())
