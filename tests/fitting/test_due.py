@@ -197,9 +197,9 @@ def test_each_group_follows_its_own_policy():
     )
     tables = {"costs": {"replacement": 1, "failure": 9}}
     lives = pd.concat([lives] * 10)  # enough for both policies to be advised
-    result = pmsim.due(
-        lives, scenario=tables, shape=3, covariate="site", bootstrap=4, seed=1, jobs=1
-    )
+    exact = pmsim.LogFormat(columns={"after": ""})  # the copies tie, though none was inspected
+    options = {"shape": 3, "covariate": "site", "bootstrap": 4, "seed": 1, "jobs": 1}
+    result = pmsim.due(lives, scenario=tables, layout=exact, **options)
     spend = result.fit.checks["spend"]  # each group is priced at its own ages
     assert spend["model"] == pytest.approx(spend["log"], rel=0.01)
     # With a known shape, the scale goes as the cube root of the sum of the cubed times.
