@@ -19,6 +19,8 @@ MEANINGS = (*EVENTS, "found-failed", "failure+replacement", "in_service", "skip"
 #: The meanings that hold a failure, and those that hold a replacement.
 FAILING = ("failure", "found-failed", "failure+replacement")
 REPLACING = ("replacement", "failure+replacement")
+#: Those that are something done to a unit, and not a limit of its observation.
+WORK = (*FAILING, "pm", "replacement")
 #: The options that hold a time.
 MOMENTS = ("in_service", "start", "end")
 

@@ -127,7 +127,7 @@ def _check_lives(log: Log) -> None:
 
 def habits(log: Log, world: Scenario) -> list[Habit]:
     """The ways in which the log's assets are kept. Raises Unclear if it does not show them."""
-    if log.lives and not log.count(REPLACED):
+    if log.hides_planned_work:
         _check_lives(log)
     share = log.renewal_share(log.since_new > log.covered)
     if 1 - MOST < share < MOST:

@@ -90,7 +90,7 @@ def _expected(log: Log, cycle: Cycle, assets: Values) -> float:
     work = scenario.covered + cycle.periods.cumsum() - EARLY * cycle.periods
     prices = np.full(work.size, scenario.pm_cost)
     prices[-1] = scenario.costs.replacement
-    if cycle.cut_off or (log.lives and not log.count(REPLACED)):  # no planned work is shown
+    if cycle.cut_off or log.hides_planned_work:
         prices[-1] = scenario.pm_cost * (work.size > 1)
 
     def spent_by(age: Values) -> Values:

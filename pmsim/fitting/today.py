@@ -15,7 +15,6 @@ import numpy as np
 from analytic.model import InputError, Policy, Scenario
 from analytic.model.checks import NEVER, Values
 from analytic.model.units import year_in
-from pmsim.engines.samples import REPLACED
 from pmsim.files.logs.log import Log
 from pmsim.fitting.candidates import prices
 from pmsim.fitting.decision import interval_of
@@ -280,8 +279,8 @@ class Today:
             yield (
                 "Today's practice was inferred from the log. If it is wrong, state it in [current]."
             )
-        if world.current is None and log.lives and not log.count(REPLACED):
-            yield ("These lives show no planned work, so units are taken to run to failure today.")
+        if world.current is None and log.hides_planned_work:
+            yield "These lives show no planned work, so units are taken to run to failure today."
         if any(len(habit.policies) > 1 for habit in self.habits):
             yield (
                 "The log does not show when units are replaced today. They are taken to be "

@@ -1,7 +1,7 @@
 """What a column of codes could mean, judged by its values. It only ever shapes a question."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pmsim.files.layout import MEANINGS, folded, meaning_of
 from pmsim.files.logs.messages import flag
@@ -32,6 +32,11 @@ LIKE_ASSET = re.compile(
     r"\.?|id"
 )
 LIKE_EVENT = re.compile(r"status|state|cens|susp|event|fail(ed|ure)?$|^(type|delta|observed)$")
+
+
+def distinct(cells: Iterable[str]) -> list[str]:
+    """One spelling of each code among the cells."""
+    return list({folded(text): text for text in cells}.values())
 
 
 def matching(words: re.Pattern[str], values: Sequence[str]) -> list[str]:

@@ -8,14 +8,12 @@ import pandas as pd
 from analytic.model import InputError
 from analytic.model.checks import Values
 from pmsim.engines.samples import ENDED, EVENTS, STARTED
-from pmsim.files.layout import FAILING, REPLACING
+from pmsim.files.layout import FAILING, REPLACING, WORK
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.log import Log
 from pmsim.files.logs.messages import AT_AGE_ZERO, assets_named, flag, refuse, rows_named
 from pmsim.files.logs.rows import Rows
 from pmsim.files.logs.spells import check_within, spells_of
-
-HAPPENINGS = ("failure", "pm", "replacement", "failure+replacement")
 
 
 def _each(rows: Rows, values: pd.Series, assets: pd.Series, how: str) -> Values:
@@ -161,7 +159,7 @@ def histories_of(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Log, int
     cut = outside & (events["event"] != "in_service")
     if cut.any():
         remarks.append(f"Left out, as outside --start and --end: {rows_named(events.index[cut])}.")
-    happened = events["event"].isin(HAPPENINGS)
+    happened = events["event"].isin(WORK)
     inside = events[happened & ~cut]
 
     last = _each(rows, events["time"], events["asset"], "max")

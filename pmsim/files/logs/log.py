@@ -172,6 +172,11 @@ class Log:
         resumed = (self.event == STARTED) & ~self.first
         return not (worked_on | resumed | self.tied).any()
 
+    @property
+    def hides_planned_work(self) -> bool:
+        """Whether it is a list of lives in which none ends in a planned replacement."""
+        return self.lives and not self.count(REPLACED)
+
     def renewal_share(self, among: Values = True) -> float:
         """Of the failures whose outcome was seen, the share that was not repaired."""
         renewed, repaired = self.units(self.renewed & among), self.units(self.repaired & among)

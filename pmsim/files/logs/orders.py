@@ -6,7 +6,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from pmsim.files.layout import FAILING, REPLACING, as_seen
+from pmsim.files.layout import WORK, as_seen
 from pmsim.files.logs.clock import Clock
 from pmsim.files.logs.dates import DAY
 from pmsim.files.logs.messages import refuse, rows_named
@@ -36,7 +36,7 @@ def by_order(rows: Rows, clock: Clock, remarks: list[str]) -> tuple[Rows, list[s
     if "order" not in rows.events:
         return rows, []
     events = rows.events
-    work = events["event"].isin([*FAILING, *REPLACING, "pm"]) | rows.lives
+    work = events["event"].isin(WORK) | rows.lives
     spellings = {text: as_seen(normalize("NFKC", text)) for text in events["order"].unique()}
     lines = events.assign(order=events["order"].map(spellings))
     lines = lines[work & ~lines["order"].isin(NO_ORDER)]

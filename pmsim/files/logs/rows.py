@@ -79,13 +79,13 @@ def _check_lives(table: Table, layout: LogFormat) -> None:
         return
     for heading, column in table.others.items():
         if LIKE_ASSET.fullmatch(folded(heading)) and len(set(column)) < len(column):
-            of_units = all(cell.isdecimal() for cell in column)
-            counts = f" If it counts units, give --lives {flag('column', 'count', heading)}."
+            as_count = ""
+            if all(cell.isdecimal() for cell in column):
+                as_count = f" If it counts units, give --lives {flag('column', 'count', heading)}."
             raise Undescribed(
                 f"has no asset column, but {heading!r} repeats as if it were one. Give "
                 f"{flag('column', 'asset', heading)}, or --lives if each row is one unit's life."
-                + counts
-                * of_units
+                + as_count
             )
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from analytic.model import InputError
 from analytic.model.checks import Values
 from pmsim.engines.samples import FAILED
-from pmsim.files.layout import FAILING, LogFormat, as_seen, folded
+from pmsim.files.layout import FAILING, LogFormat, as_seen
 from pmsim.files.logs import codes
 from pmsim.files.logs.cells import Table
 from pmsim.files.logs.clock import Clock
@@ -188,7 +188,7 @@ def _unfailed_modes(table: Table, rows: Rows, layout: LogFormat) -> Iterator[str
     if "mode" not in rows.events or table.sources["mode"] == table.sources.get("event"):
         return
     modes = rows.events["mode"][rows.events["event"].isin(FAILING)]
-    values = list({folded(text): text for text in modes.unique()}.values())
+    values = codes.distinct(modes.unique())
     readings = codes.status_readings(table.heading("mode"), values)
     if surely := codes.matching(codes.SURELY_UNFAILED, values):
         refuse(modes, modes.isin(surely), f"{surely[0]!r} is no mode of failure. {readings}")

@@ -41,7 +41,7 @@ class Column:
     @cached_property
     def values(self) -> list[str]:
         """Its distinct values, the commonest first."""
-        return list({folded(text): text for text in self.cells.value_counts().index}.values())
+        return codes.distinct(self.cells.value_counts().index)
 
     @cached_property
     def kind(self) -> str:
@@ -122,6 +122,12 @@ class Survey:
         """Whether a column was neither found nor said to be absent."""
         return name not in self.found and "" not in self.layout.headings(name)
 
+    @property
+    def needs_in_service(self) -> bool:
+        """Whether the log has dates, and no column, register or option says when ages begin."""
+        given = self.layout.assets is not None or self.layout.in_service is not None
+        return self.has_dates and self.lacks("in_service") and not given
+
     @cached_property
     def events(self) -> list[Column]:
         """The columns that could say what happened, the likeliest first."""
@@ -145,7 +151,7 @@ class Survey:
     def options(self) -> Iterator[Line]:
         """The keys of `[log]` itself."""
         layout = self.layout
-        if self.has_dates and self.lacks("in_service") and layout.assets is layout.in_service:
+        if self.needs_in_service:
             yield "# in_service", UNFILLED, "one date for all assets, if no column has it"
             yield "# assets", UNFILLED, "or a register, with each asset and its in_service"
         if self.has_dates and layout.dates is None:
@@ -173,11 +179,7 @@ class Survey:
         if self.lacks("event"):
             note = 'what happened, or "" if every row is a failure.'
             yield "event", UNFILLED, note + _perhaps(self.events[:2])
-        if (
-            self.has_dates
-            and self.lacks("in_service")
-            and self.layout.assets is self.layout.in_service
-        ):
+        if self.needs_in_service:
             note = 'when the asset was new, or "" if that is given above.'
             yield "in_service", UNFILLED, note + _perhaps(self.times)
         if self.has_dates and self.lacks("in_service") and self.layout.assets is not None:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from analytic.model.checks import Values
 from pmsim.engines.samples import FAILED
-from pmsim.files.layout import COLUMNS, FAILING, REPLACING, LogFormat, each_of, folded
+from pmsim.files.layout import COLUMNS, FAILING, WORK, LogFormat, each_of, folded
 from pmsim.files.logs import codes
 from pmsim.files.logs.cells import Table
 from pmsim.files.logs.headings import filter_on
@@ -43,7 +43,7 @@ class Column:
         """Its values, if it has so few that they could be codes."""
         if self._written.size > 4 * codes.MOST_CODES:
             return []
-        return list({folded(text): text for text in self._written}.values())
+        return codes.distinct(self._written)
 
     @cached_property
     def blank(self) -> Values:
@@ -216,7 +216,7 @@ def _as_failures(column: Column, events: pd.DataFrame) -> Iterator[str]:
 
 def _lines_merged(column: Column, events: pd.DataFrame, exposure: float) -> int:
     """How many rows would go if this were the order's number; 0 if it does not act like one."""
-    work = events["event"].isin([*FAILING, *REPLACING, "pm"]).to_numpy()
+    work = events["event"].isin(WORK).to_numpy()
     # There are as many numbers as jobs, and no job has a hundred rows as a rule.
     if not work.sum() / 100 < column.which.max() + 1 <= len(events) - MATTERS * work.sum():
         return 0
