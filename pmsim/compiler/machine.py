@@ -4,7 +4,8 @@ import gc
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,12 @@ def machine_code(program: Program) -> tuple[Callable[[Any], None], int]:
         return loading.player(), loading.story_address(program.source)
 
 
+def import_runtime() -> None:
+    """Import Numba and the runtime ahead of their use, if they can be. Nothing is compiled."""
+    with suppress(NotCompiled), compiling():
+        import_module("pmsim.compiler.runtime.loading")
+
+
 class Machine(Workspace):
     """Runs one block of a program's samples. After `play`, it holds their results."""
 
@@ -100,8 +107,8 @@ class Machine(Workspace):
                 continue
             ledger, draws = on_simpy(column)
             self.handed[column] = ledger
-            figures = ledger.failures, ledger.down, ledger.counted, draws, ledger.weight, 0
-            self._table[: len(tags.ROWS), column] = figures
+            figures = ledger.failures, ledger.down, ledger.counted, draws, ledger.weight
+            self._table[: len(tags.ROWS), column] = *figures, ledger.residual, 0
             run["sample"] += 1
             if is_lookup or len(self.handed) > MOST_HANDED * run["sample"] + SPARE:
                 raise NotCompiled(self._reason(is_lookup))

@@ -45,7 +45,7 @@ def _function_named(node: ast.AST) -> tuple[str, Definition] | None:
 def write_function(out: Writer, given: dict[str, Known | str]) -> None:
     """Write a function's body. `given` has each parameter's value, or the name that holds it."""
     function = out.function
-    counts, own = bindings(function.node), list(own_nodes(function.node))
+    counts, own = bindings(function.node), own_nodes(function.node)
     for node in own:
         if isinstance(node, ast.Import | ast.ImportFrom):
             out.line = node.lineno

@@ -10,7 +10,6 @@ import ast
 import linecache
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import TypeAlias
@@ -97,13 +96,15 @@ def defaults_of(node: Definition) -> dict[str, ast.expr]:
     return {name: found[name] for name in parameters_of(node) if name in found}
 
 
-def own_nodes(node: Definition) -> Iterator[ast.AST]:
+@lru_cache(maxsize=1024)
+def own_nodes(node: Definition) -> tuple[ast.AST, ...]:
     """All that a function runs itself: not the bodies of the functions that it defines."""
-    pending: list[ast.AST] = list(body_of(node))
+    pending, found = list[ast.AST](body_of(node)), []
     while pending:
-        yield (part := pending.pop())
+        found.append(part := pending.pop())
         inner = isinstance(part, Definition)
         pending += defaults_of(part).values() if inner else ast.iter_child_nodes(part)  # type: ignore[arg-type]
+    return tuple(found)
 
 
 def names_in(target: ast.AST) -> list[ast.Name]:
@@ -115,7 +116,7 @@ def names_in(target: ast.AST) -> list[ast.Name]:
 @lru_cache(maxsize=1024)
 def bindings(node: Definition) -> Counter[str]:
     """A function's own variables, each with how many places in the source set it."""
-    own = list(own_nodes(node))
+    own = own_nodes(node)
     loops = (part for part in own if isinstance(part, ast.comprehension))
     apart = {name for loop in loops for name in names_in(loop.target)}
     counts = Counter(parameters_of(node))

@@ -109,4 +109,4 @@ MOST_TEXTS, MOST_PARTS = 2**13, 2**15
 #: The outcomes that are watched as branches.
 FAILURE, CHANCE, DRAW, CANDIDATE = range(4)
 #: The rows of a block's table that come before its costs.
-ROWS = ("failures", "down", "span", "draws", "weight", "steps")
+ROWS = ("failures", "down", "span", "draws", "weight", "residual", "steps")

@@ -10,11 +10,10 @@ from pmsim.compiler.program import Program
 from pmsim.kernel.ledger import Ledger
 from pmsim.kernel.play import Settings
 from pmsim.kernel.streams import source_of
-from pmsim.stats.sobol import DIMENSIONS, directions
+from pmsim.stats.sobol import DIMENSIONS
 
 #: Records kept for reuse. A new one's page faults take as long as a thousand cycles.
 _SPARE: list[Any] = []
-_DIRECTIONS = np.array([directions(coordinate) for coordinate in range(DIMENSIONS)], np.uint64)
 
 
 def _blank_record() -> Any:
@@ -51,13 +50,12 @@ class Workspace:
         if scramble:
             stream = run["conditions"]["stream"]
             stream["coordinates"], stream["words"] = DIMENSIONS, scramble.words
-            stream["directions"] = _DIRECTIONS
 
     def _apply_settings(self, settings: Settings) -> None:
-        run, ledger = self.run, Ledger(settings.discount_rate, settings.years)
+        run, ledger = self.run, Ledger(settings.discount_rate, settings.years, settings.controlled)
         for name in ("stop", "repeats", "most_steps", "killing_rate", "stagger"):
             run[name] = getattr(settings, name)
-        for name in ("discount_rate", "horizon", "year", "years"):
+        for name in ("discount_rate", "horizon", "year", "years", "controlled"):
             run["ledger"][name] = getattr(ledger, name)
         departures = run["conditions"]["departures"]
         for name in ("frailty", "repair_theta", "repair_renews", "pm_ineffective", "pm_spread"):

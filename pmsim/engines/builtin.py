@@ -40,7 +40,7 @@ from pmsim.kernel.streams import RandomStream, streams_from
 from pmsim.kernel.tracer import Event, Tracer
 from pmsim.running.experiment import LENGTH, BlockSpec, Samples
 from pmsim.running.tally import Tally
-from pmsim.stats.moments import Estimate
+from pmsim.stats.moments import CONTROL, Estimate
 
 #: A block's rows. Costs are discounted; `span` is the time that passed, and `down` the part lost.
 ROWS = (*COMPONENTS, "failures", "down", "span", LENGTH)
@@ -77,6 +77,8 @@ def _why_not_compiled(fleet: bool) -> str | None:
 
 class BuiltIn(Simulator):
     """A decided scenario. In a fleet, one sample is a replication of all its units."""
+
+    knows_its_losses = True
 
     def __init__(
         self,
@@ -148,6 +150,13 @@ class BuiltIn(Simulator):
         other.no_sobol = self.no_sobol if self.plain_only else None
         return other
 
+    def controlled(self) -> Simulator:
+        if self.engine == "batch" and self.plan.scenario.ideal:  # arrays keep no residual
+            return self
+        other = copy(self)
+        other.plan, other.rows = replace(self.plan, controlled=True), (*self.rows, CONTROL)
+        return other
+
     def _play(self, parameters: Parameters, stream: RandomStream, tracer: Tracer) -> Ledger:
         """One sample of one unit, on SimPy."""
         try:
@@ -207,6 +216,7 @@ class BuiltIn(Simulator):
         failures = cycles.failures + cycles.counts.get(stories.GIVEN_FAILURES, 0.0)
         rows = {**cycles.costs, **cycles.counts, "failures": failures, "down": cycles.down}
         rows |= {"span": cycles.span, LENGTH: lengths(self.objective, cycles.span)}
+        rows[CONTROL] = cycles.residuals
         table = np.zeros((len(self.rows), failures.size))
         for place, name in enumerate(self.rows):
             table[place] = rows.get(name, 0.0)

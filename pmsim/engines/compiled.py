@@ -77,11 +77,17 @@ def refereed(
 ) -> Cycles:
     """A block's samples, of which SimPy checks a few. `events` is the room in any event log."""
     machine = _played(program, settings, spec, replay, tracer, events)
-    failures, down, span, weights = map(machine.row, ("failures", "down", "span", "weight"))
     cycles = Cycles(
-        machine.costs, machine.counts, failures, down, span, machine.yearly, weights, machine.log
+        machine.costs,
+        machine.counts,
+        *map(machine.row, ("failures", "down", "span")),
+        yearly=machine.yearly,
+        weights=machine.row("weight"),
+        log=machine.log,
+        residuals=machine.row("residual"),
     )
-    costliest = int(np.argmax(np.abs(sum(cycles.costs.values(), 0.0 if cycles.costs else down))))
+    losses = sum(cycles.costs.values()) if cycles.costs else cycles.down
+    costliest = int(np.argmax(np.abs(losses)))
     checked, steps = set[int](), machine.row("steps")
     if spec.opens_a_run or machine.handed:  # a cycle on SimPy may have changed a global
         checked |= {0, costliest, *machine.rarest(RAREST)}
@@ -103,6 +109,7 @@ def _agree(ledger: Ledger, cycles: Cycles, column: int) -> bool:
         (cycles.span[column], ledger.counted, ledger.span),
         (cycles.down[column], ledger.down, ledger.span),
         (cycles.weights[column], ledger.weight, ledger.weight),
+        (cycles.residuals[column], ledger.residual, 1 + ledger.failures),
     ]
     for rows, sums in ((cycles.costs, ledger.costs), (cycles.counts, ledger.counts)):
         whole = sum(map(abs, sums.values()))

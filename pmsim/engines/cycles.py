@@ -25,12 +25,14 @@ class Cycles(NamedTuple):
     weights: Values = 1.0
     #: On request, three rows: the sample, its operating time, and an index into EVENTS.
     log: Values = None
+    #: On request, the sum of the units' martingale residuals.
+    residuals: Values = 0.0
 
     @classmethod
     def of(cls, ledgers: Sequence[Ledger]) -> "Cycles":
         """From a ledger for each sample."""
-        rows = [(one.failures, one.down, one.counted, one.weight) for one in ledgers]
-        failures, down, span, weights = np.array(rows, float).T
+        rows = [(one.failures, one.down, one.counted, one.weight, one.residual) for one in ledgers]
+        failures, down, span, weights, residuals = np.array(rows, float).T
         events = [(number, *event) for number, one in enumerate(ledgers) for event in one.log]
         return cls(
             _by_name([ledger.costs for ledger in ledgers]),
@@ -41,6 +43,7 @@ class Cycles(NamedTuple):
             np.sum([ledger.yearly for ledger in ledgers], axis=0),
             weights,
             np.array(events).T if events else None,
+            residuals,
         )
 
     def since(self, earlier: "Cycles") -> "Cycles":

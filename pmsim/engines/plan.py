@@ -74,6 +74,8 @@ class Plan:
     logged: bool
     #: For Russian roulette, the rate at which a history is cut off at random.
     killing_rate: float = 0.0
+    #: Whether the unit's martingale residual is kept, for a control variate.
+    controlled: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -89,6 +91,7 @@ class Plan:
             proposal=self.proposal,
             logged=self.logged,
             killing_rate=self.killing_rate,
+            controlled=self.controlled,
         )
 
     @property

@@ -58,7 +58,7 @@ class Simulator(ABC):
     cycles, fewest, logged = 1, 2, False
     engine: Engine = "simpy"
     no_sobol: str | None = None
-    plain_only = False
+    plain_only = knows_its_losses = False
     #: What one sample is: a "cycle", a "history" or a "window".
     sample: str
     objective: Objective
@@ -96,6 +96,10 @@ class Simulator(ABC):
         """A simulator of the same ratio that may be quicker. Its other figures may be wrong."""
         return self
 
+    def controlled(self) -> "Simulator":
+        """The same, with its units' martingale residual as a control variate, if it can be."""
+        return self
+
     def counts(self, names: Sequence[str]) -> dict[str, str]:
         """Each of the story's counts among these rows, with the name of its row."""
         return {}
@@ -128,6 +132,10 @@ class Simulator(ABC):
     def shows_heavy_tail(self, tally: Tally) -> bool:
         """Whether the samples so far have a tail that was not foreseen, and rules Sobol out."""
         return False
+
+    def tail_index(self, tally: Tally) -> float:
+        """The power α by which the samples' tail seems to fall. Under 2, they have no variance."""
+        return math.inf
 
     def may_pay(self, name: str) -> bool:
         """Whether a cost that no sample has shown could yet turn up."""

@@ -21,6 +21,7 @@ from pmsim.kernel.tracer import KINDS, Event, Tracer
 from pmsim.kernel.watchdog import Watchdog
 from pmsim.running.experiment import LENGTH, BlockSpec, Pace, Samples
 from pmsim.running.tally import Tally
+from pmsim.stats.moments import CONTROL
 
 #: Events are SimPy's: one for each operate or wait, and a cycle's start counts as three more.
 PACE = Pace(block=4e4, most_samples=2048, chunk=4, budget=3e7, second=1.2e5, sobol=2.5)
@@ -95,6 +96,13 @@ class Written(Simulator):
             list(player.block(streams_from(spec.seed, spec.number, spec.size), tracer))
         )
 
+    def controlled(self) -> Simulator:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))  # `copy` would drop a compiled story's translation
+        other.player = Player(self.model, self.player.settings._replace(controlled=True))
+        other.rows = (*self.rows, CONTROL)
+        return other
+
     def _error(self, problem: str) -> StoryError:
         return StoryError(located(home(self.model.story), problem))
 
@@ -121,7 +129,8 @@ class Written(Simulator):
         names = (*(COST + name for name in paid), *(COUNT + name for name in counted), *self.rows)
         residual = top - length * top.sum() / (length.sum() or 1.0)
         spreads = {"cost": cost, "count": failures.copy(), "residual": np.abs(residual)}
-        table = np.vstack([costs, counts, failures, down, span, length])
+        control = [cycles.residuals] if CONTROL in self.rows else []
+        table = np.vstack([costs, counts, failures, down, span, length, *control])
         return Samples(names, table, spreads, None, totals)
 
     def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:
@@ -167,6 +176,11 @@ class Written(Simulator):
         # shows in one of them only. A first run has too few cycles to look any further out.
         usual, rare, rarest = map(tally.spreads["residual"].quantile, (0.9, 0.98, 0.997))
         return rare > 2 * usual > 0 and rarest > 1.75 * rare
+
+    def tail_index(self, tally: Tally) -> float:
+        # The slope of the tail on log-log axes, over the last decade that a first run shows well.
+        rare, rarest = map(tally.spreads["residual"].quantile, (0.99, 0.999))
+        return 1 / math.log10(rarest / rare) if rarest > rare > 0 else math.inf
 
     def may_pay(self, name: str) -> bool:
         return name in literals(self.model.story)

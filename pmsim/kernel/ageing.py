@@ -65,6 +65,8 @@ class Ageing:
     flat_left: float
     #: Whether the failure that `lasts` foresaw comes from the hazard, and not the offset.
     wears_out: bool
+    #: By how much all its draws so far have fallen short of their mean.
+    deficit: float
 
 
 def gap(life: Lifetime, age: float, draw: float) -> float:
@@ -92,12 +94,39 @@ def state_of(unit: Ageing) -> State:
 
 
 @portable
+def _unspent(unit: Ageing) -> float:
+    """What is left of the hazard's draw now."""
+    if unit.to_failure == UNDRAWN or not unit.gained:
+        return unit.wear_left
+    worn = unit.factor * unit.frailty * increase(unit.life, unit.drawn_at, unit.gained)
+    return unit.wear_left - worn if worn < unit.wear_left else 0.0
+
+
+@portable
 def spend(unit: Ageing) -> None:
     """Bring `wear_left` up to date. This must come before any change to the intensity."""
-    if unit.to_failure != UNDRAWN and unit.gained:
-        worn = unit.factor * unit.frailty * increase(unit.life, unit.drawn_at, unit.gained)
-        unit.wear_left = unit.wear_left - worn if worn < unit.wear_left else 0.0
-    unit.to_failure = UNDRAWN
+    unit.wear_left, unit.to_failure = _unspent(unit), UNDRAWN
+
+
+@portable
+def _new_draw(conditions: Conditions, unit: Ageing) -> float:
+    draw = exponential(conditions.stream)
+    unit.deficit += 1 - draw
+    return draw
+
+
+@portable
+def residual(unit: Ageing) -> float:
+    """Its martingale residual: its failures since it was made, less the integral of its intensity.
+
+    The mean is 0 under any policy. Each draw that is used up stands for one failure, and adds its
+    own size to the integral. Failures that come by thinning are left out of both.
+    """
+    total = unit.deficit
+    for left in (_unspent(unit), unit.flat_left):
+        if left != UNDRAWN:  # that failure has not come, and that much has not been used
+            total += left - 1
+    return total
 
 
 @portable
@@ -122,9 +151,16 @@ def renew(conditions: Conditions, unit: Ageing) -> None:
 
 
 @portable
+def clear_draws(unit: Ageing) -> None:
+    """Make it a unit that has drawn nothing."""
+    unit.wear_left = unit.flat_left = unit.to_failure = UNDRAWN
+    unit.deficit = 0.0
+
+
+@portable
 def start(conditions: Conditions, unit: Ageing, age: float, speed: float) -> None:
     """Fill in all of a new record but its `life`."""
-    unit.wear_left = unit.flat_left = unit.to_failure = UNDRAWN
+    clear_draws(unit)
     unit.speed, unit.wears_out = speed, True
     renew(conditions, unit)
     unit.age = unit.served = age
@@ -204,13 +240,13 @@ def lasts(conditions: Conditions, unit: Ageing, limit: float) -> float:
         return _age_to_thinned_failure(conditions, unit, limit * unit.speed) / unit.speed
     if unit.to_failure == UNDRAWN:
         if unit.wear_left == UNDRAWN:
-            unit.wear_left = exponential(conditions.stream)
+            unit.wear_left = _new_draw(conditions, unit)
         unit.drawn_at, unit.gained = unit.age, 0.0
         unit.to_failure = gap(unit.life, unit.age, unit.wear_left / (unit.factor * unit.frailty))
     flat = math.inf
     if unit.offset:
         if unit.flat_left == UNDRAWN:
-            unit.flat_left = exponential(conditions.stream)
+            unit.flat_left = _new_draw(conditions, unit)
         flat = unit.flat_left / (unit.offset * unit.frailty)
     unit.wears_out = unit.to_failure <= flat
     return (unit.to_failure if unit.wears_out else flat) / unit.speed

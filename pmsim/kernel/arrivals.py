@@ -5,7 +5,6 @@ rate / at_most. Their times are independent of the units, so a level of wear tha
 of them has its exact distribution.
 """
 
-import math
 from typing import Any
 
 from analytic.model import InputError
@@ -13,7 +12,7 @@ from pmsim.kernel.ageing import UNDRAWN
 from pmsim.kernel.arguments import TINY, checked
 from pmsim.kernel.portable import portable
 from pmsim.kernel.rates import BadRate, Rate, value_of
-from pmsim.kernel.streams import RandomStream, uniform
+from pmsim.kernel.streams import RandomStream, as_exponential, uniform
 from pmsim.kernel.tracer import Site
 from pmsim.kernel.units import Host, Part
 
@@ -26,7 +25,7 @@ CANDIDATE = "candidate arrival"
 @portable
 def time_to_candidate(stream: RandomStream, left: float, at_most: float) -> float:
     """The time that is `left`, or a new one if that is UNDRAWN."""
-    return -math.log1p(-uniform(stream)) / at_most if left == UNDRAWN else left
+    return as_exponential(uniform(stream)) / at_most if left == UNDRAWN else left
 
 
 def variety_of(site: Site, at_most: float) -> str:

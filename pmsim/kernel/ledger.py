@@ -15,8 +15,12 @@ class Ledger:
     With `edges`, which cut a horizon into years, costs are also summed by year.
     """
 
-    def __init__(self, discount_rate: float = 0.0, edges: Sequence[float] = ()) -> None:
+    def __init__(
+        self, discount_rate: float = 0.0, edges: Sequence[float] = (), controlled: bool = False
+    ) -> None:
         self.discount_rate = discount_rate
+        #: Whether the units' martingale residuals are summed, for a control variate; and their sum.
+        self.controlled, self.residual = controlled, 0.0
         #: The horizon, and the length and number of its years, of which the last may be short.
         self.horizon, self.year, self.years = 0.0, 0.0, 0
         if edges:
@@ -34,8 +38,9 @@ class Ledger:
         #: On request, each event's operating time and kind.
         self.log: list[tuple[float, int]] = []
 
-    def end_warm_up(self, time: float) -> None:
-        """Forget all that came before this time."""
+    def end_warm_up(self, time: float, residual: float) -> None:
+        """Forget all that came before this time, at which the units have this residual."""
+        self.residual = -residual
         self.costs.clear()
         self.counts.clear()
         self.down_before += self.down

@@ -67,6 +67,8 @@ class Settings(NamedTuple):
     #: For a story that never returns, the most by which a sample's `stop` is put off at random.
     #: With no `stop`, such a sample is cut off after `most_steps`.
     stagger: float = 0.0
+    #: Whether the ledger sums the units' martingale residuals.
+    controlled: bool = False
 
 
 def _waiting_at(steps: Any) -> Site | None:
@@ -188,7 +190,7 @@ def _why_endless(run: Run) -> str:
 
 def play(story: Story, stream: RandomStream, settings: Settings, tracer: Tracer) -> Ledger:
     """One sample of the story: a cycle, or a history of cycles."""
-    ledger = Ledger(settings.discount_rate, settings.years)
+    ledger = Ledger(settings.discount_rate, settings.years, settings.controlled)
     last_step, instant = tracer.steps + settings.most_steps, 0
     tracer.samples += 1
     stream.proposal, stop = settings.proposal, settings.stop

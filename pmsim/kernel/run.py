@@ -10,7 +10,7 @@ import simpy
 from analytic.model import Departures, InputError, Lifetime
 from pmsim.kernel.accrual import Accrual
 from pmsim.kernel.activity import Activity
-from pmsim.kernel.ageing import Conditions
+from pmsim.kernel.ageing import Ageing, Conditions, residual
 from pmsim.kernel.arguments import TINY, checked
 from pmsim.kernel.arrivals import Arrivals
 from pmsim.kernel.choice import chances_of, index_at
@@ -18,7 +18,7 @@ from pmsim.kernel.distributions import is_fixed, quantiles_of, snapshot_of
 from pmsim.kernel.ledger import Ledger, book, book_rate, is_horizon
 from pmsim.kernel.quantiles import MOST_WATCHED, USUAL
 from pmsim.kernel.rates import Rate
-from pmsim.kernel.streams import RandomStream
+from pmsim.kernel.streams import RandomStream, as_exponential
 from pmsim.kernel.tracer import DUE_AT_HORIZON, MADE_UNIT, WENT_DOWN, Site, Tracer, outcomes_of
 from pmsim.kernel.units import Part, Unit
 from pmsim.kernel.wear import Wear
@@ -80,6 +80,8 @@ class Run:
         #: What turns a time on the clock into a time in the ledger, which may hold earlier cycles.
         self._shift = ledger.span - env.now
         self._units = 0
+        #: The records of its units, if the ledger wants their residuals.
+        self._records: list[Ageing] = []
         self._activities: list[Activity] = []
         #: The waits that count against availability, and since when there has been one.
         self._downs: list[Activity] = []
@@ -103,6 +105,8 @@ class Run:
         age = checked("A unit's age", age, 0.0)
         speed = checked("A unit's speed", speed, TINY, 1 / TINY)
         unit = Unit(self, f"unit {self._units}", lifetime, age, speed)
+        if self._ledger.controlled:
+            self._records.append(unit._record)
         self._tracer.kinds |= MADE_UNIT
         self._note("unit", unit, age)
         return unit
@@ -252,7 +256,7 @@ class Run:
         share = self._stream.uniform()
         if isinstance(law, Lifetime):
             life = law if is_fixed(law) else snapshot_of(law)[0]
-            value = float(life.inverse(-math.log1p(-share)))
+            value = float(life.inverse(as_exponential(share)))
         else:
             quantiles, site = quantiles_of(law), _caller()
             value = quantiles.at(share)
@@ -313,7 +317,7 @@ class Run:
 
     def _end_warm_up(self) -> None:
         """Forget the costs and the time so far."""
-        self._ledger.end_warm_up(self.env.now + self._shift)
+        self._ledger.end_warm_up(self.env.now + self._shift, sum(map(residual, self._records)))
 
     def _log(self, event: int) -> None:
         self._ledger.record(event, self.env.now + self._shift)
@@ -373,6 +377,7 @@ class Run:
             if is_horizon(self._ledger, activity.until + self._shift):
                 self._tracer.kinds |= DUE_AT_HORIZON
             activity.stop()
+        self._ledger.residual += sum(map(residual, self._records))
         now = self._ledger.span = self.env.now + self._shift
         for name, (rate, since) in self._accruing.items():
             book_rate(self._ledger, name, rate, since, now)

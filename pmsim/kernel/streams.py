@@ -45,6 +45,12 @@ def share_of(word: Values) -> Values:
     return np.int64(word >> np.uint64(11)) * 2.0**-53 + ABOVE_ZERO
 
 
+@portable
+def as_exponential(share: float) -> float:
+    """The exponential variate of mean 1 that has this share of its distribution below it."""
+    return -math.log(1 - share)  # a share is a multiple of 2⁻⁵³, so the slower log1p gains nothing
+
+
 class RandomStream:
     """One cycle's uniform numbers: those drawn `ahead`, and then the terms that follow `key`."""
 
@@ -69,7 +75,7 @@ class RandomStream:
 
     def exponential(self) -> float:
         """The next number, as an exponential variate of mean 1."""
-        draw = -math.log1p(-self.uniform())
+        draw = as_exponential(self.uniform())
         if self.proposal:
             draw = float(proposed(self.proposal, self.uniform(), draw))
             self.weight = float(weight_of(self.proposal, draw))

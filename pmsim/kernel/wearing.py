@@ -129,6 +129,16 @@ def _survives(unit: Wearing, time: float) -> float:
 
 
 @portable
+def _is_far_from_failing(unit: Wearing, time: float) -> bool:
+    """Whether Cantelli's inequality alone shows that K(time, d) > u, as it mostly does."""
+    if unit.kind != GAMMA:
+        return False
+    shape = unit.rate * time  # the gain's mean and its variance, in units of the scale
+    slack = (unit.fails_at - unit.level) / unit.spread - shape
+    return slack > 0 and (1 - unit.u) * (shape + slack * slack) > shape
+
+
+@portable
 def _survival_over_u(time: float, unit: Wearing) -> float:
     return _survives(unit, time) - unit.u
 
@@ -217,7 +227,9 @@ def lasts(stream: RandomStream, unit: Wearing, limit: float) -> float:
     if not unit.u:
         unit.u = uniform(stream)
     time = _time_in(unit, limit)
-    if not time or (time < math.inf and _survives(unit, time) > unit.u):
+    if not time or _is_far_from_failing(unit, time):
+        return math.inf
+    if time < math.inf and _survives(unit, time) > unit.u:
         return math.inf
     return _span_of(unit, root(_survival_over_u, unit, _usual_time(unit)))
 

@@ -86,6 +86,8 @@ class Experiment(Protocol):
     #: Whether Sobol points are refused even on request, because their error could not be trusted.
     plain_only: bool
     logged: bool
+    #: Whether `largest_step` also holds for events that have not been seen.
+    knows_its_losses: bool
     #: The rows that every block has, and the names of its spreads and totals.
     rows: tuple[str, ...]
     spreads: tuple[str, ...]
@@ -96,6 +98,9 @@ class Experiment(Protocol):
 
     def for_comparison(self) -> "Experiment":
         """An experiment with the same ratio that may be quicker. Its other figures may be wrong."""
+
+    def controlled(self) -> "Experiment":
+        """The same, with a control variate as one more row, if it has one."""
 
     def largest_step(self, tally: Any) -> float:
         """The most by which one sample of this tally could change the ratio."""

@@ -12,9 +12,9 @@ from pmsim.running.chunks import samples_in
 from pmsim.running.experiment import LENGTH, BlockSpec, Experiment
 from pmsim.running.request import Request
 from pmsim.running.scrambles import SCRAMBLES, power_of_two
-from pmsim.running.tally import moments_shape
+from pmsim.running.tally import Tally, moments_shape
 from pmsim.running.workers import Workers
-from pmsim.stats.moments import Estimate, Moments, across_scrambles
+from pmsim.stats.moments import CONTROL, Estimate, Moments, across_scrambles
 
 Key = tuple[int, ...]
 #: A comparison may take BUDGET / tolerance nominal seconds: 4 by default.
@@ -29,8 +29,12 @@ PILOT_EVENTS = 3e4
 UNLIKE = 4
 
 
-def _names(count: int) -> list[str]:
-    return [f"{row} {index}" for index in range(count) for row in ("top", LENGTH)]
+def _rows(experiment: Experiment) -> list[str]:
+    return ["top", LENGTH, CONTROL] if CONTROL in experiment.rows else ["top", LENGTH]
+
+
+def _names(experiments: Sequence[Experiment]) -> list[str]:
+    return [f"{row} {index}" for index, one in enumerate(experiments) for row in _rows(one)]
 
 
 def _block(
@@ -39,9 +43,10 @@ def _block(
     rows = []
     for experiment, times in zip(experiments, multiples, strict=True):
         block = experiment.run(spec._replace(first=spec.first * times, size=spec.size * times))
-        for names in (experiment.numerator(block.names), [LENGTH]):
+        for row in _rows(experiment):
+            names = experiment.numerator(block.names) if row == "top" else [row]
             rows.append(block.total(names).reshape(times, -1).sum(0))
-    return Moments.of(_names(len(experiments)), np.array(rows)).listed()
+    return Moments.of(_names(experiments), np.array(rows)).listed()
 
 
 class Paired:
@@ -77,11 +82,13 @@ class Paired:
             for index, first in enumerate(range(0, samples, block))
         ]
         prefix = "paired-sobol" if scrambles else "paired"
+        names = _names(experiments)
+        if len(names) > 2 * len(experiments):
+            prefix += "-controlled"
         tasks = [
             ("-".join(map(str, (prefix, *spec.stream, spec.block))), (experiments, multiples, spec))
             for spec in specs
         ]
-        names = _names(len(experiments))
         found = (workers or Workers()).map(_block, tasks, seconds, moments_shape(len(names)))
         parts = (Moments.from_list(names, part) for part in found)
         each = [reduce(Moments.merged, islice(parts, len(specs) // len(streams))) for _ in streams]
@@ -91,7 +98,7 @@ class Paired:
         self.between = Moments.of(names, means) if scrambles > 1 else None
 
     def _slope(self, index: int) -> tuple[float, Any]:
-        return self.moments.slope([f"top {index}"], f"{LENGTH} {index}")
+        return self.moments.slope([f"top {index}"], f"{LENGTH} {index}", f"{CONTROL} {index}")
 
     def _estimate(self, value: float, gradient: Any) -> Estimate:
         plain = self.moments.estimate(value, gradient)
@@ -136,9 +143,14 @@ def _samples_for(
     size = fewest if first.fewest > 2 else np.clip(PILOT_EVENTS / first.events, fewest, most)
     pilot = Paired([first], int(size), request.seed, (*key, 0), scrambles=sobol * SCRAMBLES // 2)
     rate = pilot.rate(0)
-    if not (rate.stderr and rate.value):
+    if rate.stderr and rate.value:
+        needed = pilot.moments.size * (rate.stderr / rate.value / (ERROR * request.tolerance)) ** 2
+    elif rate.value and first.knows_its_losses and not request.legacy:
+        # By the rule of three, that many events may have been missed.
+        tally = Tally.of(first, first.run(BlockSpec(request.seed, (*key, 0), 0, 0, fewest, True)))
+        needed = fewest * 3 * first.largest_step(tally) / (ERROR * request.tolerance * rate.value)
+    else:
         return int(min(most, MOST_BLIND))
-    needed = pilot.moments.size * (rate.stderr / rate.value / (ERROR * request.tolerance)) ** 2
     return int(np.clip(needed / times, fewest, most))
 
 
@@ -149,7 +161,9 @@ def compared(
     multiples = [1] * len(experiments)
     if request.cycles is None:
         experiments = [experiment.for_comparison() for experiment in experiments]
-        multiples = multiples if request.legacy else _multiples(experiments)
+        if not request.legacy:
+            experiments = [experiment.controlled() for experiment in experiments]
+            multiples = _multiples(experiments)
     sobol = all(map(request.uses_sobol, experiments))
     if request.cycles is None:
         samples = _samples_for(experiments, multiples, request, key, sobol)

@@ -155,11 +155,12 @@ class Tally:
 
     def ratio(self, top: Sequence[str], bottom: str = LENGTH) -> Estimate:
         """Σ rows `top` / Σ row `bottom`, with the error that suits how they were sampled."""
-        plain = self.moments.ratio(top, bottom)
+        value, gradient = self.moments.slope(top, bottom)
+        plain = self.moments.estimate(value, gradient)
         if not self.scrambles:
             return plain
-        names = self.moments.names
+        names, points = self.moments.names, self.moments.size / len(self.scrambles)
         sums = [[own.get(name, 0.0) for own in self.scrambles.values()] for name in names]
-        between = Moments.of(names, np.array(sums)).ratio(top, bottom)
+        between = Moments.of(names, np.array(sums) / points).estimate(value, gradient)
         step = self.experiment.largest_step(self) if bottom == LENGTH else math.inf
         return across_scrambles(between, plain, step)

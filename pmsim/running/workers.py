@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import import_module
 from os import PathLike
 from typing import Any, TypedDict
 
@@ -38,11 +37,6 @@ class Execution(TypedDict, total=False):
     progress: Callable[[float], None] | None
 
 
-def _load(modules: Sequence[str]) -> None:
-    for name in modules:
-        import_module(name)
-
-
 class Workers:
     """Where a run's tasks are done, and the folder in which they are saved, if there is one."""
 
@@ -56,12 +50,13 @@ class Workers:
         #: A guess at all the work so far. A run of many short stages is worth workers too.
         self.seconds, self.worthwhile = 0.0, False
         self._starting: Iterator[Any] = iter(())
+        self._are_up = False
 
-    def start(self, *modules: str) -> None:
-        """Have local workers start and import these, while this process prepares a long job."""
+    def start(self, prepare: Callable[[], None]) -> None:
+        """Have local workers start and call `prepare`, while this process prepares a long job."""
         if self.jobs != 1 and pool.is_local() and (count := pool.size(self.jobs)) > 1:
-            self._starting = pool.send(_load, [(modules,)] * count, self.jobs)
-            self.worthwhile = True
+            self._starting = pool.send(prepare, [()] * count, self.jobs)
+            self.worthwhile = self._are_up = True
 
     def await_start(self) -> None:
         """Let `start` finish. To break it off, joblib would kill the workers and warn of it."""
@@ -77,9 +72,12 @@ class Workers:
         # Work that is done only hints at more to come, so it counts for half.
         self.worthwhile = self.worthwhile or self.seconds / 2 + seconds >= WORTHWHILE
         self.seconds += seconds
-        if pool.is_local() and (len(tasks) == 1 or seconds < BRIEF or not self.worthwhile):
+        # A long task goes even alone to workers that are up, since they have loaded what it needs.
+        is_for_here = len(tasks) == 1 and not (self._are_up and seconds >= WORTHWHILE)
+        if pool.is_local() and (is_for_here or seconds < BRIEF or not self.worthwhile):
             return here
         self.await_start()
+        self._are_up = True
         return pool.send(function, (arguments for _, arguments in tasks), self.jobs)
 
     def _retried(

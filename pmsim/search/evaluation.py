@@ -16,12 +16,12 @@ from analytic.model import InputError
 from analytic.model.checks import Floats, Values
 from pmsim.engines.simulator import Simulator
 from pmsim.kernel.mistakes import StoryError
-from pmsim.running.experiment import LENGTH, BlockSpec
+from pmsim.running.experiment import LENGTH, BlockSpec, Samples
 from pmsim.running.request import Request
 from pmsim.running.scrambles import power_of_two
 from pmsim.running.tally import Tally
 from pmsim.running.workers import Workers
-from pmsim.stats.moments import Estimate
+from pmsim.stats.moments import Estimate, Moments
 
 #: Gives the simulator of a decided subject.
 Simulating = Callable[[Any], Simulator]
@@ -87,11 +87,17 @@ def _estimate(value: float, batches: Values) -> Estimate:
     return Estimate(value, float(np.std(batches, ddof=1) / math.sqrt(len(batches))), len(batches))
 
 
-def _ratio(top: Floats, bottom: Floats) -> tuple[float, Floats]:
-    """Σ top / Σ bottom, and each batch's share in its error."""
-    top, bottom = (row.reshape(min(BATCHES, row.size), -1).sum(1) for row in (top, bottom))
-    ratio = top.sum() / bottom.sum()
-    return float(ratio), ratio + (top - ratio * bottom) / bottom.mean()
+def _ratio(
+    moments: Moments, blocks: Sequence[Samples], top: Sequence[str], bottom: str
+) -> tuple[float, Floats]:
+    """Σ rows `top` / Σ row `bottom`, and each batch's share in its error."""
+    ratio, gradient = moments.slope(top, bottom)
+    slopes = dict(zip(moments.names, gradient, strict=True))
+    shares = np.concatenate(
+        [np.einsum("i,ij->j", [slopes[name] for name in one.names], one.table) for one in blocks]
+    )
+    batches = shares.reshape(min(BATCHES, shares.size), -1).mean(1)
+    return ratio, ratio + batches - batches.mean()
 
 
 def _run(simulator: Simulator, request: Request, key: tuple[int, ...], samples: int) -> Evaluation:
@@ -102,19 +108,17 @@ def _run(simulator: Simulator, request: Request, key: tuple[int, ...], samples: 
         for first in range(0, samples, size)
     ]
     tally = reduce(Tally.merged, (Tally.of(simulator, block) for block in blocks))
-    if not tally.moments.mean_of(LENGTH):
+    moments = tally.moments
+    if not moments.mean_of(LENGTH):
         return Evaluation()
-
-    def total(rows: Sequence[str]) -> Floats:
-        return np.concatenate([block.total(rows) for block in blocks])
-
-    loss, batches = _ratio(total(simulator.numerator(tally.moments.names)), total([LENGTH]))
+    loss, batches = _ratio(moments, blocks, simulator.numerator(moments.names), LENGTH)
     excesses, errors = [], []
-    for constraint in simulator.constraints(tally.moments.names):
-        top, bottom = total(constraint.top), total([constraint.bottom])
-        figure, own = _ratio(top, bottom)
+    for constraint in simulator.constraints(moments.names):
+        figure, own = _ratio(moments, blocks, constraint.top, constraint.bottom)
         # A rare event may have come once more, or not yet at all.
-        step = float((np.abs(top).max() or bool(constraint.limit)) / bottom.sum())
+        largest = max(np.abs(block.total(constraint.top)).max() for block in blocks)
+        exposure = samples * moments.mean_of(constraint.bottom)
+        step = float((largest or bool(constraint.limit)) / exposure)
         found = _estimate(figure, own)
         found = found._replace(stderr=math.hypot(found.stderr, step))
         scale = abs(constraint.limit) or 1.0
@@ -135,7 +139,7 @@ def evaluate(
 ) -> list[Any]:
     """An `Evaluation` as JSON data: of so many samples, or of those that fit in so many seconds."""
     try:
-        simulator = simulating(subject).for_comparison()
+        simulator = simulating(subject).for_comparison().controlled()
         fewest = max(power_of_two(PILOT_EVENTS / simulator.events), FEWEST)
         affordable = power_of_two(seconds / simulator.seconds(1))
         return list(_run(simulator, request, key, max(min(samples, affordable), fewest)))

@@ -1,6 +1,8 @@
 """Means and covariances that merge, so that memory does not grow with a run, and their ratios.
 
-A ratio of means, Σ top / Σ bottom, gets its standard error from the delta method.
+A ratio of means, Σ top / Σ bottom, gets its standard error from the delta method. Where the
+samples have a control variate, whose mean is known to be 0, each ratio is corrected by its linear
+regression on that.
 """
 
 import math
@@ -11,6 +13,16 @@ import numpy as np
 import scipy
 
 from analytic.model.checks import Floats
+
+#: The name of a control variate's row. Where there are several, each one's name starts with this.
+CONTROL = "control"
+#: A control variate is not used on fewer samples than this, since the regression would add more
+#: noise than it takes away. Nor is it if its mean is more standard errors from 0 than this: the
+#: events that would balance it have then not been seen, and the regression would extrapolate.
+FEWEST_CONTROLLED, FURTHEST_CONTROL = 16, 4
+#: A control variate is credited with at most this factor off a standard error. It can explain all
+#: that a run has seen, and the run must still be long enough to meet rarer outcomes.
+MOST_GAIN = 5
 
 
 class Estimate(NamedTuple):
@@ -83,14 +95,32 @@ class Moments(NamedTuple):
         mean, variance = self.mean[place], self.products[place, place] / self.size
         return float((variance + mean**2) / abs(mean)) if mean else math.sqrt(variance)
 
+    def _variance(self, gradient: Floats) -> float:
+        """That of a linear function of the means."""
+        spread = max(float((self.products * np.outer(gradient, gradient)).sum()), 0.0)
+        return spread / max(self.size - 1, 1) / self.size
+
     def estimate(self, value: float, gradient: Floats) -> Estimate:
         """A function of the means, given its value and its gradient in them."""
-        spread = max(float((self.products * np.outer(gradient, gradient)).sum()), 0.0)
-        stderr = math.sqrt(spread / max(self.size - 1, 1) / self.size)
-        return Estimate(float(value), stderr, self.size)
+        variance = self._variance(gradient)
+        is_control = np.array([name.startswith(CONTROL) for name in self.names])
+        if gradient[is_control].any():
+            # One degree of freedom is lost, and the coefficient has an error of its own.
+            variance *= (self.size - 1) / (self.size - 3)
+            variance = max(variance, self._variance(gradient * ~is_control) / MOST_GAIN**2)
+        return Estimate(float(value), math.sqrt(variance), self.size)
 
-    def slope(self, top: Iterable[str], bottom: str) -> tuple[float, Floats]:
-        """Σ rows `top` / Σ row `bottom`, and its gradient in the means."""
+    def _is_usable(self, control: str) -> bool:
+        if control not in self.names or self.size < FEWEST_CONTROLLED:
+            return False
+        place = self.names.index(control)
+        stderr = math.sqrt(self.products[place, place]) / self.size
+        return bool(abs(self.mean[place]) < FURTHEST_CONTROL * stderr)
+
+    def slope(
+        self, top: Iterable[str], bottom: str, control: str = CONTROL
+    ) -> tuple[float, Floats]:
+        """Σ rows `top` / Σ row `bottom`, corrected by any `control`; and its gradient."""
         gradient, below = np.zeros_like(self.mean), self.mean_of(bottom)
         if not below:
             return 0.0, gradient
@@ -98,6 +128,10 @@ class Moments(NamedTuple):
         value = float(np.sum(self.mean[rows])) / below
         gradient[rows] += 1 / below
         gradient[self.names.index(bottom)] -= value / below
+        if self._is_usable(control):
+            place = self.names.index(control)
+            gradient[place] = -(self.products[place] * gradient).sum() / self.products[place, place]
+            value += float(gradient[place] * self.mean[place])
         return value, gradient
 
     def ratio(self, top: Iterable[str], bottom: str) -> Estimate:

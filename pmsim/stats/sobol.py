@@ -93,6 +93,17 @@ def digits(coordinate: int, first: int, size: int) -> Values:
     return np.concatenate(parts)[start : start + size]
 
 
+@cache
+def by_bytes() -> Values:
+    """The mirrored points whose numbers have one byte set, by that byte, its value and coordinate.
+
+    Any other point is the exclusive or of those of its number's bytes.
+    """
+    rows = np.array([directions(coordinate) for coordinate in range(DIMENSIONS)], np.uint64).T
+    is_set = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(np.uint64)
+    return np.bitwise_xor.reduce(rows.reshape(-1, 1, 8, DIMENSIONS) * is_set[..., None], axis=2)
+
+
 def as_uniform(mirrored: Values) -> Values:
     """The numbers in [0, 1) that have these digits."""
     word = mirrored.byteswap()
@@ -130,7 +141,9 @@ class Scramble:
 
     def points(self, first: int, size: int) -> Values:
         """`size` points from number `first` on, one to a row."""
-        word = np.array([digits(coordinate, first, size) for coordinate in range(DIMENSIONS)])
+        numbers, word = np.arange(first, first + size), np.zeros((DIMENSIONS, size), np.uint64)
+        for byte, table in enumerate(by_bytes()):
+            word ^= table[numbers >> 8 * byte & 255].T
         for added, odd, even in self.words.T.reshape(2, 3, DIMENSIONS, 1):
             word = scrambled(word, added, odd, even)
         return as_uniform(word).T

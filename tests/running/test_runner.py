@@ -6,6 +6,7 @@ import sys
 import time
 import tracemalloc
 from contextlib import suppress
+from functools import partial
 
 import joblib
 import numpy as np
@@ -59,7 +60,7 @@ def test_a_stress_test_of_a_few_worlds_starts_no_workers(monkeypatch):
 @pytest.mark.slow
 def test_workers_that_were_started_early_do_the_work():
     with workers_for({}, 1, {"jobs": 2}) as (workers, _):
-        workers.start("graphlib")
+        workers.start(partial(exec, "import graphlib"))
         tasks = [(str(number), ()) for number in range(8)]
         found = list(workers.map(lambda: "graphlib" in sys.modules, tasks, 10))
     assert any(found)

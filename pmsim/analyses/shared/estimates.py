@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from pmsim.analyses.shared.result import Result
 from pmsim.engines.cycles import worth
 from pmsim.engines.simulator import HEAVY_TAIL, Engine, Simulator
 from pmsim.engines.steady import Steady
-from pmsim.engines.written import Written
 from pmsim.kernel.model import Model
 from pmsim.running import runner
+from pmsim.running.experiment import LENGTH
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
 from pmsim.running.tally import Tally
@@ -193,6 +194,9 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
         total = found.value * float(
             worth(0.0, objective.horizon or np.inf, objective.discount_rate)
         )
+    # The years take their share of any correction by a control variate, so that they still add up.
+    uncorrected = moments.slope(simulator.numerator(moments.names), LENGTH, control="")[0]
+    per_cycle = (tally.estimate.value / uncorrected if uncorrected else 1.0) / tally.cycles
     steps = tally.trace | {moments.size: tally.estimate}
     with_errors = {"availability": availability} | parts | fleet
     return Simulation(
@@ -215,7 +219,7 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
         },
         sample=simulator.sample,
         total_cost=total,
-        cost_by_year=tuple(cost / tally.cycles for cost in tally.totals["yearly"]),
+        cost_by_year=tuple(cost * per_cycle for cost in tally.totals["yearly"]),
         fleet={name: one.value for name, one in fleet.items()},
         trace=tuple(map(figure, steps.values())),
         sampling="sobol" if tally.scrambles else "plain",
@@ -254,11 +258,16 @@ def tallied(
     return runner.run(simulator, workers, growth=wanting, **options)
 
 
+def _import_for_runs() -> None:
+    """For a worker. To call this, it imports this module and so most of what a run needs."""
+    import_module("scipy.special")
+
+
 def start_workers_for(request: Request, workers: Workers) -> None:
     """A story on SimPy nearly always needs workers, so they start while its policy is chosen."""
     lengthy = request.cycles is None and request.tolerance <= TOLERANCE
     if lengthy and isinstance(request.scenario, Model) and not request.compiled:
-        workers.start(Written.__module__, runner.__name__, "scipy.special")
+        workers.start(_import_for_runs)
 
 
 def estimate(

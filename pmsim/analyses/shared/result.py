@@ -1,7 +1,7 @@
 """What every result shares: the request that made it, its JSON, its plot and its report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,9 +33,15 @@ def _tables(subject: Any) -> dict[str, Any] | None:
 
 @contextmanager
 def started(
-    asked: Request, seed: int | None, execution: Execution
+    asked: Request,
+    seed: int | None,
+    execution: Execution,
+    prepare: Callable[[], None] | None = None,
 ) -> Iterator[tuple[Request, Workers]]:
-    """The request with its seed settled, and the workers for it."""
+    """The request with its seed settled, and the workers for it.
+
+    With `prepare`, they start at once and call that, while this process compiles any story.
+    """
     forget_tables()
     if asked.command != "fit":
         kind_of(asked.scenario).engine(asked.scenario, asked, "batch")
@@ -45,6 +51,8 @@ def started(
     record = {"command": asked.command, "scenario": tables, **asked.options}
     open_folder = partial(AnyFolder, subject)
     with beside(subject), workers_for(record, seed, execution, open_folder) as (workers, chosen):
+        if prepare:
+            workers.start(prepare)
         request, folder = replace(asked, seed=chosen), workers.folder
         request = folder.adapted(request) if folder else request
         if reason := REASON.get():

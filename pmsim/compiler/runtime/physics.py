@@ -20,10 +20,11 @@ from pmsim.compiler.runtime.records import Life, RandomStream
 from pmsim.kernel import ageing, importance, rules, streams
 from pmsim.kernel.portable import PORTABLE
 from pmsim.kernel.quantiles import rows_below
-from pmsim.stats.sobol import scrambled
+from pmsim.stats.sobol import by_bytes, scrambled
 
 #: A sample that draws more numbers than this is in a loop that may never end.
 MOST_DRAWS = 10**7
+SOBOL_BYTES = by_bytes()
 
 _function: Any
 for _function in (*PORTABLE, scrambled, gamma._far_hazard, gamma._log_density):
@@ -53,10 +54,10 @@ def uniform(own: RandomStream) -> float:
     if place >= own.coordinates:
         require(place < MOST_DRAWS)
         return streams.share_of(streams.splitmix(own.key, np.uint64(place)))
-    word, point, bit = np.uint64(0), own.point, 0
+    word, point, byte = np.uint64(0), own.point, 0
     while point:
-        word ^= own.directions[place, bit] * np.uint64(point & 1)
-        point, bit = point >> 1, bit + 1
+        word ^= SOBOL_BYTES[byte, point & 255, place]
+        point, byte = point >> 8, byte + 1
     word = scrambled(word, own.words[place, 0], own.words[place, 1], own.words[place, 2])
     word = scrambled(word, own.words[place, 3], own.words[place, 4], own.words[place, 5])
     return streams.share_of(mirrored(word))
@@ -78,7 +79,7 @@ def _proposed(own: RandomStream, draw: float) -> float:
 
 @twin_of(streams.exponential, inlined)
 def exponential(own: RandomStream) -> float:
-    draw = -math.log1p(-uniform(own))
+    draw = streams.as_exponential(uniform(own))
     return _proposed(own, draw) if own.proposal.top else draw
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pmsim.compiler import tags
 from pmsim.compiler.runtime.jit import call_story, floats_at, inlined, require
 from pmsim.compiler.runtime.records import Run
-from pmsim.compiler.runtime.run import add_to_log, settle, step
+from pmsim.compiler.runtime.run import add_to_log, residual, settle, step
 from pmsim.kernel.events import ENDED
 from pmsim.kernel.ledger import operating_time
 from pmsim.kernel.play import MAX_INSTANT_CYCLES
@@ -27,6 +27,7 @@ def _cycle(run: Run) -> None:
     returned = call_story(run.story, run)
     require(returned[0] == tags.BOOL or tags.NONE <= returned[0] <= tags.PART)  # it is no cost
     run.ledger.span = run.now + run.shift
+    run.ledger.residual += residual(run)
     for row in range(run.names):
         if run.rates[row]:
             settle(run, row)
@@ -39,7 +40,7 @@ def _sample(run: Run) -> None:
     stream.point, stream.used, stream.pms_used = run.first + run.sample, 0, 0
     stream.key = splitmix(run.key, np.uint64(stream.point))
     run.steps = run.turns = ledger.failures = instant = 0
-    ledger.span = ledger.down = ledger.opened = ledger.down_before = 0.0
+    ledger.span = ledger.down = ledger.opened = ledger.down_before = ledger.residual = 0.0
     stream.weight, run.log_length = 1.0, run.log_kept
     for row in range(run.names):
         ledger.costs[row] = run.rates[row] = 0.0
@@ -69,7 +70,7 @@ def _write_column(run: Run) -> None:
     column[0], column[run.size] = ledger.failures, ledger.down
     column[2 * run.size] = ledger.span - ledger.opened
     column[3 * run.size], column[4 * run.size] = stream.used, stream.weight
-    column[5 * run.size] = run.steps
+    column[5 * run.size], column[6 * run.size] = ledger.residual, run.steps
     for row in range(run.names):
         column[(FIRST_COST + row) * run.size] = ledger.costs[row]
     for year in range(ledger.years):

@@ -10,7 +10,7 @@ from pmsim.kernel.ageing import Ageing
 from pmsim.kernel.importance import Proposal
 from pmsim.kernel.run import MAX_NAMES
 from pmsim.kernel.wearing import Wearing
-from pmsim.stats.sobol import BITS, DIMENSIONS, WORDS
+from pmsim.stats.sobol import DIMENSIONS, WORDS
 
 #: The slots in the hash tables of look-ups and of branches. Each is kept at most half full.
 LOOKUP_SLOTS, BRANCH_SLOTS = 2**16, 2**13
@@ -41,7 +41,6 @@ STREAM = _record(
     proposal=_record(**dict.fromkeys(Proposal._fields, float)),
     weight=float,
     words=(np.uint64, (DIMENSIONS, WORDS)),
-    directions=(np.uint64, (DIMENSIONS, BITS)),
 )
 DEPARTURES = _record(
     frailty=float,
@@ -63,9 +62,13 @@ LEDGER = _record(
     down=float,
     opened=float,
     down_before=float,
+    controlled=bool,
+    residual=float,
 )
 PART = _record(
+    #: Whether it is a unit that wears, or one that ages. Arrivals are neither.
     wears=bool,
+    ages=bool,
     failures=int,
     #: The last operate that it was in.
     step=int,

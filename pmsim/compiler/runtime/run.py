@@ -15,6 +15,7 @@ from pmsim.compiler.tags import BOOL, FLOAT, INT, NONE, NOT_SET, NOTHING, RUN, V
 from pmsim.kernel import ageing, quantiles, rules, wearing
 from pmsim.kernel.ledger import book, book_rate, is_horizon, operating_time
 from pmsim.kernel.run import MAX_NAMES, ROUNDING
+from pmsim.kernel.streams import as_exponential
 from pmsim.kernel.tracer import DUE_AT_HORIZON, WENT_DOWN
 
 #: A sample whose loops take more turns than this may never end, and SimPy is to judge it.
@@ -197,8 +198,19 @@ def count(run: Run, owner: Value, name: Value, amount: Value) -> Value:
 
 
 @linked
+def residual(run: Run) -> float:
+    """The sum of the martingale residuals of the cycle's units, if the ledger wants that."""
+    total = 0.0
+    for number in range(1, run.part_count + 1 if run.ledger.controlled else 0):
+        if run.parts[number].ages:
+            total += ageing.residual(run.parts[number].ageing)
+    return total
+
+
+@linked
 def end_warm_up(run: Run, owner: Value) -> Value:
     ledger = run.ledger
+    ledger.residual = -residual(run)
     for row in range(run.names):
         ledger.costs[row] = 0.0
     ledger.down_before += ledger.down
@@ -287,6 +299,6 @@ def draw(run: Run, owner: Value, law: Value) -> Value:
         value = _continuous(run, law, share)
     else:
         read_life(run, run.life, source, lookups.LIFE_OF)
-        value = physics.inverse(run.life, -math.log1p(-share))
+        value = physics.inverse(run.life, as_exponential(share))
     require(abs(value) < math.inf)
     return FLOAT, value

@@ -2,7 +2,8 @@
 
 Start with `reference`, which plays each unit's story as a SimPy process; `depot` serves them.
 Compiled code has no processes, so `units` has the same policies as a state machine, `queues` serves
-those, and `compiled` runs the two on `records`. From one seed, both ways give the same samples.
+those from `heaps`, and `compiled` runs the two on `records`. From one seed, both ways give the same
+samples.
 """
 
 #: What a fleet counts: the time spent queueing, the jobs, the crews' work, and the spares that were

@@ -29,7 +29,7 @@ def machine_code() -> Callable[..., None]:
         from pmsim.compiler.runtime.records import RUN
         from pmsim.engines.fleets.queues import play_fleet
 
-        return loading.entry(play_fleet, RUN, PLAN, FLEET, UNIT, _nrt=True)  # it makes lists
+        return loading.entry(play_fleet, RUN, PLAN, FLEET, UNIT, _nrt=True)  # it allocates
 
 
 def _fields(value: Any, layout: Any, memory: Memory) -> Any:
@@ -67,4 +67,5 @@ def run(plan: Plan, seed: int, first: int, size: int) -> Cycles:
         rows["down"],
         rows["span"],
         ledger["yearly"][: ledger["years"]].copy(),
+        residuals=rows["residual"],
     )

@@ -4,20 +4,21 @@ The rules are those of `Depot`. Each unit's next job is in one of three heaps, f
 due. Two are the lines for a crew. The third has the jobs that need none, or need a spare first.
 """
 
-import math
-from heapq import heappop, heappush, heapreplace
 from typing import Any
 
 import numpy as np
 
 from pmsim.engines.fleets import ON_TIME
+from pmsim.engines.fleets.heaps import ENTRY, earliest, pop, push
 from pmsim.engines.fleets.records import DEMANDS, STOCKOUTS
 from pmsim.engines.fleets.units import do_job, run_to_next_job, start, write_sample
 from pmsim.kernel.streams import splitmix
 
-#: An entry of a heap is a time, whether the unit only stopped then, and its number. So ties go as
-#: in `Depot`. This one keeps a heap from running empty.
-NOBODY = (math.inf, True, -1)
+#: The three heaps of jobs, and one of the times at which the crews are next free.
+PLANNED, URGENT, OTHER, CREWS = range(4)
+#: A job's rank is its unit's number, plus this if the unit only stopped at that time. So ties go as
+#: in `Depot`.
+JUST_STOPPED = 2**32
 
 
 def play_fleet(runs: Any, plans: Any, fleets: Any, units: Any) -> None:
@@ -26,18 +27,18 @@ def play_fleet(runs: Any, plans: Any, fleets: Any, units: Any) -> None:
     Every unit keeps working until the last one has finished its counted cycles, or its history.
     """
     run, plan, fleet = runs[0], plans[0], fleets[0]
-    planned, urgent, other = [NOBODY], [NOBODY], [NOBODY]
-    #: When each crew is next free, as a heap; and when each spare that was ordered arrives.
-    crews, orders = [0.0] * fleet.crews, [0.0][:0]
+    heaps = np.zeros((CREWS + 1, units.size + 1), ENTRY)
+    for crew in range(fleet.crews):
+        push(heaps, CREWS, 0.0, crew)
+    orders = [0.0][:0]  # when each spare that was ordered arrives
     unfinished, cycles = units.size, fleet.skipped + fleet.counted
 
     def join_line(number: int, time: float, has_spare: bool) -> None:
         unit = units[number]
-        entry = time, time == unit.now, number
+        line = OTHER
         if unit.duration and (has_spare or not unit.spare):
-            heappush(urgent if unit.urgent else planned, entry)
-        else:
-            heappush(other, entry)
+            line = URGENT if unit.urgent else PLANNED
+        push(heaps, line, time, number + JUST_STOPPED * (time == unit.now))
 
     def go_on(number: int) -> bool:
         """Run a unit to its next job. Says whether it finished its last sample on the way."""
@@ -59,13 +60,15 @@ def play_fleet(runs: Any, plans: Any, fleets: Any, units: Any) -> None:
 
     while unfinished:
         # A failed unit goes first if it is there by the time that a crew is free.
-        line = urgent if urgent[0][0] < max(crews[0], planned[0][0]) else planned
-        now = max(line[0][0], crews[0])
-        if now < other[0][0]:
-            number = heappop(line)[2]
-            heapreplace(crews, now + units[number].duration)
+        free = earliest(heaps, CREWS)
+        line = URGENT if earliest(heaps, URGENT) < max(free, earliest(heaps, PLANNED)) else PLANNED
+        now = max(earliest(heaps, line), free)
+        if now < earliest(heaps, OTHER):
+            number = pop(heaps, line) % JUST_STOPPED
+            push(heaps, CREWS, now + units[number].duration, pop(heaps, CREWS))
         else:
-            now, _, number = heappop(other)
+            now = earliest(heaps, OTHER)
+            number = pop(heaps, OTHER) % JUST_STOPPED
             unit = units[number]
             unit.sums[DEMANDS] += unit.spare
             if unit.spare and fleet.spares >= 0:

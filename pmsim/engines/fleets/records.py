@@ -9,9 +9,9 @@ from pmsim.engines.fleets import QUEUE_COUNTS
 from pmsim.engines.parameters import Parameters
 
 #: A sample's sums. The costs come first, so that their places are those of a ledger's.
-SUMS = (*COMPONENTS, "failures", "down", "span", *QUEUE_COUNTS)
-REPAIR, FAILURE, PM, REPLACEMENT, WARRANTY, DOWNTIME, FAILURES, DOWN, SPAN = range(9)
-WAITED, JOBS, WORK, DEMANDS, STOCKOUTS = range(9, len(SUMS))
+SUMS = (*COMPONENTS, "failures", "down", "span", "residual", *QUEUE_COUNTS)
+REPAIR, FAILURE, PM, REPLACEMENT, WARRANTY, DOWNTIME, FAILURES, DOWN, SPAN, RESIDUAL = range(10)
+WAITED, JOBS, WORK, DEMANDS, STOCKOUTS = range(10, len(SUMS))
 #: A field that can hold anything has a tagged value.
 TAGGED = np.dtype([("tag", int), ("number", float)])
 

@@ -63,9 +63,11 @@ def _fails_before(run: Any, unit: Any, due: float) -> bool:
     span = rules.time_left(until, unit.now)
     lasts = ageing.lasts(run.conditions, part.ageing, span)
     failed: bool = lasts < span
+    time_to_stop = run.stop - unit.now
     unit.now = unit.now + lasts if failed and unit.now + lasts < until else max(until, unit.now)
     if unit.now >= run.stop:
         require(run.stop < math.inf)
+        ageing.age_by(part.ageing, min(lasts, span, max(time_to_stop, 0.0)), False)
         return False
     ageing.age_by(part.ageing, min(lasts, span), failed)
     unit.sums[sums.FAILURES] += failed
@@ -76,6 +78,11 @@ def _fails_before(run: Any, unit: Any, due: float) -> bool:
 def _replace(run: Any, plan: Any, unit: Any, urgent: bool) -> None:
     _pay(run, unit, sums.REPLACEMENT, plan.replacement_cost)
     _ask_for_job(run, unit, plan.breakdown_time if urgent else plan.replacement_time, urgent, True)
+
+
+@inlined
+def _residual(run: Any, unit: Any) -> float:
+    return ageing.residual(run.parts[unit.part].ageing) if run.ledger.controlled else 0.0
 
 
 @inlined
@@ -93,7 +100,9 @@ def _start_policy(unit: Any) -> None:
 @inlined
 def _new_cycle(run: Any, plan: Any, unit: Any) -> None:
     terms = plan.warranty
-    if not run.repeats:
+    if run.repeats:
+        unit.sums[sums.RESIDUAL] += _residual(run, unit)
+    else:
         _start_counting(unit)
     ageing.start(run.conditions, run.parts[unit.part].ageing, terms.age_at_expiry, 1.0)
     if terms.known:
@@ -139,6 +148,7 @@ def _ends_in_pm(plan: Any, unit: Any) -> Any:
 def _new_period(run: Any, plan: Any, unit: Any) -> None:
     if unit.period == plan.warm_up > 0:
         _start_counting(unit)
+        unit.sums[sums.RESIDUAL] = -_residual(run, unit)
     if unit.period == plan.number_of_periods:
         if plan.replaces:
             _replace(run, plan, unit, False)
@@ -194,6 +204,7 @@ def _operate(run: Any, plan: Any, unit: Any) -> None:
 def write_sample(run: Any, unit: Any, number: int) -> None:
     """Put the unit's sums in the table, as its sample of this number."""
     unit.sums[sums.SPAN] = min(unit.now, run.stop) - unit.opened
+    unit.sums[sums.RESIDUAL] += _residual(run, unit)
     sample = floats_at(run.table + 8 * WIDTH * (unit.first_sample + number))
     for row in range(WIDTH):
         sample[row] = unit.sums[row]
@@ -221,6 +232,7 @@ def start(run: Any, plan: Any, fleet: Any, unit: Any) -> None:
     part, stream = run.parts[unit.part], run.conditions.stream
     part.wears = False
     read_life(run, part.ageing.life, _value(plan.lifetime), 0)
+    ageing.clear_draws(part.ageing)
     stream.key, stream.used, unit.pms_used = unit.key, 0, 0
     unit.now = 0.0 if run.repeats else physics.uniform(stream) * fleet.stagger
     unit.used, unit.stage, unit.cycles, unit.waiting = stream.used, NEW_CYCLE, 0, False

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, Unpack
 
@@ -28,7 +29,7 @@ from pmsim.files.tables import listed, strict
 from pmsim.kernel.mistakes import without_our_frames
 from pmsim.running.request import Request, Sampling
 from pmsim.running.seeds import Stream
-from pmsim.running.workers import Execution, Workers
+from pmsim.running.workers import WORTHWHILE, Execution, Workers
 from pmsim.stats.verdicts import TOLERANCE
 from pmsim.subjects import Subject, decided, decisions_in, kind_of, policy_of, simulator_for
 from pmsim.subjects.protocol import Case
@@ -187,6 +188,20 @@ def _cases(subject: Subject, kept: Subject, request: Request) -> list[tuple[Case
     return cases
 
 
+def _prepare_worker(engine: Engine | None) -> None:
+    if engine != "simpy":
+        from pmsim.compiler.machine import import_runtime
+
+        import_runtime()
+
+
+def _seconds(world: Any, request: Request) -> float:
+    """The nominal seconds that a world takes."""
+    if kind_of(world).engine(world, request, "batch") == "simpy":
+        return ON_SIMPY
+    return ON_ARRAYS if world.ideal and not request.compiled else COMPILED
+
+
 def _regrets(
     worlds: list[Any], kept: Subject, request: Request, workers: Workers
 ) -> list[dict[str, Any]]:
@@ -194,12 +209,13 @@ def _regrets(
         (f"case-{index}", (world, _under(world, kept), request.bare(), Stream.CASES + index))
         for index, world in enumerate(worlds)
     ]
-    slow = [kind_of(world).engine(world, request, "batch") == "simpy" for world in worlds]
-    seconds = sum(
-        ON_SIMPY if on_simpy else ON_ARRAYS if world.ideal and not request.compiled else COMPILED
-        for world, on_simpy in zip(worlds, slow, strict=True)
-    )
-    return list(workers.map(regret_of, tasks, seconds, dict.fromkeys(UNKNOWN, object)))
+    # Those that need a search go first, so that no worker is left alone with one at the end.
+    order = sorted(range(len(worlds)), key=lambda index: worlds[index].ideal)
+    seconds = sum(_seconds(world, request) for world in worlds)
+    shape = dict.fromkeys(UNKNOWN, object)
+    found = workers.map(regret_of, [tasks[index] for index in order], seconds, shape)
+    rows = dict(zip(order, found, strict=True))
+    return [rows[index] for index in range(len(worlds))]
 
 
 def _notes(rows: list[dict[str, Any]], request: Request) -> list[str]:
@@ -276,9 +292,8 @@ def stress(
         sampling=sampling,
         extra=extra,
     )
-    with started(asked, seed, execution) as (request, workers):
-        if vary is None:  # the battery is always worth workers
-            workers.start(regret_of.__module__, "scipy.special")
+    prepare = partial(_prepare_worker, engine) if vary is None else None  # a battery needs workers
+    with started(asked, seed, execution, prepare) as (request, workers):
         kept, optimum, notes = decided(scenario, request, workers)
         # A story with a mistake should fail once, and not in every world.
         with suppress(CannotSimulate):
@@ -292,7 +307,7 @@ def stress(
             if pair[1]["regret"] is not None
         ]
         task = ("robust", (kept, evaluated, request.bare(), Stream.ROBUST))
-        (robust,) = workers.map(minimax_regret, [task], 0, ROBUST)
+        (robust,) = workers.map(minimax_regret, [task], WORTHWHILE, ROBUST)
     for row in found:
         true = row["cost_rate"]
         row["closed_form_error"] = optimum.cost_rate / true - 1 if optimum and true else None

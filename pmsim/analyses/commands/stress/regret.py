@@ -49,13 +49,12 @@ def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, check: bool
     It gives up early on a heavy tail, if it only checks a formula or can't finish in its budget.
     """
     factor = shortfall(simulator, tally, tolerance, patience=PATIENCE_EVENTS if check else None)
-    spent = tally.moments.size * simulator.events
-    futile = check or spent * factor > simulator.pace.budget
-    return (
-        min(factor, PATIENCE_EVENTS / spent)
-        if futile and simulator.shows_heavy_tail(tally)
-        else factor
-    )
+    if not simulator.shows_heavy_tail(tally):
+        return factor
+    # Under a tail index α below 2, the error falls only as n^(1/α − 1), and not as n^(−1/2).
+    spent, index = tally.moments.size * simulator.events, min(simulator.tail_index(tally), 2.0)
+    affordable = (simulator.pace.budget / spent) ** (2 - 2 / index)
+    return min(factor, PATIENCE_EVENTS / spent) if check or factor > affordable else factor
 
 
 def _simulation(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
@@ -63,7 +62,7 @@ def _simulation(subject: Any, request: Request, stream: int, *, check: bool = Fa
 
     With `check`, a closed form gives the figures, and the run only has to bear them out.
     """
-    simulator = simulator_for(subject, request)
+    simulator = simulator_for(subject, request).controlled()
     if check and simulator.engine == "simpy" and not (request.cycles or request.engine):
         request = request.rough(ROUGH_CHECK)
     growth = partial(_growth, simulator, tolerance=request.tolerance, check=check)
