@@ -83,12 +83,15 @@ class Lifetime(ABC):
 
     def increase(self, age: Values, span: Values) -> Values:
         """H(age + span) − H(age), without cancellation."""
-        if type(age) is type(span) is float and span >= CANCELS * age:
-            try:  # plain floats are far quicker, and so is this than `suppress`
+        are_floats = type(age) is type(span) is float  # which are far quicker than arrays
+        if are_floats and span >= CANCELS * age:
+            try:  # quicker than `suppress`
                 return self.cumulative(age + span) - self.cumulative(age)
             except OverflowError:
                 pass
         with np.errstate(all="ignore"):
+            if are_floats and span < CANCELS * age:
+                return span * self.hazard(np.float64(age + span / 2))
             plain = self.cumulative(np.add(age, span)) - self.cumulative(np.add(age, 0.0))
             close = np.less(span, CANCELS * age)
             if np.count_nonzero(close):

@@ -50,6 +50,8 @@ REPLICATIONS = 10
 SOBOL_STEPS = 256
 #: How many times as long an event takes in a compiled story as on arrays.
 COMPILED_COST = 6
+#: How many times shorter than a block a compiled run with a control variate starts.
+CONTROLLED_STAGE = 4
 #: The samples that show whether a user's PM rule runs compiled.
 PROBE = 64
 
@@ -130,6 +132,12 @@ class BuiltIn(Simulator):
     def seconds(self, samples: float) -> float:
         is_compiled = self.engine == "batch" and not self.plan.scenario.ideal
         return super().seconds(samples) * (COMPILED_COST if is_compiled else 1)
+
+    @property
+    def first_stage(self) -> int:
+        # With a control variate, a whole block is mostly far more than the tolerance needs.
+        is_short = self.plan.controlled and self.engine == "batch"
+        return self.block_size // (CONTROLLED_STAGE if is_short else 1)
 
     def for_comparison(self) -> Simulator:
         """With Russian roulette, if it is one unit's discounted history, compiled or on SimPy.

@@ -149,6 +149,11 @@ class Simulator(ABC):
         """The event log as a frame, if one was kept."""
         return None
 
+    @property
+    def first_stage(self) -> int:
+        """The samples with which a run on Sobol points starts, if it sets its own length."""
+        return self.block_size
+
     def seconds(self, samples: float) -> float:
         """The nominal seconds that so many samples take."""
         return samples * self.events / self.pace.second

@@ -93,6 +93,10 @@ class Experiment(Protocol):
     spreads: tuple[str, ...]
     totals: Mapping[str, type]
 
+    @property
+    def first_stage(self) -> int:
+        """The samples with which a run on Sobol points starts, if it sets its own length."""
+
     def seconds(self, samples: float) -> float:
         """The nominal seconds that so many samples take."""
 

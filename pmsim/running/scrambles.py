@@ -55,7 +55,7 @@ class ScrambledRun:
         self.experiment, self.workers, self.seed, self.stream = experiment, workers, seed, stream
         self.tally: Tally | None = None
         #: The scrambles of a run that sets its own length, and the points in each.
-        self.count, self.points = SCRAMBLES, power_of_two(experiment.block_size / SCRAMBLES)
+        self.count, self.points = SCRAMBLES, power_of_two(experiment.first_stage / SCRAMBLES)
 
     def _tasks(self, scrambles: range, first: int, size: int) -> Iterator[Task]:
         """Pieces whose bounds depend on nothing but the arguments."""
@@ -82,7 +82,7 @@ class ScrambledRun:
         return self.tally
 
     def start(self, cycles: int | None) -> Tally:
-        """Run so many cycles in all, or else one block."""
+        """Run so many cycles in all, or else the experiment's first stage."""
         if cycles is None:
             return self.add(range(self.count), 0, self.points)
         points = power_of_two(samples_in(self.experiment, cycles) / SCRAMBLES)
