@@ -220,6 +220,8 @@ def spread_level(conditions: Conditions, level: float) -> float:
 @portable
 def _age_to_thinned_failure(conditions: Conditions, unit: Ageing, limit: float) -> float:
     """The age to gain before a failure under a negative offset, by thinning the hazard."""
+    if unit.wear_left != UNDRAWN:  # that draw is given up, and is settled as in `residual`
+        unit.deficit += _unspent(unit) - 1
     unit.wear_left, unit.to_failure, unit.wears_out = UNDRAWN, UNDRAWN, True
     span = 0.0
     while span < limit:

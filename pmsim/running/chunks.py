@@ -1,7 +1,8 @@
 """A run on independent samples, in chunks.
 
-A chunk is some consecutive blocks. Its size depends on its index alone, and chunks are merged in
-order, so the result has the same bits on any number of workers.
+A chunk is some consecutive blocks. Its size depends on its index and on the samples that are
+still wanted, and chunks are merged in order. So the result has the same bits on any number of
+workers.
 """
 
 import math
@@ -82,10 +83,13 @@ class PlainRun:
         return self.done < self.budget
 
     def _extend(self, target: float, exactly: bool = False) -> Tally:
+        """Run up to `target` samples: exactly, or else to the end of the block that has it."""
         experiment, tasks, began = self.experiment, list[Task](), self.done
+        step = 1 if exactly else experiment.block_size
         while self.done < target:
-            size = self.saved.get(self.done, next(self.sizes))
-            size = min(size, int(target) - self.done) if exactly else size
+            missing = step * math.ceil((target - self.done) / step)
+            size = self.saved.get(self.done, min(next(self.sizes), missing))
+            size = min(size, missing) if exactly else size
             name = f"chunk-{self.stream}-{self.done}-{size}"
             tasks.append((name, (experiment, self.seed, self.stream, self.done, size)))
             self.done += size

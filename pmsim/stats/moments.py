@@ -1,8 +1,8 @@
 """Means and covariances that merge, so that memory does not grow with a run, and their ratios.
 
 A ratio of means, Σ top / Σ bottom, gets its standard error from the delta method. Where the
-samples have a control variate, whose mean is known to be 0, each ratio is corrected by its linear
-regression on that.
+samples have a control variate, each ratio is corrected by its linear regression on that. It is a
+martingale residual: a count of events less its expectation, and so has mean 0.
 """
 
 import math
@@ -17,9 +17,11 @@ from analytic.model.checks import Floats
 #: The name of a control variate's row. Where there are several, each one's name starts with this.
 CONTROL = "control"
 #: A control variate is not used on fewer samples than this, since the regression would add more
-#: noise than it takes away. Nor is it if its mean is more standard errors from 0 than this: the
-#: events that would balance it have then not been seen, and the regression would extrapolate.
-FEWEST_CONTROLLED, FURTHEST_CONTROL = 16, 4
+#: noise than it takes away. Nor is it on fewer events, which its sum of squares counts.
+FEWEST_CONTROLLED = 16
+#: Nor is it if its mean is more standard errors from 0 than this. The events that would balance it
+#: have then not been seen, and the regression would extrapolate.
+FURTHEST_CONTROL = 4
 #: A control variate is credited with at most this factor off a standard error. It can explain all
 #: that a run has seen, and the run must still be long enough to meet rarer outcomes.
 MOST_GAIN = 5
@@ -111,11 +113,12 @@ class Moments(NamedTuple):
         return Estimate(float(value), math.sqrt(variance), self.size)
 
     def _is_usable(self, control: str) -> bool:
-        if control not in self.names or self.size < FEWEST_CONTROLLED:
+        if control not in self.names:
             return False
         place = self.names.index(control)
-        stderr = math.sqrt(self.products[place, place]) / self.size
-        return bool(abs(self.mean[place]) < FURTHEST_CONTROL * stderr)
+        squares = self.products[place, place]
+        is_centred = abs(self.mean[place]) < FURTHEST_CONTROL * math.sqrt(squares) / self.size
+        return bool(is_centred and min(self.size, squares) >= FEWEST_CONTROLLED)
 
     def slope(
         self, top: Iterable[str], bottom: str, control: str = CONTROL

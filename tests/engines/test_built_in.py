@@ -27,12 +27,13 @@ DEPARTED = {"departures.repair_theta": 0.7, "departures.pm_time": 0.05}
 
 @np.errstate(all="ignore")
 def assert_same_cycles(scenario, spec, logged=False):
-    fast, slow = (BuiltIn(scenario, engine, logged) for engine in ("batch", "simpy"))
+    fast, slow = (BuiltIn(scenario, engine, logged).controlled() for engine in ("batch", "simpy"))
     assert fast.engine == "batch"
     one, other = fast._compiled(spec), slow._on_simpy(spec)  # with no way back to SimPy
     assert np.array_equal(one.failures, other.failures)
     for name in ("down", "span", "weights", "yearly", *["log"] * logged):
         assert np.allclose(getattr(one, name), getattr(other, name), rtol=1e-7, atol=0), name
+    assert one.residuals == approx(other.residuals, abs=1e-6)
     for name in {*one.costs, *other.costs}:
         assert one.costs.get(name, 0) == approx(other.costs.get(name, 0), rel=1e-7), name
 

@@ -104,7 +104,7 @@ def test_the_compiled_incomplete_gamma_is_scipys():
     for a in np.geomspace(1e-3, 300, 60):
         for u in special.expit(np.linspace(-30, 30, 241)):
             x = special.gammaincinv(a, u)
-            assert quantile(a, u) == approx(x, rel=1e-9, abs=0)
+            assert quantile(a, u) == approx(x, rel=1e-10, abs=0)
             assert below(a, x, u) == approx(special.gammainc(a, x), rel=1e-12, abs=0)
 
 

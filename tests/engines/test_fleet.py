@@ -151,7 +151,7 @@ def test_a_compiled_fleet_gives_the_replications_of_simpy(name, clock, ties):
     fixed = {key: 0.25 for key in changes if ties and key.endswith("_time")}
     scenario = make(changes, fixed, ties, clock)
     spec = BlockSpec(1, (3,), 0, 2, 3)
-    fast, slow = (BuiltIn(scenario, engine).run(spec) for engine in ("batch", "simpy"))
+    fast, slow = (BuiltIn(scenario, engine).controlled().run(spec) for engine in ("batch", "simpy"))
     assert fast.table == approx(slow.table, rel=1e-6)
     assert fast.totals["yearly"] == approx(slow.totals["yearly"])
 

@@ -1,8 +1,9 @@
 """The incomplete gamma function P(a, x) and its inverse, for gamma wear in its usual range.
 
 SciPy's versions are exact in both tails, but would take three quarters of a cycle. Wear needs P
-only to about 1e-13 of 1, so the power series serves, and Halley's method inverts it. SciPy has all
-other cases, and SimPy's cycles, by which these are checked.
+only to about 1e-13 of 1, so the power series serves. Halley's method inverts it, until the
+inverse's Taylor series can finish. SciPy has all other cases, and SimPy's cycles, by which these
+are checked.
 """
 
 import math
@@ -17,8 +18,8 @@ from pmsim.kernel import wearing
 SERIES_LIMIT = 60.0
 #: The inverse multiplies an error by 1 / a, and by 1 / (1 − u).
 LEAST_SHAPE, MOST_SHARE = 0.01, 0.999
-#: Halley's method triples the digits, so after a step this short all of them are right.
-LAST_STEP = 1e-5
+#: Where the terms of the Taylor series fall by about this ratio, five of them give 12 digits.
+TAYLOR_RATIO = 0.02
 
 
 @inlined
@@ -30,6 +31,15 @@ def _series(a: float, x: float) -> float:
         term *= x / a
         total += term
     return total
+
+
+@inlined
+def _taylor_step(b: float, s: float, d: float) -> float:
+    """The share by which x must grow for P to gain d · x · P′, where b = a − 1 and s = x − b."""
+    third = 2 * s * s + b
+    fourth = s * (6 * s * s + 7 * b) - 2 * b
+    fifth = s * s * (24 * s * s + 46 * b) + b * (7 * b - 22 * s + 6)
+    return d * (1 + d / 2 * (s + d / 3 * (third + d / 4 * (fourth + d / 5 * fifth))))
 
 
 @twin_of(wearing.gamma_below)
@@ -53,8 +63,8 @@ def gamma_quantile(a: float, u: float) -> float:
             break
         first = math.exp(a * math.log(x) - x - log_gamma)
         newton = (_series(a, x) - u / first) / a  # (P − u) / P′, as a share of x
-        step = newton / (1 - min(newton * (a - 1 - x) / 2, 0.5))
-        x -= x * step
-        if abs(newton) < LAST_STEP:
-            return x
+        bend = x - (a - 1)  # −x · P″ / P′
+        if abs(newton) * (abs(bend) + math.sqrt(abs(a - 1)) + 1) < TAYLOR_RATIO:
+            return x + x * _taylor_step(a - 1, bend, -newton)
+        x -= x * newton / (1 - min(-newton * bend / 2, 0.5))
     return scipy.special.gammaincinv(a, u)  # type: ignore[no-any-return]

@@ -57,7 +57,9 @@ def _growth(simulator: Simulator, tally: Tally, *, tolerance: float, check: bool
     return min(factor, PATIENCE_EVENTS / spent) if check or factor > affordable else factor
 
 
-def _simulation(subject: Any, request: Request, stream: int, *, check: bool = False) -> Simulation:
+def simulation_of(
+    subject: Any, request: Request, stream: int, *, check: bool = False
+) -> Simulation:
     """Simulate the kept policy in one world. The only notes are those that put the run in doubt.
 
     With `check`, a closed form gives the figures, and the run only has to bear them out.
@@ -111,7 +113,7 @@ def _in_closed_form(world: Any, kept: Optimum, request: Request, stream: int) ->
     elif best.claimed:
         notes += best.notes
     with suppress(CannotSimulate):  # a limit has a closed form even where it can't be simulated
-        check = _simulation(kept.scenario, request, stream, check=True)
+        check = simulation_of(kept.scenario, request, stream, check=True)
         found["simulated"] = check.figures()
         notes += check.notes
     found["note"] = " ".join(notes) or None
@@ -123,7 +125,7 @@ def _in_closed_form(world: Any, kept: Optimum, request: Request, stream: int) ->
 
 def _by_simulation(world: Any, kept: Any, request: Request, stream: int) -> dict[str, Any]:
     """The row of any other world: from a run, a search, and a paired run of the two policies."""
-    simulated, objective = _simulation(kept, request, stream), world.objective
+    simulated, objective = simulation_of(kept, request, stream), world.objective
     # The kept policy can stand as the best one only if it is among those that the world allows.
     fixed = {key: value for key, value in world.decisions.items() if key not in world.undecided}
     rival = kept if kept.decisions | fixed == kept.decisions else None
