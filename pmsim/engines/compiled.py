@@ -80,7 +80,9 @@ def refereed(
     cycles = Cycles(
         machine.costs,
         machine.counts,
-        *map(machine.row, ("failures", "down", "span")),
+        failures=machine.row("failures"),
+        down=machine.row("down"),
+        span=machine.row("span"),
         yearly=machine.yearly,
         weights=machine.row("weight"),
         log=machine.log,

@@ -3,6 +3,7 @@
 joblib is imported where it is used, since a short run never needs it.
 """
 
+import atexit
 import gc
 import os
 import signal
@@ -28,6 +29,7 @@ def _prepare(parent: int, initializer: Callable[..., Any] | None, arguments: Any
     if os.name == "posix":  # on Windows a launcher stands between the two
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     gc.freeze()  # or each full collection, and the worker's end, would go through all the imports
+    atexit.register(gc.freeze)  # the same goes for later imports, such as Numba
     if initializer:
         initializer(*arguments)
 
