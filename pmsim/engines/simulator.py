@@ -97,7 +97,11 @@ class Simulator(ABC):
         return self
 
     def controlled(self) -> "Simulator":
-        """The same, with its units' martingale residual as a control variate, if it can be."""
+        """The same, with its units' martingale residual as a control variate, if that is safe.
+
+        It is only if it `knows_its_losses`. A story may have a rare and costly outcome that nothing
+        announces, and a shorter run would miss that more often.
+        """
         return self
 
     def counts(self, names: Sequence[str]) -> dict[str, str]:

@@ -129,10 +129,6 @@ class Steady(Written):
         """The time that a replication leaves out, on average."""
         return (CUTS[1] + 0.5) * self.scale
 
-    def controlled(self) -> "Steady":
-        """Itself. A replication may make any number of units, and a residual would keep all."""
-        return self
-
     def _player(self, stop: float, steps: float) -> Player:
         player = copy(self.player)
         player.settings = player.settings._replace(

@@ -21,7 +21,6 @@ from pmsim.kernel.tracer import KINDS, Event, Tracer
 from pmsim.kernel.watchdog import Watchdog
 from pmsim.running.experiment import LENGTH, BlockSpec, Pace, Samples
 from pmsim.running.tally import Tally
-from pmsim.stats.moments import CONTROL
 
 #: Events are SimPy's: one for each operate or wait, and a cycle's start counts as three more.
 PACE = Pace(block=4e4, most_samples=2048, chunk=4, budget=3e7, second=1.2e5, sobol=2.5)
@@ -96,13 +95,6 @@ class Written(Simulator):
             list(player.block(streams_from(spec.seed, spec.number, spec.size), tracer))
         )
 
-    def controlled(self) -> Simulator:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))  # `copy` would drop a compiled story's translation
-        other.player = Player(self.model, self.player.settings._replace(controlled=True))
-        other.rows = (*self.rows, CONTROL)
-        return other
-
     def _error(self, problem: str) -> StoryError:
         return StoryError(located(home(self.model.story), problem))
 
@@ -129,8 +121,7 @@ class Written(Simulator):
         names = (*(COST + name for name in paid), *(COUNT + name for name in counted), *self.rows)
         residual = top - length * top.sum() / (length.sum() or 1.0)
         spreads = {"cost": cost, "count": failures.copy(), "residual": np.abs(residual)}
-        control = [cycles.residuals] if CONTROL in self.rows else []
-        table = np.vstack([costs, counts, failures, down, span, length, *control])
+        table = np.vstack([costs, counts, failures, down, span, length])
         return Samples(names, table, spreads, None, totals)
 
     def trace(self, seed: int, cycle: int) -> tuple[list[Event], str | None]:

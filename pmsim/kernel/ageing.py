@@ -116,17 +116,19 @@ def _new_draw(conditions: Conditions, unit: Ageing) -> float:
 
 
 @portable
+def _unused(left: float) -> float:
+    """What is to be taken back for a draw that is not used up: its failure, and what is left."""
+    return left - 1 if left > 0 else 0.0
+
+
+@portable
 def residual(unit: Ageing) -> float:
     """Its martingale residual: its failures since it was made, less the integral of its intensity.
 
     The mean is 0 under any policy. Each draw that is used up stands for one failure, and adds its
     own size to the integral. Failures that come by thinning are left out of both.
     """
-    total = unit.deficit
-    for left in (_unspent(unit), unit.flat_left):
-        if left != UNDRAWN:  # that failure has not come, and that much has not been used
-            total += left - 1
-    return total
+    return unit.deficit + _unused(_unspent(unit)) + _unused(unit.flat_left)
 
 
 @portable
@@ -220,8 +222,7 @@ def spread_level(conditions: Conditions, level: float) -> float:
 @portable
 def _age_to_thinned_failure(conditions: Conditions, unit: Ageing, limit: float) -> float:
     """The age to gain before a failure under a negative offset, by thinning the hazard."""
-    if unit.wear_left != UNDRAWN:  # that draw is given up, and is settled as in `residual`
-        unit.deficit += _unspent(unit) - 1
+    unit.deficit += _unused(_unspent(unit))  # that draw is given up
     unit.wear_left, unit.to_failure, unit.wears_out = UNDRAWN, UNDRAWN, True
     span = 0.0
     while span < limit:

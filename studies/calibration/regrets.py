@@ -11,9 +11,8 @@ from joblib import Parallel, delayed
 import pmsim
 from pmsim.analyses.commands.stress.regret import simulation_of
 from pmsim.analyses.shared.current import excess
-from pmsim.analyses.shared.result import started
+from pmsim.engines.builtin import BuiltIn
 from pmsim.running.request import Request
-from pmsim.subjects import simulator_for
 from studies.common import SEED, Study
 
 study = Study(__file__, __doc__)
@@ -36,8 +35,6 @@ WORLDS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "a horizon": ("horizon", {"departures.frailty": 0.5}, {"period": 0.8}),
     "a discount": ("discounted", {"departures.repair_theta": 0.9}, {"replace_after": 9}),
     "a fleet": ("fleet", SMALL_FLEET, {"period": 1.0}),
-    "delay time": ("delay-time", {}, {"interval": 1.0}),
-    "a seller's warranty": ("seller-warranty", {}, {"interval": 1.5}),
 }
 
 
@@ -49,19 +46,17 @@ def trials(name: str) -> list[dict[str, Any]]:
         subject = pmsim.optimize(subject).scenario
     kept = pmsim.changed(subject, changes)
     rival = kept.decide(**decisions)
-    asked = Request(command="stress", scenario=kept, tolerance=TOLERANCE, engine="batch")
 
     def truth(policy: Any) -> float:
-        with started(asked, SEED, {"jobs": 1}) as (request, _):
-            simulator = simulator_for(policy, request)
+        simulator = BuiltIn(policy, "batch")
         cycles = int(EVENTS / simulator.events * simulator.cycles)
-        return pmsim.simulate(policy, cycles=cycles, seed=SEED, engine="batch", jobs=1).cost_rate
+        return pmsim.simulate(policy, cycles=cycles, seed=SEED, jobs=1).cost_rate
 
     cost, rows = truth(kept), []
     gap = cost / truth(rival) - 1
     for seed in range(SEEDS):
-        with started(asked, seed, {"jobs": 1}) as (request, _):
-            run, regret = simulation_of(kept, request, 0), excess(kept, rival, request, (1,))
+        request = Request(command="stress", scenario=kept, tolerance=TOLERANCE, seed=seed)
+        run, regret = simulation_of(kept, request, 0), excess(kept, rival, request, (1,))
         covered = {
             "cost": run.low <= cost <= run.high,
             "regret": abs(regret.value - gap) <= regret.margin(),

@@ -5,16 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import WARRANTIES, make, within
+from helpers import EFFECTS, WARRANTIES, make, unscheduled, weibull, within
 from pytest import approx
+from scipy import stats
 
 import analytic
 import pmsim
-from analytic.model import Exponential, GammaProcess, Kijima1, Weibull
-from analytic.model.terms import HORIZON_EDGE
+from analytic.model import Exponential
 from pmsim.engines.builtin import BuiltIn
-from pmsim.engines.compiled import Compiled
-from pmsim.engines.written import Written
 from pmsim.running.experiment import LENGTH, BlockSpec
 from pmsim.running.paired import Paired, compared
 from pmsim.running.request import Request
@@ -63,17 +61,10 @@ def test_a_control_that_is_no_guide_is_not_used(size, shift, scale):
 
 
 def test_the_residual_is_the_failures_less_the_integrated_intensity():
-    @pmsim.model
-    def maintained(run):
-        unit = run.unit(Weibull(2, 1), speed=2)
-        unit.offset = 0.25
-        for end in (0.5, 1):
-            while (yield run.operate(unit, until=end)):
-                pass
-            unit.maintain(Kijima1(0.5))
-
-    block = Written(maintained, 1).controlled().run(BlockSpec(1, (0,), 0, 0, 50))
-    integral = 1**2 + (1.5**2 - 0.5**2) + 0.25 * 2
+    policy = {"policy.period": 1, "policy.replace_after": 2, "pm": EFFECTS["improvement-factor"]}
+    simulator = BuiltIn(make(weibull(2), policy), "simpy").controlled()
+    block = simulator.run(BlockSpec(1, (0,), 0, 0, 50))
+    integral = 1 + (1 + 0.3 * 2)  # the PM leaves 0.3 of an intensity of 2
     assert block.total([CONTROL]) == approx(block.total(["failures"]) - integral, abs=1e-9)
 
 
@@ -107,20 +98,11 @@ def test_it_has_mean_zero_in_a_fleet(changes):
 
 
 @pytest.mark.slow
-def test_it_has_mean_zero_on_both_engines_where_parts_of_each_kind_compete():
-    @pmsim.model
-    def competing(run):
-        if run.chance(0.5):  # so that a compiled part is now of one kind and now of another
-            run.arrivals(lambda: 1, at_most=1)
-        parts = [run.unit(Weibull(3, 1)), run.unit(Exponential(2))]
-        parts.append(run.wear(GammaProcess(2, 1), 5))
-        while (yield run.operate(*parts, until=2)) is parts[0]:
-            run.pay("repair", 1)
-            parts[1].renew()
-
-    fast = residuals(Compiled(competing, 1, {}), 30_000)
-    assert has_mean_zero(fast)
-    assert fast[:100] == approx(residuals(Written(competing, 1), 100), abs=1e-9)
+def test_it_has_mean_zero_where_failures_tie_with_the_replacement():
+    # A sixth of these lives end within rounding of 1.
+    changes = {"lifetime": stats.beta(2, 0.05), "departures.replacement_time": 0.1}
+    simulator = BuiltIn(make(unscheduled("age", period=1), changes), "batch")
+    assert has_mean_zero(residuals(simulator, 20_000))
 
 
 @pytest.mark.slow
@@ -149,9 +131,22 @@ def test_a_comparison_that_sees_no_failure_is_sized_by_what_one_would_cost():
 
 
 @pytest.mark.slow
-def test_the_parts_and_the_years_of_a_stress_tests_run_add_up():
-    scenario = make({"objective.horizon": 5})
-    (row,) = pmsim.stress(scenario, {"departures.pm_skipped": [0.3]}, seed=1, jobs=1).rows
+def test_the_parts_of_a_stress_tests_run_add_up():
+    (row,) = pmsim.stress(make(), {"departures.pm_skipped": [0.3]}, seed=1, jobs=1).rows
     run = row["simulated"]
     assert sum(run["components"].values()) == approx(run["cost_rate"], rel=1e-9)
-    assert sum(run["cost_by_year"]) == approx(run["total_cost"], rel=2 * HORIZON_EDGE)
+
+
+@pytest.mark.slow
+def test_a_written_models_runs_are_not_shortened():
+    # They may have a rare, costly outcome that nothing announces, such as a sixth failure.
+    @pmsim.model
+    def plant(run, repair=1.0):
+        units = [run.unit(Exponential(80)) for _ in range(40)]
+        while (yield run.operate(*units, until=1)):
+            run.pay("repair", repair)
+        run.pay("upkeep", 0.1)
+
+    options = {"tolerance": 0.02, "sampling": "plain", "seed": 1, "jobs": 1}
+    run = pmsim.stress(plant, {"repair": [1]}, **options).baseline["simulated"]
+    assert run["stderr"] == approx(math.sqrt(0.5 / run["cycles"]), rel=0.05)  # Poisson failures

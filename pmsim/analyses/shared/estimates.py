@@ -15,7 +15,6 @@ from pmsim.engines.simulator import HEAVY_TAIL, Engine, Simulator
 from pmsim.engines.steady import Steady
 from pmsim.kernel.model import Model
 from pmsim.running import runner
-from pmsim.running.experiment import LENGTH
 from pmsim.running.request import Request
 from pmsim.running.seeds import Stream
 from pmsim.running.tally import Tally
@@ -194,9 +193,6 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
         total = found.value * float(
             worth(0.0, objective.horizon or np.inf, objective.discount_rate)
         )
-    # The years take their share of any correction by a control variate, so that they still add up.
-    uncorrected = moments.slope(simulator.numerator(moments.names), LENGTH, control="")[0]
-    per_cycle = (tally.estimate.value / uncorrected if uncorrected else 1.0) / tally.cycles
     steps = tally.trace | {moments.size: tally.estimate}
     with_errors = {"availability": availability} | parts | fleet
     return Simulation(
@@ -219,7 +215,7 @@ def summed_up(subject: Any, request: Request, simulator: Simulator, tally: Tally
         },
         sample=simulator.sample,
         total_cost=total,
-        cost_by_year=tuple(cost * per_cycle for cost in tally.totals["yearly"]),
+        cost_by_year=tuple(cost / tally.cycles for cost in tally.totals["yearly"]),
         fleet={name: one.value for name, one in fleet.items()},
         trace=tuple(map(figure, steps.values())),
         sampling="sobol" if tally.scrambles else "plain",

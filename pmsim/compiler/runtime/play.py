@@ -27,7 +27,7 @@ def _cycle(run: Run) -> None:
     returned = call_story(run.story, run)
     require(returned[0] == tags.BOOL or tags.NONE <= returned[0] <= tags.PART)  # it is no cost
     run.ledger.span = run.now + run.shift
-    run.ledger.residual += residual(run)
+    run.ledger.residual += residual(run, run.parts[1])  # a built-in cycle has one unit
     for row in range(run.names):
         if run.rates[row]:
             settle(run, row)

@@ -60,7 +60,7 @@ def arrivals(run: Run, owner: Value, rate: Value, at_most: Value) -> Value:
     require(run.part_count + 1 < tags.MOST_PARTS)
     run.part_count += 1
     part = run.parts[run.part_count]
-    part.ages, part.failures, part.step, part.site = False, 0, -1, -1
+    part.failures, part.step, part.site = 0, -1, -1
     part.law_tag, part.law = rate
     source = part.arrivals
     source.at_most, source.left, source.site = (

@@ -66,9 +66,7 @@ LEDGER = _record(
     residual=float,
 )
 PART = _record(
-    #: Whether it is a unit that wears, or one that ages. Arrivals are neither.
     wears=bool,
-    ages=bool,
     failures=int,
     #: The last operate that it was in.
     step=int,

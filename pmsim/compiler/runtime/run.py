@@ -198,19 +198,15 @@ def count(run: Run, owner: Value, name: Value, amount: Value) -> Value:
 
 
 @linked
-def residual(run: Run) -> float:
-    """The sum of the martingale residuals of the cycle's units, if the ledger wants that."""
-    total = 0.0
-    for number in range(1, run.part_count + 1 if run.ledger.controlled else 0):
-        if run.parts[number].ages:
-            total += ageing.residual(run.parts[number].ageing)
-    return total
+def residual(run: Run, part: Part) -> float:
+    """A unit's martingale residual, if the ledger wants it. Only built-in stories have that."""
+    return ageing.residual(part.ageing) if run.ledger.controlled else 0.0
 
 
 @linked
 def end_warm_up(run: Run, owner: Value) -> Value:
     ledger = run.ledger
-    ledger.residual = -residual(run)
+    ledger.residual = -residual(run, run.parts[1])
     for row in range(run.names):
         ledger.costs[row] = 0.0
     ledger.down_before += ledger.down

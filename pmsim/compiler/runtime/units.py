@@ -67,8 +67,7 @@ def _new_part(run: Run, owner: Value, law: Value, wears: bool) -> Any:
     require(owner[0] == RUN and run.part_count + 1 < tags.MOST_PARTS)
     run.part_count += 1
     part = run.parts[run.part_count]
-    part.wears, part.ages = wears, not wears
-    part.failures, part.step, part.site = 0, -1, -1
+    part.wears, part.failures, part.step, part.site = wears, 0, -1, -1
     part.law_tag, part.law = law
     return part
 

@@ -11,7 +11,7 @@ from pmsim.compiler import tags
 from pmsim.compiler.runtime import physics
 from pmsim.compiler.runtime.heap import nth
 from pmsim.compiler.runtime.jit import floats_at, inlined, require
-from pmsim.compiler.runtime.run import draw
+from pmsim.compiler.runtime.run import draw, residual
 from pmsim.compiler.runtime.units import maintain, read_life, repair
 from pmsim.compiler.tags import THE_RUN, Value
 from pmsim.engines.fleets import records as sums
@@ -81,11 +81,6 @@ def _replace(run: Any, plan: Any, unit: Any, urgent: bool) -> None:
 
 
 @inlined
-def _residual(run: Any, unit: Any) -> float:
-    return ageing.residual(run.parts[unit.part].ageing) if run.ledger.controlled else 0.0
-
-
-@inlined
 def _start_counting(unit: Any) -> None:
     for row in range(WIDTH):
         unit.sums[row] = 0.0
@@ -101,7 +96,7 @@ def _start_policy(unit: Any) -> None:
 def _new_cycle(run: Any, plan: Any, unit: Any) -> None:
     terms = plan.warranty
     if run.repeats:
-        unit.sums[sums.RESIDUAL] += _residual(run, unit)
+        unit.sums[sums.RESIDUAL] += residual(run, run.parts[unit.part])
     else:
         _start_counting(unit)
     ageing.start(run.conditions, run.parts[unit.part].ageing, terms.age_at_expiry, 1.0)
@@ -148,7 +143,7 @@ def _ends_in_pm(plan: Any, unit: Any) -> Any:
 def _new_period(run: Any, plan: Any, unit: Any) -> None:
     if unit.period == plan.warm_up > 0:
         _start_counting(unit)
-        unit.sums[sums.RESIDUAL] = -_residual(run, unit)
+        unit.sums[sums.RESIDUAL] = -residual(run, run.parts[unit.part])
     if unit.period == plan.number_of_periods:
         if plan.replaces:
             _replace(run, plan, unit, False)
@@ -204,7 +199,7 @@ def _operate(run: Any, plan: Any, unit: Any) -> None:
 def write_sample(run: Any, unit: Any, number: int) -> None:
     """Put the unit's sums in the table, as its sample of this number."""
     unit.sums[sums.SPAN] = min(unit.now, run.stop) - unit.opened
-    unit.sums[sums.RESIDUAL] += _residual(run, unit)
+    unit.sums[sums.RESIDUAL] += residual(run, run.parts[unit.part])
     sample = floats_at(run.table + 8 * WIDTH * (unit.first_sample + number))
     for row in range(WIDTH):
         sample[row] = unit.sums[row]
