@@ -101,7 +101,8 @@ def by_bytes() -> Values:
     """
     rows = np.array([directions(coordinate) for coordinate in range(DIMENSIONS)], np.uint64).T
     is_set = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(np.uint64)
-    return np.bitwise_xor.reduce(rows.reshape(-1, 1, 8, DIMENSIONS) * is_set[..., None], axis=2)
+    table = np.bitwise_xor.reduce(rows.reshape(-1, 1, 8, DIMENSIONS) * is_set[..., None], axis=2)
+    return np.ascontiguousarray(table)  # or Numba could not cache the code that reads it
 
 
 def as_uniform(mirrored: Values) -> Values:

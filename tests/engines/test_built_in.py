@@ -98,6 +98,19 @@ def test_one_compiled_form_serves_every_world_of_a_stress_test():
     assert loading.story_address.cache_info().misses == before
 
 
+def test_a_second_process_compiles_nothing():
+    code = (
+        "import pmsim\n"
+        "from pmsim.compiler.runtime import loading\n"
+        "for name in ('pump', 'fleet'):\n"
+        "    pmsim.simulate(pmsim.load(name, {'departures.frailty': 0.3}), cycles=50, jobs=1)\n"
+        "print([one.__name__ for one in loading._ALIVE if one.stats.cache_misses])"
+    )
+    command = [sys.executable, "-c", code]
+    runs = [subprocess.run(command, capture_output=True, text=True, timeout=600) for _ in range(2)]
+    assert runs[1].stdout.strip() == "[]"
+
+
 def test_a_wrong_compiled_run_is_done_again_on_simpy(monkeypatch):
     right = Machine.costs.fget
     wrong = property(lambda machine: {name: 1.01 * row for name, row in right(machine).items()})
