@@ -21,6 +21,8 @@ Key = tuple[int, ...]
 BUDGET = 0.02
 #: The standard error that a comparison aims at, as a share of the tolerance.
 ERROR = 1 / 3
+#: The most for the gap between two experiments. Beyond it they are run again, with room to spare.
+GAP_ERROR = 2 / 3
 #: The most samples when the pilot shows no variance, and so can't size the run.
 MOST_BLIND = 1e6
 #: The events in the pilot run that sizes a comparison.
@@ -125,6 +127,12 @@ def _multiples(experiments: Sequence[Experiment]) -> list[int]:
     return [power_of_two(ratio) if ratio >= UNLIKE else 1 for ratio in ratios]
 
 
+def _affordable(experiments: Sequence[Experiment], multiples: list[int], request: Request) -> float:
+    """The most samples that the budget allows."""
+    slowest = max(one.seconds(own) for one, own in zip(experiments, multiples, strict=True))
+    return BUDGET / request.tolerance / len(experiments) / slowest
+
+
 def _samples_for(
     experiments: Sequence[Experiment], multiples: list[int], request: Request, key: Key, sobol: bool
 ) -> int:
@@ -136,8 +144,7 @@ def _samples_for(
     """
     first, times = experiments[0], multiples[0]
     fewest = first.fewest if first.fewest > 2 else 4 * SCRAMBLES if sobol else 32
-    slowest = max(one.seconds(own) for one, own in zip(experiments, multiples, strict=True))
-    most = BUDGET / request.tolerance / len(experiments) / slowest
+    most = _affordable(experiments, multiples, request)
     if most <= fewest:
         return fewest
     size = fewest if first.fewest > 2 else np.clip(PILOT_EVENTS / first.events, fewest, most)
@@ -152,6 +159,12 @@ def _samples_for(
     else:
         return int(min(most, MOST_BLIND))
     return int(np.clip(needed / times, fewest, most))
+
+
+def _gap_error(paired: Paired) -> float:
+    """The error of the gap between two ratios, as a share of the larger."""
+    gap = paired.excess(1, 0)
+    return gap.stderr / max(abs(1 + gap.value), 1.0)
 
 
 def compared(
@@ -170,4 +183,12 @@ def compared(
     else:
         samples = max(samples_in(experiment, request.cycles) for experiment in experiments)
     options: dict[str, Any] = {"scrambles": sobol * SCRAMBLES, "multiples": multiples}
-    return Paired(experiments, samples, request.seed, (*key, 1), workers, **options)
+    paired = Paired(experiments, samples, request.seed, (*key, 1), workers, **options)
+    if len(experiments) != 2 or request.cycles or request.legacy:
+        return paired
+    # The second may be far noisier than the first, by which the run was sized.
+    wanted = paired.moments.size * (_gap_error(paired) / (GAP_ERROR * request.tolerance)) ** 2
+    longer = min(2 * wanted, _affordable(experiments, multiples, request))
+    if longer <= 2 * paired.moments.size:
+        return paired
+    return Paired(experiments, longer, request.seed, (*key, 2), workers, **options)

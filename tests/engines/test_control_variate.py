@@ -14,7 +14,7 @@ import pmsim
 from analytic.model import Exponential
 from pmsim.engines.builtin import BuiltIn
 from pmsim.running.experiment import LENGTH, BlockSpec
-from pmsim.running.paired import Paired, compared
+from pmsim.running.paired import GAP_ERROR, Paired, compared
 from pmsim.running.request import Request
 from pmsim.stats.moments import CONTROL, MOST_GAIN, Moments
 from studies.calibration.random_scenarios import Dice
@@ -128,6 +128,16 @@ def test_a_comparison_that_sees_no_failure_is_sized_by_what_one_would_cost():
     failure, cycle = 1.5, 3 * 0.8 + 9
     needed = 3 * failure / cycle / (request.tolerance / 3)
     assert needed / 1.5 < size <= 1.5 * needed  # Sobol points come in powers of two
+
+
+@pytest.mark.slow
+def test_a_pair_is_run_for_longer_if_the_second_is_the_noisy_one():
+    thorough = {"pm.theta": 0, "policy.replace_after": 8, "departures.pm_time": 0.01}
+    calm, noisy = make(thorough), make(thorough, {"departures.pm_skipped": 0.7})
+    simulators = [BuiltIn(scenario, "batch") for scenario in (calm, noisy)]
+    request = Request(command="compare", scenario=None, seed=1)
+    gap = compared(simulators, request, (1,), None).excess(1, 0)
+    assert 0 < gap.stderr < GAP_ERROR * request.tolerance * (1 + gap.value)
 
 
 @pytest.mark.slow
