@@ -301,6 +301,15 @@ def test_stress_gives_up_on_a_world_with_a_heavy_tail_and_says_so(monkeypatch):
     assert wild["simulated"]["cycles"] < 50_000
 
 
+@pytest.mark.slow
+def test_stress_foresees_that_a_run_with_no_finite_variance_would_not_finish():
+    # The tail's index is 4/3. By the root of n alone, this run would seem to fit its budget.
+    vary = {"departures.frailty": [1.5]}
+    (row,) = pmsim.stress(pmsim.load("geometric"), vary, tolerance=0.02, seed=1, jobs=1).rows
+    assert "heavy tail" in row["note"]
+    assert row["simulated"]["cycles"] < 100_000
+
+
 def test_stress_does_not_wait_long_for_a_rare_outcome_to_check_a_formula_and_says_so():
     @model
     def rare(run, chance=0.5):
