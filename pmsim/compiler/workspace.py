@@ -7,7 +7,6 @@ import numpy as np
 
 from pmsim.compiler.memory import Memory
 from pmsim.compiler.program import Program
-from pmsim.kernel.ledger import Ledger
 from pmsim.kernel.play import Settings
 from pmsim.kernel.streams import source_of
 from pmsim.stats.sobol import DIMENSIONS
@@ -52,7 +51,7 @@ class Workspace:
             stream["coordinates"], stream["words"] = DIMENSIONS, scramble.words
 
     def _apply_settings(self, settings: Settings) -> None:
-        run, ledger = self.run, Ledger(settings.discount_rate, settings.years, settings.controlled)
+        run, ledger = self.run, settings.new_ledger()
         for name in ("stop", "repeats", "most_steps", "killing_rate", "stagger"):
             run[name] = getattr(settings, name)
         for name in ("discount_rate", "horizon", "year", "years", "controlled"):

@@ -70,6 +70,10 @@ class Settings(NamedTuple):
     #: Whether the ledger sums the units' martingale residuals.
     controlled: bool = False
 
+    def new_ledger(self) -> Ledger:
+        """An empty ledger for one sample."""
+        return Ledger(self.discount_rate, self.years, self.controlled)
+
 
 def _waiting_at(steps: Any) -> Site | None:
     """The line at which a generator is waiting, within any that it yields from."""
@@ -190,7 +194,7 @@ def _why_endless(run: Run) -> str:
 
 def play(story: Story, stream: RandomStream, settings: Settings, tracer: Tracer) -> Ledger:
     """One sample of the story: a cycle, or a history of cycles."""
-    ledger = Ledger(settings.discount_rate, settings.years, settings.controlled)
+    ledger = settings.new_ledger()
     last_step, instant = tracer.steps + settings.most_steps, 0
     tracer.samples += 1
     stream.proposal, stop = settings.proposal, settings.stop

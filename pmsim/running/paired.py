@@ -170,7 +170,10 @@ def _gap_error(paired: Paired) -> float:
 def compared(
     experiments: Sequence[Experiment], request: Request, key: Key, workers: Workers | None
 ) -> Paired:
-    """Run them together: for the cycles asked, or until the first one's error is small enough."""
+    """Run them together: for the cycles asked, or until the first one's error is small enough.
+
+    Where there are just two, the gap between them must have a small enough error too.
+    """
     multiples = [1] * len(experiments)
     if request.cycles is None:
         experiments = [experiment.for_comparison() for experiment in experiments]

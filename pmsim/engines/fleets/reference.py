@@ -35,9 +35,8 @@ class Replication:
         return ledgers
 
     def _new_run(self, stream: RandomStream) -> Run:
-        settings = self.settings
-        ledger = Ledger(settings.discount_rate, settings.years, settings.controlled)
-        return Run(self.env, stream, ledger, settings.departures, Tracer(counting=False))
+        ledger = self.settings.new_ledger()
+        return Run(self.env, stream, ledger, self.settings.departures, Tracer(counting=False))
 
     def _histories(self) -> list[Ledger]:
         """All from new, until the plan stops."""
