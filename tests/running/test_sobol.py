@@ -32,6 +32,14 @@ def test_a_scramble_keeps_the_strata_and_gives_any_stretch_of_its_points():
     assert (scramble.points(300, 77) == points[300:377]).all()
 
 
+@pytest.mark.parametrize("first", [0, 2**16 - 150, 2**32 - 150, 2**sobol.BITS - 300])
+def test_whole_points_are_those_of_the_columns(first):
+    # Both engines read one table for whole points, so the referee could not see a fault in it.
+    scramble = sobol.Scramble(np.random.default_rng(1))
+    columns = [scramble.column(place, first, 300) for place in range(sobol.DIMENSIONS)]
+    assert (scramble.points(first, 300) == np.transpose(columns)).all()
+
+
 def test_each_point_is_uniform_over_the_scrambles():
     rng = np.random.default_rng(1)
     points = np.array([sobol.Scramble(rng).column(3, 0, 4) for _ in range(3000)])
